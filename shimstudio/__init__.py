@@ -1,0 +1,3 @@
+"""ShimStudio."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, cancelling, safe writes. Private."""

@@ -1,0 +1,41 @@
+"""Errors that are the user's to mend, and the checks that raise them."""
+
+import math
+import numbers
+from collections.abc import Collection, Sequence
+
+
+class InputError(ValueError):
+    """A file or a setting cannot be used. The message names the cause and the cure."""
+
+
+class AmbiguousInputError(InputError):
+    """A file has several readings. Setting the load option `option` to one of `choices` settles it."""
+
+    def __init__(self, question: str, option: str, choices: Sequence[str]) -> None:
+        super().__init__(f"{question} Choose with --{option.replace('_', '-')}: {', '.join(choices)}.")
+        self.question = question
+        self.option = option
+        self.choices = tuple(choices)
+
+
+def require_whole(name: str, value: object, lowest: int, highest: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+        raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}.")
+
+
+def require_number(name: str, value: object, lowest: float, highest: float) -> None:
+    if not isinstance(value, numbers.Real) or not lowest <= float(value) <= highest:
+        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value}.")
+
+
+def require_positive(name: str, value: object) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number above 0, not {value}.")
+    # Squares of these values are taken, and must stay finite.
+    require_number(name, value, 1e-30, 1e30)
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")

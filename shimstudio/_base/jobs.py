@@ -1,0 +1,126 @@
+"""Cancelling, progress and parallel maps for long computations.
+
+Long code calls `checkpoint` and `report`; whoever started it listens through `watching`. This also
+reaches inside library loops that a generator could not yield from, such as SciPy's optimisers.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.02
+
+
+class CancelledError(Exception):
+    """Raised at a checkpoint once the job has been told to stop."""
+
+
+@dataclass(frozen=True)
+class Watcher:
+    stop: threading.Event
+    on_progress: Callable[[str, int, int], None] | None = None
+    in_pool: bool = False
+
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def checkpoint() -> None:
+    watcher = _watcher.get()
+    if watcher is not None and watcher.stop.is_set():
+        raise CancelledError
+
+
+def report(label: str, done: int = 0, total: int = 0) -> None:
+    """Announce progress; a total of 0 means that the end is unknown. Also a checkpoint."""
+    checkpoint()
+    watcher = _watcher.get()
+    if watcher is not None and watcher.on_progress is not None:
+        watcher.on_progress(label, done, total)
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def ordered_map(
+    executor: Executor, function: Callable[[Item], Result], items: Iterable[Item], window: int
+) -> Generator[Result, None, None]:
+    """Yield results in order with at most `window` tasks in flight, so that memory stays flat."""
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(executor.submit(function, item))
+            if len(pending) >= window:
+                yield _wait(pending[0])
+                pending.popleft()
+        while pending:
+            yield _wait(pending[0])
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _wait(future: Future[Result]) -> Result:
+    while True:
+        checkpoint()
+        try:
+            return future.result(_POLL_SECONDS)
+        except TimeoutError:
+            if future.done():
+                return future.result()
+
+
+@contextmanager
+def thread_pool(threads: int | None = None) -> Iterator[Executor]:
+    """A pool whose running tasks are cancelled at their next checkpoint when the block ends."""
+    watcher = Watcher(threading.Event(), in_pool=True)
+    with ThreadPoolExecutor(threads or core_count(), "shimstudio", _watcher.set, (watcher,)) as pool:
+        try:
+            yield pool
+        finally:
+            watcher.stop.set()
+
+
+def parallel_map(
+    function: Callable[[Item], Result], items: Iterable[Item], label: str = "", threads: int | None = None
+) -> list[Result]:
+    """Map on all cores, reporting progress under `label`. Inside another pool it runs serially."""
+    todo = list(items)
+    watcher = _watcher.get()
+    threads = min(threads or core_count(), len(todo))
+    results: list[Result] = []
+
+    def collect(stream: Iterable[Result]) -> list[Result]:
+        for result in stream:
+            results.append(result)
+            if label:
+                report(label, len(results), len(todo))
+            checkpoint()
+        return results
+
+    if threads <= 1 or (watcher is not None and watcher.in_pool):
+        return collect(map(function, todo))
+    with thread_pool(threads) as pool:
+        return collect(ordered_map(pool, function, todo, len(todo)))

@@ -1,0 +1,1 @@
+"""Metrics, nulls, SAR and Bloch simulation. Private."""

@@ -1,0 +1,1 @@
+"""Shims and pulses: builds A and b, and calls the solver. Private."""

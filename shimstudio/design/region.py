@@ -1,0 +1,99 @@
+"""The usable ROI voxels as the rows of a normalised matrix, and the metrics of weights on them."""
+
+import math
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_positive
+from shimstudio._base.jobs import checkpoint
+from shimstudio.analysis import metrics
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.nulls import DEFAULT_THRESHOLD, find_nulls
+from shimstudio.analysis.sar import peak_local_sar
+from shimstudio.fields.geometry import Slice
+from shimstudio.fields.maps import Dataset
+
+_ROWS_PER_COPY = 16_384
+
+
+class Region:
+    """The ROI of `dataset`, or its part on the slice `where`.
+
+    `matrix` (voxels, channels) is the maps divided by `scale`, the root of the ROI mean of Σ|B1|². The
+    solver's x is normalised so that the target is 1; weights are x times `weight_scale`.
+    """
+
+    def __init__(self, dataset: Dataset, where: Slice | None = None, target: float | None = None) -> None:
+        self.dataset, self.where = dataset, where
+        self.voxels, self.unusable = _usable_voxels(dataset, where)
+        maps = dataset.maps
+        self.matrix = np.empty((len(self.voxels), maps.channels), complex)
+        for first in range(0, len(self.voxels), _ROWS_PER_COPY):
+            checkpoint()
+            part = slice(first, first + _ROWS_PER_COPY)
+            self.matrix[part] = maps.data[tuple(self.voxels[part].T)]
+        self.scale = math.sqrt(np.vdot(self.matrix, self.matrix).real / len(self.matrix))
+        self.matrix /= self.scale
+        offsets = (self.voxels - self.voxels.mean(0)) @ maps.grid.affine[:3, :3].T
+        self.centre_row = int(np.argmin(np.vecdot(offsets, offsets)))
+        self.cp = np.exp(-1j * np.angle(self.matrix[self.centre_row])) / math.sqrt(maps.channels)
+        if target is not None:
+            require_positive("The target", target)
+        self.target = float(np.abs(self.field(self.cp)).mean() if target is None else target)
+        self.weight_scale = self.target / self.scale
+
+    def field(self, weights: Array) -> Array:
+        """Maps times weights at each voxel, in the maps' unit."""
+        return self.matrix @ (weights * self.scale)
+
+    def at_best_amplitude(self, weights: Array, beta: float) -> Array:
+        magnitude = np.abs(self.matrix @ weights)
+        energy = np.mean(magnitude**2) + beta * np.vdot(weights, weights).real
+        return weights * (self.weight_scale * magnitude.mean() / energy if energy > 0 else 1.0)
+
+    def measure(self, weights: Array, beta: float, null_threshold: float = DEFAULT_THRESHOLD) -> Metrics:
+        return self.measure_field(self.field(weights), weights, beta, null_threshold)
+
+    def measure_field(
+        self, field: Array, weights: Array, beta: float, null_threshold: float = DEFAULT_THRESHOLD
+    ) -> Metrics:
+        """The metrics of `field` at the voxels, made by `weights` of any number of subpulses."""
+        magnitude, power = np.abs(field), float(np.vdot(weights, weights).real)
+        nrmse = metrics.nrmse(magnitude, self.target)
+        sar = self.dataset.sar
+        return Metrics(
+            voxels=len(field),
+            target=self.target,
+            cost=nrmse**2 + beta * power / self.weight_scale**2,
+            nrmse=nrmse,
+            cov=metrics.cov(magnitude),
+            mean=float(magnitude.mean()),
+            min_over_mean=metrics.min_over_mean(magnitude),
+            power=power,
+            peak_amplitude=float(np.abs(weights).max()),
+            sar=None if sar is None else peak_local_sar(sar, weights),
+            nulls=find_nulls(self.voxels, field, self.slice_axis, null_threshold),
+        )
+
+    @property
+    def slice_axis(self) -> int:
+        return 2 if self.where is None else self.where.axis
+
+
+def _usable_voxels(dataset: Dataset, where: Slice | None) -> tuple[Array, int]:
+    """Their indices (N, 3), and the number of ROI voxels left out."""
+    roi, usable, place = dataset.roi, dataset.maps.usable, ""
+    if where is not None:
+        dataset.maps.grid.check(where)
+        roi, usable, place = roi[where.key], usable[where.key], f" on slice {where.index}"
+    voxels, count = np.argwhere(roi & usable), int(np.count_nonzero(roi))
+    if not count:
+        raise InputError(f"The ROI is empty{place}. Draw or load one, or choose another slice.")
+    if not len(voxels):
+        raise InputError(
+            f"All {count} ROI voxels{place} are zero or not finite in the maps. Move the ROI onto the object."
+        )
+    if where is not None:
+        voxels = np.insert(voxels, where.axis, where.index, axis=1)
+    return voxels, count - len(voxels)

@@ -1,0 +1,109 @@
+"""What a user may ask of a design, with the defaults. Importing this loads neither NumPy nor Numba."""
+
+from dataclasses import dataclass
+
+from shimstudio._base.errors import InputError, require_choice, require_number, require_positive, require_whole
+
+METHODS = ("cp", "exact", "inexact", "best")
+DEFAULT_METHOD = "best"
+GOALS = ("uniformity", "power", "sar")
+MAX_SPOKES = 8
+MAX_SUBPULSES = 16
+FAT_SHIFT_PER_TESLA = -145.0
+ASSUMED_FIELD_STRENGTH = 3.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Limits on the reported weights w, which a result never exceeds.
+
+    phase_only: all free channels share one amplitude. max_amplitude: max |w_c|. max_power: Σ|w_c|².
+    max_sar: the estimated peak local SAR, max wᴴQw. goal: "uniformity", or the most mean field per
+    root "power" or root "sar".
+    """
+
+    phase_only: bool = False
+    max_amplitude: float | None = None
+    max_power: float | None = None
+    max_sar: float | None = None
+    goal: str = "uniformity"
+
+    def __post_init__(self) -> None:
+        caps = {"amplitude": self.max_amplitude, "power": self.max_power, "SAR": self.max_sar}
+        for name, cap in caps.items():
+            if cap is not None:
+                require_positive(f"The {name} limit", cap)
+        require_choice("The goal", self.goal, GOALS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpokesSettings:
+    """The number of spokes, and the flip angle in degrees that the target stands for."""
+
+    spokes: int = 2
+    flip: float = 10.0
+
+    def __post_init__(self) -> None:
+        require_whole("The number of spokes", self.spokes, 1, MAX_SPOKES)
+        require_number("The flip angle in degrees", self.flip, 0.1, 180)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectralSettings:
+    """A water-selective pulse: `flip` degrees at water and none at fat.
+
+    field_strength is in tesla; None takes that of the maps, or else 3. Each band is sampled at its
+    centre, and if it has a width in Hz also at both edges. The weights multiply each band's squared error.
+    """
+
+    subpulses: int = 4
+    flip: float = 20.0
+    field_strength: float | None = None
+    water_width: float = 0.0
+    fat_width: float = 0.0
+    water_weight: float = 1.0
+    fat_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_whole("The number of subpulses", self.subpulses, 2, MAX_SUBPULSES)
+        require_number("The flip angle in degrees", self.flip, 0.1, 180)
+        if self.field_strength is not None:
+            require_number("The field strength in tesla", self.field_strength, 0.01, 25)
+        require_number("The water band's width in Hz", self.water_width, 0, 2000)
+        require_number("The fat band's width in Hz", self.fat_width, 0, 2000)
+        require_number("The water band's weight", self.water_weight, 1e-3, 1e3)
+        require_number("The fat band's weight", self.fat_weight, 0, 1e3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveformSettings:
+    """The slice and the hardware.
+
+    thickness: mm; None takes 5 for spokes and 10 for spectral-spatial pulses. max_gradient: mT/m.
+    max_slew: T/m/s. max_b1: µT, the peak of all channels' combined field in the ROI. subpulse_duration:
+    ms, of a spoke. calibration: nT/V per unit of the maps; needed for volts when they have no absolute
+    unit. gradient_axes and flip_rf_phase apply to the Siemens export alone.
+    """
+
+    thickness: float | None = None
+    time_bandwidth: float = 4.0
+    max_gradient: float = 40.0
+    max_slew: float = 180.0
+    max_b1: float = 25.0
+    subpulse_duration: float = 1.0
+    calibration: float | None = None
+    gradient_axes: str = "x,y,z"
+    flip_rf_phase: bool = False
+
+    def __post_init__(self) -> None:
+        if self.thickness is not None:
+            require_number("The slice thickness in mm", self.thickness, 0.1, 500)
+        require_number("The time-bandwidth product", self.time_bandwidth, 1, 20)
+        require_number("The gradient limit in mT/m", self.max_gradient, 0.1, 1000)
+        require_number("The slew limit in T/m/s", self.max_slew, 1, 5000)
+        require_number("The peak B1 limit in µT", self.max_b1, 0.01, 1000)
+        require_number("The subpulse duration in ms", self.subpulse_duration, 0.1, 20)
+        if self.calibration is not None:
+            require_positive("The calibration", self.calibration)
+        if sorted(axis.strip().removeprefix("-") for axis in self.gradient_axes.split(",")) != ["x", "y", "z"]:
+            raise InputError(f"The gradient axes must name x, y and z once, as in -y,x,z, not {self.gradient_axes!r}.")

@@ -1,0 +1,1 @@
+"""Field maps, their geometry, and ROI operations. Private."""

@@ -1,0 +1,125 @@
+"""Multi-channel B1+ maps, and what travels with them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_choice
+from shimstudio._base.jobs import checkpoint
+from shimstudio.fields.geometry import Grid, Slice
+
+MAX_CHANNELS = 128
+SAR_CONVENTIONS = ("as-stored", "conjugate", "larger")
+# Units in which a weight is a voltage, with their size in tesla per volt.
+TESLA_PER_VOLT = {"nT/V": 1e-9, "uT/V": 1e-6, "T/V": 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMaps:
+    """One complex map per channel: `data` is complex64 of shape (x, y, z, channels)."""
+
+    data: Array
+    grid: Grid
+    name: str = "maps"
+    unit: str = ""
+    simulated: bool = False
+    field_strength: float | None = None
+    usable: Array = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        usable = np.empty(self.grid.shape, bool)
+        # A slab at a time, along the slowest axis, so that no temporary is the size of the maps.
+        axis = int(np.argmax(self.data.strides[:3]))
+        for index in range(self.grid.shape[axis]):
+            checkpoint()
+            key = Slice(index, axis).key
+            usable[key] = np.isfinite(self.data[key]).all(-1) & (self.data[key] != 0).any(-1)
+        object.__setattr__(self, "usable", usable)
+
+    @property
+    def channels(self) -> int:
+        return self.data.shape[3]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (simulated)" if self.simulated else self.name
+
+    @property
+    def weight_unit(self) -> str:
+        return "V" if self.unit in TESLA_PER_VOLT else ""
+
+    @property
+    def field_unit(self) -> str:
+        """The unit of maps times weights."""
+        return self.unit.removesuffix("/V")
+
+    def on_slice(self, where: Slice) -> Array:
+        """The maps of one slice, with zeros for unusable voxels."""
+        return np.where(self.usable[where.key][..., None], self.data[where.key], 0)
+
+    def field(self, weights: Array) -> Array:
+        """Maps times weights over the whole volume, with zeros for unusable voxels."""
+        slices = [self.on_slice(Slice(index)) @ weights for index in range(self.grid.shape[2])]
+        return np.stack(slices, axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class SarMatrices:
+    """Hermitian matrices (count, channels, channels); local SAR is the largest wᴴQw.
+
+    `convention` says whether Q, its conjugate, or whichever gives more goes with the maps.
+    """
+
+    matrices: Array
+    convention: str = "as-stored"
+    name: str = "SAR matrices"
+
+    def __post_init__(self) -> None:
+        require_choice("The SAR convention", self.convention, SAR_CONVENTIONS)
+
+    @cached_property
+    def forms(self) -> Array:
+        """The matrices that count under the convention."""
+        if self.convention == "larger":
+            return np.concatenate([self.matrices, self.matrices.conj()])
+        return np.ascontiguousarray(self.matrices.conj() if self.convention == "conjugate" else self.matrices)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Maps with an ROI (bool) and, if known, off-resonance `b0` (Hz) on the same grid and SAR matrices.
+
+    `notes` say how the files were read; `warnings` are what the user must not miss.
+    """
+
+    maps: FieldMaps
+    roi: Array
+    b0: Array | None = None
+    sar: SarMatrices | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, volume in (("ROI", self.roi), ("B0 map", self.b0)):
+            if volume is not None and volume.shape != self.maps.grid.shape:
+                raise InputError(f"The {name} has shape {volume.shape}; the maps need {self.maps.grid.shape}.")
+        if self.sar is not None and self.sar.matrices.shape[1] != self.maps.channels:
+            raise InputError(
+                f"The SAR matrices are for {self.sar.matrices.shape[1]} channels and the maps have "
+                f"{self.maps.channels}. Choose the matrices of this coil."
+            )
+
+    def usable_counts(self, axis: int = 2) -> Array:
+        """The number of usable ROI voxels in each slice."""
+        return np.count_nonzero(self.roi & self.maps.usable, axis=Slice(0, axis).in_plane)
+
+    def central_slice(self, axis: int = 2) -> Slice:
+        """The slice with usable ROI voxels that is nearest their centroid."""
+        counts = self.usable_counts(axis)
+        if not counts.any():
+            return Slice(len(counts) // 2, axis)
+        filled = np.flatnonzero(counts)
+        centroid = np.average(filled, weights=counts[filled])
+        return Slice(int(filled[np.argmin(np.abs(filled - centroid))]), axis)

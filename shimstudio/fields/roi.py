@@ -1,0 +1,88 @@
+"""Operations on a whole ROI, or on one slice of it. None changes its argument."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.jobs import checkpoint
+from shimstudio.fields.geometry import Slice
+from shimstudio.fields.maps import FieldMaps
+
+# Neighbouring voxels of tissue have nearly parallel channel vectors; those of noise do not.
+_MIN_COHERENCE = 0.8
+_MIN_STRENGTH = 0.1
+
+
+def keep_largest(mask: Array) -> Array:
+    labels, count = ndimage.label(mask)
+    return labels == 1 + np.argmax(np.bincount(labels.ravel())[1:]) if count else mask.copy()
+
+
+def flood(mask: Array, seed: tuple[int, ...]) -> Array:
+    """The connected voxels that are, like `seed`, all inside or all outside the mask."""
+    labels, _ = ndimage.label(mask == mask[seed])
+    return labels == labels[seed]
+
+
+_IN_PLANE: dict[str, Callable[[Array], Array]] = {
+    "grow": ndimage.binary_dilation,
+    "shrink": ndimage.binary_erosion,
+    "fill holes": ndimage.binary_fill_holes,
+    "invert": np.logical_not,
+    "clear": np.zeros_like,
+}
+OPERATIONS = ("grow", "shrink", "fill holes", "keep largest", "invert", "clear")
+
+
+def apply(operation: str, roi: Array, where: Slice, all_slices: bool) -> Array:
+    """Shapes change within each slice, as slices are often far apart; the largest part is found in 3-D."""
+    if all_slices and operation == "keep largest":
+        return keep_largest(roi)
+    changed = roi.copy()
+    for index in range(roi.shape[where.axis]) if all_slices else [where.index]:
+        key = Slice(index, where.axis).key
+        changed[key] = _IN_PLANE.get(operation, keep_largest)(roi[key])
+    return changed
+
+
+def strength(maps: FieldMaps, where: Slice) -> Array:
+    """The root sum of squares over channels on one slice."""
+    return np.sqrt(np.square(np.abs(maps.on_slice(where)), dtype=float).sum(-1))
+
+
+def strength_volume(maps: FieldMaps) -> Array:
+    volume = np.empty(maps.grid.shape, np.float32)
+    for index in range(maps.grid.shape[2]):
+        checkpoint()
+        volume[:, :, index] = strength(maps, Slice(index))
+    return volume
+
+
+def automatic(maps: FieldMaps) -> Array:
+    """The object: where the field is smooth and not faint, without specks or holes."""
+    strengths = strength_volume(maps)
+    roi = np.zeros(maps.grid.shape, bool)
+    for index in range(maps.grid.shape[2]):
+        checkpoint()
+        roi[:, :, index] = _coherence(maps.on_slice(Slice(index)), strengths[:, :, index]) > _MIN_COHERENCE
+    if roi.any():
+        roi &= strengths > _MIN_STRENGTH * np.percentile(strengths[roi], 75)
+    for index in range(maps.grid.shape[2]):
+        cores = ndimage.binary_erosion(roi[:, :, index], np.ones((3, 3)))
+        roi[:, :, index] = ndimage.binary_fill_holes(ndimage.binary_propagation(cores, mask=roi[:, :, index]))
+    roi &= maps.usable
+    return roi if roi.any() else maps.usable.copy()
+
+
+def _coherence(plane: Array, strengths: Array) -> Array:
+    """Each voxel's mean correlation with those of its four neighbours that hold data."""
+    unit = plane / np.where(strengths > 0, strengths, 1)[..., None]
+    total, count = np.zeros(strengths.shape), np.zeros(strengths.shape)
+    for here, there in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+        correlation = np.abs(np.vecdot(unit[here], unit[there]))
+        for side in (here, there):
+            total[side] += correlation
+            count[side] += correlation > 0
+    return total / np.maximum(count, 1)

@@ -1,0 +1,1 @@
+"""Coils, bodies and their full-wave fields. Private."""

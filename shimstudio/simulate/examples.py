@@ -1,0 +1,145 @@
+"""The built-in simulated datasets."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_number
+from shimstudio._base.jobs import report
+from shimstudio.fields.geometry import Grid, Slice
+from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
+from shimstudio.simulate import fullwave
+from shimstudio.simulate.bodies import ABDOMEN, HEAD, HZ_PER_TESLA, POPULATION_SIZE, Body, population_head
+from shimstudio.simulate.cache import cached
+from shimstudio.simulate.coils import BODY_COIL, HEAD_COILS, Coil
+
+PREFIX = "example:"
+# A nominal drive, to give the maps an absolute unit: 1 V puts 1/50 A through a loop.
+_AMPERES_PER_VOLT = 0.02
+_TISSUE_DENSITY = 1040.0
+_TEN_GRAM_SIDE = (0.010 / _TISSUE_DENSITY) ** (1 / 3)
+_MAX_SAMPLES = 2**28
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    body: Body
+    coil: Coil
+    voxel_size: float
+
+
+def head_name(number: int | None = None, channels: int = 8) -> str:
+    return f"head{number or ''}" + ("" if channels == 8 else f"-{channels}ch")
+
+
+def _catalogue() -> dict[str, Example]:
+    examples = {"abdomen": Example("Abdomen, 3 T, 8 channels", ABDOMEN, BODY_COIL, 6.0)}
+    for channels, coil in HEAD_COILS.items():
+        examples[head_name(None, channels)] = Example(f"Head, 7 T, {channels} channels", HEAD, coil, 3.0)
+        for number in range(1, POPULATION_SIZE + 1):
+            title = f"Head {number}, 7 T, {channels} channels"
+            examples[head_name(number, channels)] = Example(title, population_head(number), coil, 3.0)
+    return examples
+
+
+EXAMPLES = _catalogue()
+
+
+def _find(name: str) -> Example:
+    try:
+        return EXAMPLES[name.removeprefix(PREFIX)]
+    except KeyError:
+        raise InputError(
+            f"There is no example {name!r}. Choose abdomen, head, or head1 to head{POPULATION_SIZE}; "
+            "a head may end in -16ch or -30ch."
+        ) from None
+
+
+@lru_cache(maxsize=32)
+def _solution(example: Example) -> fullwave.Solution:
+    def compute() -> dict[str, Array]:
+        report("Solving Maxwell's equations")
+        solved = fullwave.solve(example.body, fullwave.coil_field(example.coil, example.body.frequency))
+        return {"inside": solved.inside, "scattered": solved.scattered}
+
+    return fullwave.Solution(example.body, **cached(("moments", example.body, example.coil), compute))
+
+
+def example_grid(name: str, voxel_size: float | None = None) -> Grid:
+    """A grid round the body, with an odd size and so a voxel at the isocentre."""
+    example = _find(name)
+    voxel_size = example.voxel_size if voxel_size is None else voxel_size
+    require_number("The voxel size of an example, in mm,", voxel_size, 0.25, 30)
+    return _grid_round(example.body, float(voxel_size))
+
+
+def _grid_round(body: Body, voxel_size: float) -> Grid:
+    reach = 1e3 * (np.abs(body.centre) + body.semi_axes)
+    shape = tuple(2 * math.ceil(length / voxel_size) + 1 for length in reach)
+    return Grid.centred(shape, voxel_size, oriented=True)
+
+
+def _inside_points(body: Body, grid: Grid) -> tuple[Array, Array]:
+    points = grid.world(np.moveaxis(np.indices(grid.shape, np.int16), 0, -1)) / 1e3
+    inside = body.contains(points)
+    return inside, points[inside]
+
+
+def _dataset(example: Example, grid: Grid, inside: Array, b1: Array, **extras: object) -> Dataset:
+    data = np.zeros((*grid.shape, example.coil.channels), np.complex64)
+    data[inside] = b1
+    tesla = round(example.body.frequency / HZ_PER_TESLA, 1)
+    maps = FieldMaps(data, grid, example.title, "nT/V", simulated=True, field_strength=tesla)
+    note = "Simulated: a full-wave solution for a uniform ellipsoid. The ROI is the whole body."
+    return Dataset(maps, inside, notes=(note,), **extras)  # type: ignore[arg-type]
+
+
+def _b1(example: Example, points: Array) -> Array:
+    return (_solution(example).b1_plus(points) * (1e9 * _AMPERES_PER_VOLT)).astype(np.complex64)
+
+
+def load_example(name: str, voxel_size: float | None = None) -> Dataset:
+    """A whole volume with its B0 map and SAR matrices."""
+    example, grid = _find(name), example_grid(name, voxel_size)
+    if math.prod(grid.shape) * example.coil.channels > _MAX_SAMPLES:
+        raise InputError(f"At {grid.voxel_size[0]:g} mm this example needs over 2 GB. Choose larger voxels.")
+
+    def compute() -> dict[str, Array]:
+        inside, points = _inside_points(example.body, grid)
+        b0 = example.body.off_resonance(points).astype(np.float32)
+        return {"inside": inside, "b1": _b1(example, points), "b0": b0, "sar": _sar_matrices(example)}
+
+    arrays = cached(("volume", example.body, example.coil, grid.voxel_size[0]), compute)
+    b0 = np.zeros(grid.shape, np.float32)
+    b0[arrays["inside"]] = arrays["b0"]
+    sar = SarMatrices(arrays["sar"].astype(complex), name="simulated 10 g cubes")
+    return _dataset(example, grid, arrays["inside"], arrays["b1"], b0=b0, sar=sar)
+
+
+def example_slice(name: str, voxel_size: float, where: Slice) -> Dataset:
+    """One slice of `example_grid` alone, as a volume one voxel thick: cheap at any resolution."""
+    example, whole = _find(name), example_grid(name, voxel_size)
+    affine, shape = whole.affine.copy(), list(whole.shape)
+    affine[:3, 3] += where.index * affine[:3, where.axis]
+    shape[where.axis] = 1
+    grid = Grid((shape[0], shape[1], shape[2]), affine)
+    inside, points = _inside_points(example.body, grid)
+    return _dataset(example, grid, inside, _b1(example, points))
+
+
+def _sar_matrices(example: Example) -> Array:
+    """σ|E|²/2ρ in W/kg per peak volt squared, averaged over cubes of 10 g."""
+    body = example.body
+    grid = _grid_round(body, 1e3 * _TEN_GRAM_SIDE / 2)
+    inside, points = _inside_points(body, grid)
+    electric = _solution(example).electric(points) * _AMPERES_PER_VOLT
+    _, cube, members = np.unique(np.argwhere(inside) // 2, axis=0, return_inverse=True, return_counts=True)
+    groups = np.split(electric[np.argsort(cube.ravel(), kind="stable")], np.cumsum(members)[:-1])
+    # A cube that is mostly air would report a point value, not that of 10 g.
+    stacks = [group.reshape(-1, electric.shape[-1]) for group in groups if len(group) >= 4]
+    means = np.array([stack.conj().T @ stack / (len(stack) / 3) for stack in stacks])
+    return (means * body.conductivity / (2 * _TISSUE_DENSITY)).astype(np.complex64)

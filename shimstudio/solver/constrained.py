@@ -1,0 +1,208 @@
+"""Local descent under limits on x, by SLSQP with the kernel's cost and gradient."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
+from shimstudio._base.jobs import checkpoint
+from shimstudio.solver import kernel
+from shimstudio.solver.problem import Problem
+
+# Results stay this far inside each limit, so that rounding on the way out cannot cross it.
+_MARGIN = 1e-9
+# Of many quadratic forms only the largest bind; SLSQP gets that many, and more when others are broken.
+_WORKING_FORMS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Limits on x: equal magnitudes, max |x_c|, Σ|x_c|², and max_k xᴴ forms[k] x.
+
+    With `gain_per` set to "energy" or "form" the goal is not the fit but the most mean |Ax| per root
+    of that quantity.
+    """
+
+    equal_magnitudes: bool = False
+    max_magnitude: float | None = None
+    max_energy: float | None = None
+    forms: Array | None = None
+    max_form: float | None = None
+    gain_per: str | None = None
+
+    def load(self, x: Array) -> float:
+        """The largest share of a limit that x uses, on the scale of x²."""
+        shares = [0.0]
+        if self.max_magnitude is not None:
+            shares.append(np.abs(x).max() ** 2 / self.max_magnitude**2)
+        if self.max_energy is not None:
+            shares.append(np.vdot(x, x).real / self.max_energy)
+        if self.max_form is not None:
+            shares.append(self.form_values(x).max() / self.max_form)
+        return float(max(shares))
+
+    def form_values(self, x: Array) -> Array:
+        assert self.forms is not None
+        return (self.forms.reshape(len(self.forms), -1) @ np.outer(x.conj(), x).ravel()).real
+
+    def spent(self, x: Array) -> float:
+        """What the gain goal divides by."""
+        return float(self.form_values(x).max() if self.gain_per == "form" else np.vdot(x, x).real)
+
+
+def pull_inside(problem: Problem, constraints: Constraints, x: Array) -> Array:
+    """A point near x that meets every limit, found by levelling and shrinking the free entries."""
+    free = problem.with_fixed(x) - problem.fixed_x
+    if constraints.equal_magnitudes:
+        entries = free[problem.free]
+        if np.ptp(np.abs(entries)) > 1e-12 * np.abs(entries).max():
+            free[problem.free] = np.exp(1j * np.angle(entries))
+            free = problem.scaled(free) - problem.fixed_x
+    load = constraints.load(free + problem.fixed_x)
+    if load <= 1 - _MARGIN:
+        return free + problem.fixed_x
+    if not problem.fixed_x.any():
+        return free * math.sqrt((1 - 2 * _MARGIN) / load)
+    fixed_load = constraints.load(problem.fixed_x)
+    if fixed_load > 1:
+        raise InputError("The locked channels alone exceed a limit. Unlock or lower them, or raise the limit.")
+    inside, outside = 0.0, 1.0
+    for _ in range(40):
+        middle = (inside + outside) / 2
+        if constraints.load(middle * free + problem.fixed_x) <= max(1 - _MARGIN, fixed_load):
+            inside = middle
+        else:
+            outside = middle
+    return inside * free + problem.fixed_x
+
+
+def score(problem: Problem, constraints: Constraints, x: Array) -> float:
+    """What `descend` lowers: the cost, or for a gain goal what is spent per squared mean field."""
+    if constraints.gain_per is None:
+        return problem.cost(x)
+    mean = float(np.abs(problem.matrix @ x) @ problem.target) / problem.rows
+    return constraints.spent(x) / mean**2 if mean > 0 else math.inf
+
+
+def descend(problem: Problem, constraints: Constraints, start: Array) -> Array:
+    """The iterates (steps, columns) from `start` to a local optimum. Each meets every limit."""
+    path = [pull_inside(problem, constraints, start)]
+    uses_forms = constraints.max_form is not None or constraints.gain_per == "form"
+    working = _largest_forms(constraints, path[0]) if uses_forms else np.zeros(0, int)
+    x = path[0]
+    for _ in range(20):
+        iterates = _Descent(problem, constraints, working, x).run()
+        path += [pull_inside(problem, constraints, iterate) for iterate in iterates]
+        if not uses_forms or not iterates:
+            break
+        values = constraints.form_values(iterates[-1])
+        if values.max() <= max(values[working].max() * (1 + 1e-6), _form_allowance(constraints)):
+            break
+        working, x = np.union1d(working, _largest_forms(constraints, iterates[-1])), path[-1]
+    if score(problem, constraints, path[0]) < score(problem, constraints, path[-1]):
+        path = path[:1]
+    if constraints.gain_per is not None and not problem.fixed_x.any():  # The goal leaves the scale open.
+        path.append(pull_inside(problem, constraints, problem.scaled(path[-1])))
+    return np.array(path)
+
+
+def _largest_forms(constraints: Constraints, x: Array) -> Array:
+    return np.argsort(-constraints.form_values(x))[: max(_WORKING_FORMS, 2 * len(x))]
+
+
+def _form_allowance(constraints: Constraints) -> float:
+    return 0.0 if constraints.gain_per == "form" else constraints.max_form or 0.0
+
+
+class _Descent:
+    """One SLSQP run over real parameters p. For a gain goal the last one bounds what is spent."""
+
+    def __init__(self, problem: Problem, constraints: Constraints, working: Array, start: Array) -> None:
+        self._problem, self._constraints, self._start = problem, constraints, start
+        self._forms = None if constraints.forms is None else constraints.forms[working]
+        self._work, self._back = problem.new_work(), np.empty(problem.rank, complex)
+        self._size = float(np.linalg.norm(start[problem.free])) or problem.unit
+        to_basis = problem.row_data.to_basis
+        if constraints.equal_magnitudes:
+            self._stretch = np.zeros(0)
+            self._first = np.append(np.angle(start[problem.free]), 1.0)
+        else:
+            # Whitening by A makes the fit well conditioned; the floor keeps the limits so too.
+            gains, axes = np.linalg.eigh(to_basis.conj().T @ to_basis)
+            stretch = axes * (problem.unit / np.sqrt(gains + problem.beta + 0.01 * gains.mean()))
+            self._stretch = np.kron(stretch, [1, 1j])
+            self._first = np.linalg.solve(stretch, start[problem.free]).view(float)
+        self._count = len(self._first)
+        if constraints.gain_per is not None:
+            self._spent = abs(constraints.spent(start)) or 1.0
+            self._mean = float(np.abs(problem.matrix @ start) @ problem.target) / problem.rows
+            self._mean = self._mean / problem.unit**2 or 1.0
+            self._first = np.append(self._first, 1.0)
+
+    def _point(self, p: Array) -> tuple[Array, Array]:
+        """x, and the derivative of its free entries by the parameters."""
+        x = self._problem.fixed_x.copy()
+        if self._constraints.equal_magnitudes:
+            unit = np.exp(1j * p[: self._count - 1]) * self._size / math.sqrt(self._count - 1)
+            x[self._problem.free] = unit * p[self._count - 1]
+            return x, np.column_stack([np.diag(1j * unit * p[self._count - 1]), unit])
+        x[self._problem.free] = self._stretch @ p[: self._count]
+        return x, self._stretch
+
+    def _objective(self, p: Array) -> tuple[float, Array]:
+        checkpoint()
+        problem, basis = self._problem, self._problem.basis
+        x, derivative = self._point(p)
+        y, to_basis = problem.to_basis(x), problem.row_data.to_basis
+        misfit = kernel.sweep(basis.tiles, basis.target, basis.rows, y, self._back, True, self._work)
+        if self._constraints.gain_per is None:
+            penalty = problem.beta * np.vdot(x, x).real / problem.unit**2
+            slope = (y + basis.fixed_back - self._back).conj() @ to_basis
+            slope += problem.beta * x[problem.free].conj() / problem.unit
+            return misfit + penalty, 2 * (slope @ derivative).real / problem.unit
+        # Expanding the misfit gives the mean of b·|Ax| from the same pass.
+        fixed = problem.row_data.fixed_field
+        energy = np.vdot(y, y + 2 * basis.fixed_back).real + np.vdot(fixed, fixed).real / problem.rows
+        mean = (energy + 1 - misfit) / 2 / self._mean
+        slope = (self._back.conj() @ to_basis @ derivative).real / problem.unit / self._mean
+        root = math.sqrt(max(p[-1], 1e-9))
+        return -mean / root, np.append(-slope / root, mean / (2 * root**3))
+
+    def _slack(self, p: Array) -> tuple[Array, Array]:
+        """Each limit as 1 − xᴴMx/limit ≥ 0, and its derivative."""
+        constraints = self._constraints
+        x, derivative = self._point(p)
+        pulls = [np.zeros((0, len(x)))]  # Rows of Mx/limit.
+        if constraints.max_magnitude is not None:
+            pulls.append(np.diag(x)[self._problem.free] / constraints.max_magnitude**2)
+        if constraints.max_energy is not None:
+            pulls.append(x[None] / constraints.max_energy)
+        if constraints.max_form is not None:
+            pulls.append(self._forms @ x / constraints.max_form)
+        capped = sum(len(pull) for pull in pulls)
+        if constraints.gain_per is not None:
+            pulls.append((self._forms @ x if constraints.gain_per == "form" else x[None]) / self._spent)
+        rows = np.vstack(pulls).conj()
+        slack, slope = 1 - (rows @ x).real, -2 * (rows[:, self._problem.free] @ derivative).real
+        if constraints.gain_per is None:
+            return slack, slope
+        bounded = np.arange(len(slack)) >= capped
+        return slack + bounded * (p[-1] - 1), np.column_stack([slope, bounded])
+
+    def run(self) -> list[Array]:
+        from scipy.optimize import minimize  # Slow to import, and most designs have no limits.
+
+        iterates: list[Array] = []
+        limits = {"type": "ineq", "fun": lambda p: self._slack(p)[0], "jac": lambda p: self._slack(p)[1]}
+        found = minimize(
+            self._objective,
+            self._first,
+            jac=True,
+            method="SLSQP",
+            constraints=[limits] if len(self._slack(self._first)[0]) else [],
+            callback=lambda p: iterates.append(self._point(p)[0]),
+            options={"maxiter": 300, "ftol": 1e-9 if self._constraints.gain_per is None else 1e-7},
+        )
+        return [x for x in [*iterates, self._point(found.x)[0]] if np.isfinite(x).all()]

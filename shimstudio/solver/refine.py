@@ -1,0 +1,23 @@
+"""Convergence to the nearest minimum by BFGS, far faster than GS where A is ill-conditioned."""
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.jobs import checkpoint
+from shimstudio.solver import kernel
+from shimstudio.solver.problem import Problem
+
+_MAX_PASSES = 3000
+
+
+def converge(problem: Problem, x: Array) -> tuple[Array, float, int]:
+    """The local minimum below x, its cost, and the passes over A that it took."""
+    y, work = problem.to_basis(x), problem.new_work()
+    inverse_hessian = np.zeros((2 * problem.rank, 2 * problem.rank))
+    steps = min(max(problem.steps_per_call, 2), 500)
+    total, converged = 0, False
+    while not converged and total < _MAX_PASSES:
+        checkpoint()
+        cost, passes, converged = kernel.descend(problem.basis, y, inverse_hessian, steps, work)
+        total += passes
+    return problem.from_basis(y), cost * problem.unit**2, total
