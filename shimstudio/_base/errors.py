@@ -20,7 +20,11 @@ class AmbiguousInputError(InputError):
 
 
 def require_whole(name: str, value: object, lowest: int, highest: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not lowest <= int(value) <= highest
+    ):
         raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}.")
 
 

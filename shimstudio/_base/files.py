@@ -54,7 +54,9 @@ def state_folder() -> Path:
 def trim_folder(folder: Path, pattern: str, max_bytes: int) -> None:
     """Delete the least recently touched files until the rest fit. The newest always stays."""
     with suppress(OSError):
-        files = sorted(((file.stat(), file) for file in folder.glob(pattern)), key=lambda f: -f[0].st_mtime_ns)
+        files = sorted(
+            ((file.stat(), file) for file in folder.glob(pattern)), key=lambda f: -f[0].st_mtime_ns
+        )
         used = 0
         for position, (status, file) in enumerate(files):
             used += status.st_size

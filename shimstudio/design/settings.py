@@ -2,7 +2,13 @@
 
 from dataclasses import dataclass
 
-from shimstudio._base.errors import InputError, require_choice, require_number, require_positive, require_whole
+from shimstudio._base.errors import (
+    InputError,
+    require_choice,
+    require_number,
+    require_positive,
+    require_whole,
+)
 
 METHODS = ("cp", "exact", "inexact", "best")
 DEFAULT_METHOD = "best"
@@ -105,5 +111,11 @@ class WaveformSettings:
         require_number("The subpulse duration in ms", self.subpulse_duration, 0.1, 20)
         if self.calibration is not None:
             require_positive("The calibration", self.calibration)
-        if sorted(axis.strip().removeprefix("-") for axis in self.gradient_axes.split(",")) != ["x", "y", "z"]:
-            raise InputError(f"The gradient axes must name x, y and z once, as in -y,x,z, not {self.gradient_axes!r}.")
+        if sorted(axis.strip().removeprefix("-") for axis in self.gradient_axes.split(",")) != [
+            "x",
+            "y",
+            "z",
+        ]:
+            raise InputError(
+                f"The gradient axes must name x, y and z once, as in -y,x,z, not {self.gradient_axes!r}."
+            )

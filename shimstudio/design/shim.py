@@ -39,7 +39,11 @@ class ShimDesigner:
     """One factored shim problem, for any number of runs. `fixed` maps channels to weights that stay."""
 
     def __init__(
-        self, region: Region, beta: float, limits: Limits | None = None, fixed: Mapping[int, complex] | None = None
+        self,
+        region: Region,
+        beta: float,
+        limits: Limits | None = None,
+        fixed: Mapping[int, complex] | None = None,
     ) -> None:
         self.region = region
         held = {channel: weight / region.weight_scale for channel, weight in (fixed or {}).items()}

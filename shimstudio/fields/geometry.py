@@ -125,6 +125,8 @@ class Layout:
 
     def voxel(self, row: int, column: int, index: int) -> tuple[int, int, int]:
         voxel = [index] * 3
-        for axis, flipped, count, cell in zip(self.axes, self.flipped, self.shape, (row, column), strict=True):
+        for axis, flipped, count, cell in zip(
+            self.axes, self.flipped, self.shape, (row, column), strict=True
+        ):
             voxel[axis] = count - 1 - cell if flipped else cell
         return voxel[0], voxel[1], voxel[2]

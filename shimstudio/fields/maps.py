@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError, require_choice
+from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import checkpoint
 from shimstudio.fields.geometry import Grid, Slice
 
 MAX_CHANNELS = 128
-SAR_CONVENTIONS = ("as-stored", "conjugate", "larger")
 # Units in which a weight is a voltage, with their size in tesla per volt.
 TESLA_PER_VOLT = {"nT/V": 1e-9, "uT/V": 1e-6, "T/V": 1.0}
 
@@ -69,15 +68,12 @@ class FieldMaps:
 class SarMatrices:
     """Hermitian matrices (count, channels, channels); local SAR is the largest wᴴQw.
 
-    `convention` says whether Q, its conjugate, or whichever gives more goes with the maps.
+    `convention` says what goes with the maps: Q "as-stored", its "conjugate", or the "larger" result.
     """
 
     matrices: Array
     convention: str = "as-stored"
     name: str = "SAR matrices"
-
-    def __post_init__(self) -> None:
-        require_choice("The SAR convention", self.convention, SAR_CONVENTIONS)
 
     @cached_property
     def forms(self) -> Array:
@@ -104,7 +100,9 @@ class Dataset:
     def __post_init__(self) -> None:
         for name, volume in (("ROI", self.roi), ("B0 map", self.b0)):
             if volume is not None and volume.shape != self.maps.grid.shape:
-                raise InputError(f"The {name} has shape {volume.shape}; the maps need {self.maps.grid.shape}.")
+                raise InputError(
+                    f"The {name} has shape {volume.shape}; the maps need {self.maps.grid.shape}."
+                )
         if self.sar is not None and self.sar.matrices.shape[1] != self.maps.channels:
             raise InputError(
                 f"The SAR matrices are for {self.sar.matrices.shape[1]} channels and the maps have "

@@ -40,7 +40,9 @@ def tensors(points: Array, sources: Array, k: complex, frequency: float) -> tupl
     return electric, magnetic
 
 
-def fields(points: Array, sources: Array, moments: Array, k: complex, frequency: float) -> tuple[Array, Array]:
+def fields(
+    points: Array, sources: Array, moments: Array, k: complex, frequency: float
+) -> tuple[Array, Array]:
     """E and H (points, 3, channels) of moments (sources, 3, channels)."""
     electric, magnetic = tensors(points, sources, k, frequency)
     return np.tensordot(electric, moments, 2), np.tensordot(magnetic, moments, 2)

@@ -43,7 +43,9 @@ class Solution:
 
     def inside_fields(self, points: Array) -> tuple[Array, Array]:
         sources = self.body.surface(_SOURCES, _OUTER_SCALE)[0]
-        return dipoles.fields(points, sources, self.inside, _inside_wavenumber(self.body), self.body.frequency)
+        return dipoles.fields(
+            points, sources, self.inside, _inside_wavenumber(self.body), self.body.frequency
+        )
 
     def scattered_fields(self, points: Array) -> tuple[Array, Array]:
         sources, frequency = self.body.surface(_SOURCES, _INNER_SCALE)[0], self.body.frequency
@@ -84,7 +86,10 @@ def _tangential(tangents: Array, electric: Array, magnetic: Array) -> Array:
 
 def solve(body: Body, incident: Incident) -> Solution:
     points, tangents = body.surface(_MATCH_POINTS)
-    sides = ((_OUTER_SCALE, _inside_wavenumber(body), 1), (_INNER_SCALE, dipoles.wavenumber(body.frequency), -1))
+    sides = (
+        (_OUTER_SCALE, _inside_wavenumber(body), 1),
+        (_INNER_SCALE, dipoles.wavenumber(body.frequency), -1),
+    )
     blocks = []
     for scale, k, sign in sides:
         checkpoint()

@@ -1,4 +1,4 @@
-"""Local descent under limits on x, by SLSQP with the kernel's cost and gradient."""
+"""Local descent under limits on x, by SLSQP."""
 
 import math
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import checkpoint
-from shimstudio.solver import kernel
 from shimstudio.solver.problem import Problem
 
 # Results stay this far inside each limit, so that rounding on the way out cannot cross it.
 _MARGIN = 1e-9
 # Of many quadratic forms only the largest bind; SLSQP gets that many, and more when others are broken.
 _WORKING_FORMS = 24
+_MAX_ROUNDS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,9 @@ def pull_inside(problem: Problem, constraints: Constraints, x: Array) -> Array:
         return free * math.sqrt((1 - 2 * _MARGIN) / load)
     fixed_load = constraints.load(problem.fixed_x)
     if fixed_load > 1:
-        raise InputError("The locked channels alone exceed a limit. Unlock or lower them, or raise the limit.")
+        raise InputError(
+            "The locked channels alone exceed a limit. Unlock or lower them, or raise the limit."
+        )
     inside, outside = 0.0, 1.0
     for _ in range(40):
         middle = (inside + outside) / 2
@@ -86,21 +88,19 @@ def score(problem: Problem, constraints: Constraints, x: Array) -> float:
     return constraints.spent(x) / mean**2 if mean > 0 else math.inf
 
 
-def descend(problem: Problem, constraints: Constraints, start: Array) -> Array:
-    """The iterates (steps, columns) from `start` to a local optimum. Each meets every limit."""
+def descend(problem: Problem, constraints: Constraints, start: Array, whole_path: bool = True) -> Array:
+    """Iterates (steps, columns) from `start` to a local optimum. Each meets every limit."""
     path = [pull_inside(problem, constraints, start)]
     uses_forms = constraints.max_form is not None or constraints.gain_per == "form"
     working = _largest_forms(constraints, path[0]) if uses_forms else np.zeros(0, int)
-    x = path[0]
-    for _ in range(20):
-        iterates = _Descent(problem, constraints, working, x).run()
-        path += [pull_inside(problem, constraints, iterate) for iterate in iterates]
-        if not uses_forms or not iterates:
+    for _ in range(_MAX_ROUNDS):
+        before = score(problem, constraints, path[-1])
+        iterates = _Descent(problem, constraints, working, path[-1]).run() or path[-1:]
+        path += [pull_inside(problem, constraints, x) for x in (iterates if whole_path else iterates[-1:])]
+        if uses_forms and _breaks_other_forms(constraints, working, iterates[-1]):
+            working = np.union1d(working, _largest_forms(constraints, iterates[-1]))
+        elif constraints.gain_per is None or score(problem, constraints, path[-1]) > before * (1 - 1e-6):
             break
-        values = constraints.form_values(iterates[-1])
-        if values.max() <= max(values[working].max() * (1 + 1e-6), _form_allowance(constraints)):
-            break
-        working, x = np.union1d(working, _largest_forms(constraints, iterates[-1])), path[-1]
     if score(problem, constraints, path[0]) < score(problem, constraints, path[-1]):
         path = path[:1]
     if constraints.gain_per is not None and not problem.fixed_x.any():  # The goal leaves the scale open.
@@ -112,17 +112,18 @@ def _largest_forms(constraints: Constraints, x: Array) -> Array:
     return np.argsort(-constraints.form_values(x))[: max(_WORKING_FORMS, 2 * len(x))]
 
 
-def _form_allowance(constraints: Constraints) -> float:
-    return 0.0 if constraints.gain_per == "form" else constraints.max_form or 0.0
+def _breaks_other_forms(constraints: Constraints, working: Array, x: Array) -> bool:
+    values = constraints.form_values(x)
+    allowed = 0.0 if constraints.gain_per == "form" else constraints.max_form
+    return bool(values.max() > max(values[working].max() * (1 + 1e-6), allowed))
 
 
 class _Descent:
     """One SLSQP run over real parameters p. For a gain goal the last one bounds what is spent."""
 
     def __init__(self, problem: Problem, constraints: Constraints, working: Array, start: Array) -> None:
-        self._problem, self._constraints, self._start = problem, constraints, start
+        self._problem, self._constraints = problem, constraints
         self._forms = None if constraints.forms is None else constraints.forms[working]
-        self._work, self._back = problem.new_work(), np.empty(problem.rank, complex)
         self._size = float(np.linalg.norm(start[problem.free])) or problem.unit
         to_basis = problem.row_data.to_basis
         if constraints.equal_magnitudes:
@@ -137,8 +138,7 @@ class _Descent:
         self._count = len(self._first)
         if constraints.gain_per is not None:
             self._spent = abs(constraints.spent(start)) or 1.0
-            self._mean = float(np.abs(problem.matrix @ start) @ problem.target) / problem.rows
-            self._mean = self._mean / problem.unit**2 or 1.0
+            self._gain = float(np.abs(problem.matrix @ start) @ problem.target) or 1.0
             self._first = np.append(self._first, 1.0)
 
     def _point(self, p: Array) -> tuple[Array, Array]:
@@ -152,23 +152,22 @@ class _Descent:
         return x, self._stretch
 
     def _objective(self, p: Array) -> tuple[float, Array]:
+        """In float64: the kernel's rounding would stall SLSQP's line search short of its tolerance."""
         checkpoint()
-        problem, basis = self._problem, self._problem.basis
+        problem = self._problem
         x, derivative = self._point(p)
-        y, to_basis = problem.to_basis(x), problem.row_data.to_basis
-        misfit = kernel.sweep(basis.tiles, basis.target, basis.rows, y, self._back, True, self._work)
+        field = problem.matrix @ x
+        magnitude = np.abs(field)
+        wanted = field * (problem.target / np.maximum(magnitude, 1e-300))
         if self._constraints.gain_per is None:
-            penalty = problem.beta * np.vdot(x, x).real / problem.unit**2
-            slope = (y + basis.fixed_back - self._back).conj() @ to_basis
-            slope += problem.beta * x[problem.free].conj() / problem.unit
-            return misfit + penalty, 2 * (slope @ derivative).real / problem.unit
-        # Expanding the misfit gives the mean of b·|Ax| from the same pass.
-        fixed = problem.row_data.fixed_field
-        energy = np.vdot(y, y + 2 * basis.fixed_back).real + np.vdot(fixed, fixed).real / problem.rows
-        mean = (energy + 1 - misfit) / 2 / self._mean
-        slope = (self._back.conj() @ to_basis @ derivative).real / problem.unit / self._mean
-        root = math.sqrt(max(p[-1], 1e-9))
-        return -mean / root, np.append(-slope / root, mean / (2 * root**3))
+            misfit = magnitude - problem.target
+            cost = misfit @ misfit / problem.rows + problem.beta * np.vdot(x, x).real
+            slope = 2 * ((field - wanted).conj() @ problem.matrix / problem.rows + problem.beta * x.conj())
+            return cost / problem.unit**2, (slope[problem.free] @ derivative).real / problem.unit**2
+        # Relative to the start, mean ≥ (1 + spent)/2 implies mean ≥ √spent. So lowering this smooth
+        # bound raises the gain, and repeating it converges where the ratio itself is badly scaled.
+        slope = (wanted.conj() @ problem.matrix)[problem.free] @ derivative
+        return p[-1] / 2 - magnitude @ problem.target / self._gain, np.append(-slope.real / self._gain, 0.5)
 
     def _slack(self, p: Array) -> tuple[Array, Array]:
         """Each limit as 1 − xᴴMx/limit ≥ 0, and its derivative."""
@@ -203,6 +202,6 @@ class _Descent:
             method="SLSQP",
             constraints=[limits] if len(self._slack(self._first)[0]) else [],
             callback=lambda p: iterates.append(self._point(p)[0]),
-            options={"maxiter": 300, "ftol": 1e-9 if self._constraints.gain_per is None else 1e-7},
+            options={"maxiter": 300, "ftol": 1e-9},
         )
         return [x for x in [*iterates, self._point(found.x)[0]] if np.isfinite(x).all()]

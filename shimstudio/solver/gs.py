@@ -106,7 +106,9 @@ class Solve:
 
     def _restart_from(self, iteration: int) -> float:
         scratch = self._scratch
-        return kernel.evaluate(self._problem.basis, self._history[iteration], scratch.step, True, scratch.work)
+        return kernel.evaluate(
+            self._problem.basis, self._history[iteration], scratch.step, True, scratch.work
+        )
 
     def advance(self, steps: int | None = None) -> "Solve":
         """Take `steps` more iterations, or all that remain."""

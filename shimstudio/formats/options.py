@@ -1,0 +1,54 @@
+"""What settles how files are read. Importing this loads no reader."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+from shimstudio._base.errors import require_choice, require_number, require_whole
+
+FilePath = str | PathLike[str]
+
+PHASE_UNITS = ("radians", "degrees", "signed-4096", "unsigned-4096", "tenth-degrees", "milliradians")
+B0_UNITS = ("Hz", "rad/s", "T", "uT")
+B1_UNITS = ("nT/V", "uT/V", "T/V", "degrees", "a.u.")
+HALVES = ("magnitude-phase", "real-imaginary")
+SAR_CONVENTIONS = ("as-stored", "conjugate", "larger")
+NO_MASK = "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadOptions:
+    """Each field is also a command-line flag; None leaves the matter to the file."""
+
+    var: str | None = None
+    channel_axis: int | None = None
+    voxel_size: float | tuple[float, ...] | None = None
+    b1_unit: str | None = None
+    field_strength: float | None = None
+    phase: FilePath | None = None
+    imag: FilePath | None = None
+    phase_unit: str | None = None
+    halves: str | None = None
+    mask: FilePath | None = None
+    mask_var: str | None = None
+    b0: FilePath | None = None
+    b0_var: str | None = None
+    b0_unit: str | None = None
+    vops: FilePath | None = None
+    vops_var: str | None = None
+    sar_convention: str | None = None
+
+    def __post_init__(self) -> None:
+        choices = {
+            "The B1 unit": (self.b1_unit, B1_UNITS),
+            "The phase unit": (self.phase_unit, PHASE_UNITS),
+            "The B0 unit": (self.b0_unit, B0_UNITS),
+            "halves": (self.halves, HALVES),
+            "The SAR convention": (self.sar_convention, SAR_CONVENTIONS),
+        }
+        for name, (value, allowed) in choices.items():
+            if value is not None:
+                require_choice(name, value, allowed)
+        if self.channel_axis is not None:
+            require_whole("The channel axis", self.channel_axis, -8, 8)
+        if self.field_strength is not None:
+            require_number("The field strength in tesla", self.field_strength, 0.01, 25)

@@ -1,0 +1,167 @@
+"""What every array format reduces to: named arrays that are described first and read on demand."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio._base.jobs import CancelledError, report
+
+# Four times a 256×256×128 volume of 32 channels; 8 GiB as complex64.
+MAX_VALUES = 2**30
+MAX_DEFLATE_RATIO = 1032
+VALUES_PER_READ = 2**17
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`fetch` returns the values in the given type, without ever holding a second full copy."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    is_complex: bool
+    fetch: Callable[[Any], Array]
+    unit: str = ""
+
+    @property
+    def leaf(self) -> str:
+        """The name without its structs or groups, in lower case."""
+        return self.name.replace("/", ".").rsplit(".", 1)[-1].lower()
+
+    @property
+    def squeezed(self) -> tuple[int, ...]:
+        return squeeze(self.shape)
+
+    def __str__(self) -> str:
+        return f"{self.name} ({shape_text(self.shape)}, {'complex' if self.is_complex else 'real'})"
+
+    def read(self, dtype: Any = None) -> Array:
+        require_size(self.path, self.shape)
+        with reading(self.path), np.errstate(over="ignore", invalid="ignore"):
+            return self.fetch(dtype or (np.complex64 if self.is_complex else np.float32))
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened file. `spatial_first` says that the format itself puts x, y and z on the first axes."""
+
+    path: Path
+    kind: str
+    variables: Sequence[Variable]
+    affine: Array | None = None
+    voxel_size: Array | None = None
+    spatial_first: bool = False
+    metadata: dict[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    def named(self, name: str, option: str) -> Variable:
+        wanted = name.strip("/").replace("/", ".")
+        exact = [v for v in self.variables if v.name.replace("/", ".") == wanted]
+        matches = exact or [v for v in self.variables if v.leaf == wanted.lower()]
+        if not matches:
+            raise InputError(f"{self.path.name} has no variable {name!r}. It holds: {self.contents()}.")
+        return self.choose(matches, (), f"variable {name!r}", option)
+
+    def choose(self, fitting: Sequence[Variable], usual: Sequence[str], role: str, option: str) -> Variable:
+        """The only fitting variable, or the only one with a usual name; otherwise a question."""
+        preferred = [variable for variable in fitting if variable.leaf in usual] or fitting
+        if len(preferred) > 1:
+            question = f"{self.path.name} holds more than one array that could be the {role}."
+            raise AmbiguousInputError(question, option, [variable.name for variable in fitting])
+        return preferred[0]
+
+    def contents(self) -> str:
+        listed = ", ".join(str(variable) for variable in self.variables[:12])
+        return (listed + ", …" * (len(self.variables) > 12)) or "no numeric arrays"
+
+
+@dataclass
+class Log:
+    """How the files were read."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def squeeze(shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(length for length in shape if length != 1)
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape)) or "scalar"
+
+
+def require_size(path: Path, shape: Sequence[int]) -> None:
+    if min(shape, default=1) < 0:
+        raise ValueError("an array has a negative size")
+    if math.prod(shape) > MAX_VALUES:
+        raise InputError(
+            f"{path.name} claims an array of {shape_text(shape)}, above the size limit of {MAX_VALUES:,} "
+            "values. If the header is right, crop or downsample the data; otherwise the file is damaged."
+        )
+
+
+def require_room(needed: int, stored: int, compressed: bool) -> None:
+    """Refuse, before allocating, a header that claims more than the file can hold."""
+    if needed > stored * (MAX_DEFLATE_RATIO if compressed else 1):
+        raise EOFError
+
+
+def require_file(path: Path) -> None:
+    with reading(path):
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path and its spelling.")
+        if not path.is_file():
+            raise InputError(f"{path} is a folder or a device, not a file. Choose a file.")
+        if not path.stat().st_size:
+            raise InputError(f"{path.name} is empty (0 bytes). Export or copy it again.")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a parser raises into a message. Damaged bytes can cause nearly any exception."""
+    try:
+        yield
+    except (InputError, CancelledError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path} may not be read. Check its permissions.") from error
+    except MemoryError as error:
+        raise InputError(f"There is not enough memory for {path.name}. Crop or downsample it.") from error
+    except Exception as error:
+        if isinstance(error, EOFError) or "truncated" in str(error):
+            raise InputError(f"{path.name} is truncated: it ends too early. Copy it again.") from error
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(f"{path.name} is damaged ({detail}). Export or copy it again.") from error
+
+
+def read_exactly(stream: Readable, size: int) -> bytes:
+    data = stream.read(size)
+    if len(data) < size:
+        raise EOFError
+    return data
+
+
+def read_into(stream: Readable, stored: np.dtype, out: Array) -> None:
+    """Fill the flat array `out` from values of type `stored`, a little at a time."""
+    for first in range(0, out.size, VALUES_PER_READ):
+        report("Reading", first, out.size)
+        count = min(VALUES_PER_READ, out.size - first)
+        out[first : first + count] = np.frombuffer(read_exactly(stream, count * stored.itemsize), stored)
+
+
+def drain(stream: Readable) -> None:
+    """Read to the end, where a compressed stream verifies its checksum."""
+    while stream.read(2**20):
+        report("Reading")
