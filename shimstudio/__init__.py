@@ -1,3 +1,66 @@
-"""ShimStudio."""
+"""RF shims and parallel-transmit pulses by exact and minibatch Gerchberg-Saxton.
+
+The names in `__all__` are the public API. Every submodule is private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
+__all__ = [
+    "Dataset",
+    "InputError",
+    "Limits",
+    "Metrics",
+    "Null",
+    "Pulse",
+    "Settings",
+    "Shim",
+    "SpectralSettings",
+    "SpokesSettings",
+    "StudyResult",
+    "WaveformSettings",
+    "design_shim",
+    "design_spokes",
+    "design_spsp",
+    "export",
+    "from_arrays",
+    "load",
+    "run_study",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from shimstudio._api import (
+        Dataset,
+        InputError,
+        Limits,
+        Metrics,
+        Null,
+        Pulse,
+        Settings,
+        Shim,
+        SpectralSettings,
+        SpokesSettings,
+        StudyResult,
+        WaveformSettings,
+        design_shim,
+        design_spokes,
+        design_spsp,
+        export,
+        from_arrays,
+        load,
+        run_study,
+        solve,
+    )
+
+
+def __getattr__(name: str) -> Any:
+    """NumPy loads on first use, so that the command can set its thread count before that."""
+    if name in __all__:
+        return getattr(importlib.import_module("shimstudio._api"), name)
+    raise AttributeError(f"module 'shimstudio' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -13,12 +13,12 @@ from shimstudio._base.errors import InputError
 
 
 @contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a scratch path with the same ending, which replaces `path` if the block succeeds."""
+def atomic_path(path: Path, ending: str = "") -> Iterator[Path]:
+    """Yield a scratch path with the same ending, or `ending`, which replaces `path` if the block succeeds."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it, or choose another.")
-    scratch = target.with_name(f".part-{secrets.token_hex(4)}-{path.name[-60:]}")
+    scratch = target.with_name(f".part-{secrets.token_hex(4)}-{path.name[-60:]}{ending}")
     try:
         yield scratch
         with scratch.open("r+b") as written:

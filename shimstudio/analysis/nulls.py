@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy  # Its submodules load on first use, which keeps start-up short.
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
@@ -49,9 +49,9 @@ def _slice_nulls(voxels: Array, field: Array, where: Slice, threshold: float) ->
     present = row_of >= 0
     plane = np.where(present, field[row_of], 0)
     magnitude = np.abs(plane)
-    labels, _ = ndimage.label(present & (magnitude < threshold), _AROUND)
+    labels, _ = scipy.ndimage.label(present & (magnitude < threshold), _AROUND)
     nulls = []
-    for label, (down, right) in enumerate(ndimage.find_objects(labels), start=1):
+    for label, (down, right) in enumerate(scipy.ndimage.find_objects(labels), start=1):
         box = np.s_[down.start - 1 : down.stop + 1, right.start - 1 : right.stop + 1]
         dip = labels[box] == label
         size, charge = int(dip.sum()), _charge(plane[box], dip, present[box])
@@ -68,7 +68,7 @@ def _slice_nulls(voxels: Array, field: Array, where: Slice, threshold: float) ->
 def _charge(plane: Array, dip: Array, present: Array) -> int:
     """Sum the windings of all 2×2 cells that touch the dip: inner edges cancel, and its rim remains."""
     if min(dip.shape) > 4:  # Only then can it enclose a voxel without data.
-        dip = ndimage.binary_fill_holes(dip)
+        dip = scipy.ndimage.binary_fill_holes(dip)
     down = np.angle(plane[1:] * plane[:-1].conj())
     right = np.angle(plane[:, 1:] * plane[:, :-1].conj())
     circulation = down[:, :-1] + right[1:] - down[:, 1:] - right[:-1]

@@ -1,1 +1,3 @@
 """The command line. Private."""
+
+COMMANDS = ("info", "shim", "spokes", "spsp", "study", "simulate")

@@ -77,6 +77,10 @@ class Region:
         )
 
     @property
+    def slice_index(self) -> int | None:
+        return None if self.where is None else self.where.index
+
+    @property
     def slice_axis(self) -> int:
         return 2 if self.where is None else self.where.axis
 
@@ -87,13 +91,12 @@ def _usable_voxels(dataset: Dataset, where: Slice | None) -> tuple[Array, int]:
     if where is not None:
         dataset.maps.grid.check(where)
         roi, usable, place = roi[where.key], usable[where.key], f" on slice {where.index}"
-    voxels, count = np.argwhere(roi & usable), int(np.count_nonzero(roi))
+    voxels = np.argwhere(roi & usable) if where is None else where.voxels(roi & usable)
+    count = int(np.count_nonzero(roi))
     if not count:
         raise InputError(f"The ROI is empty{place}. Draw or load one, or choose another slice.")
     if not len(voxels):
         raise InputError(
             f"All {count} ROI voxels{place} are zero or not finite in the maps. Move the ROI onto the object."
         )
-    if where is not None:
-        voxels = np.insert(voxels, where.axis, where.index, axis=1)
     return voxels, count - len(voxels)

@@ -11,6 +11,7 @@ from shimstudio._base.errors import (
 )
 
 METHODS = ("cp", "exact", "inexact", "best")
+SPOKES_METHODS = METHODS[1:]
 DEFAULT_METHOD = "best"
 GOALS = ("uniformity", "power", "sar")
 MAX_SPOKES = 8
@@ -85,10 +86,11 @@ class SpectralSettings:
 class WaveformSettings:
     """The slice and the hardware.
 
-    thickness: mm; None takes 5 for spokes and 10 for spectral-spatial pulses. max_gradient: mT/m.
+    thickness: mm; None takes 5 for spokes, and for spectral-spatial pulses the first of 10, 20, 40 and 80
+    that the gradients can reach between subpulses. max_gradient: mT/m.
     max_slew: T/m/s. max_b1: µT, the peak of all channels' combined field in the ROI. subpulse_duration:
     ms, of a spoke. calibration: nT/V per unit of the maps; needed for volts when they have no absolute
-    unit. gradient_axes and flip_rf_phase apply to the Siemens export alone.
+    unit. gradient_axes and flip_rf_phase apply to the scanner formats alone.
     """
 
     thickness: float | None = None

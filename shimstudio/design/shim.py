@@ -2,19 +2,17 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError, require_choice
+from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
+from shimstudio.design.designer import Designer
 from shimstudio.design.region import Region
-from shimstudio.design.settings import METHODS, Limits
-from shimstudio.solver import constrained
-from shimstudio.solver.best import find_best
+from shimstudio.design.settings import Limits
 from shimstudio.solver.constrained import Constraints
-from shimstudio.solver.gs import Run, Solve
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 
@@ -31,12 +29,25 @@ class Shim:
     costs: Array
     method: str
     slice: int | None
-    seed: int
-    seconds: float
+    settings: Settings
+    limits: Limits = field(default_factory=Limits)
+    seconds: float = 0.0
+    axis: int = 2
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
 
 
-class ShimDesigner:
-    """One factored shim problem, for any number of runs. `fixed` maps channels to weights that stay."""
+def measured_shim(region: Region, weights: Array, method: str, settings: Settings) -> Shim:
+    """Weights from anywhere, as they are."""
+    metrics = region.measure(weights, settings.beta)
+    costs = np.array([metrics.cost])
+    return Shim(weights, metrics, costs, method, region.slice_index, settings, axis=region.slice_axis)
+
+
+class ShimDesigner(Designer):
+    """`fixed` maps channels to weights that stay as they are."""
 
     def __init__(
         self,
@@ -45,50 +56,25 @@ class ShimDesigner:
         limits: Limits | None = None,
         fixed: Mapping[int, complex] | None = None,
     ) -> None:
-        self.region = region
+        self.limits = limits or Limits()
         held = {channel: weight / region.weight_scale for channel, weight in (fixed or {}).items()}
-        self.problem = Problem(region.matrix, 1.0, beta, held)
-        self.constraints = _constraints(region, limits or Limits())
-
-    def start(self, settings: Settings, weights: Array | None = None) -> Array:
-        """The given weights, or the start that `settings` names, as an x at its best amplitude."""
-        if weights is None:
-            if settings.init == "random":
-                weights = self.problem.random_start(settings.seed)
-            else:
-                weights = self.region.cp if settings.init == "cp" else np.ones(self.problem.columns)
-        elif np.shape(weights) != (self.problem.columns,) or not np.isfinite(weights).all():
-            raise InputError(f"The start needs {self.problem.columns} finite weights, one for each channel.")
-        return self.problem.scaled(weights)
-
-    def conclude(self, solve: Solve) -> tuple[Array, Run]:
-        """The result of a finished run and its record, after the descent that limits ask for."""
-        if self.constraints is None:
-            return solve.result(), solve.record()
-        path = constrained.descend(self.problem, self.constraints, solve.result())
-        costs = np.array([self.problem.cost(x) for x in path])
-        return path[-1], solve.record().followed_by(path, costs)
+        problem = Problem(region.matrix, 1.0, beta, held)
+        super().__init__(region, problem, region.cp, _constraints(region, self.limits))
 
     def design(self, method: str, settings: Settings, start: Array | None = None) -> Shim:
-        require_choice("The method", method, METHODS)
-        began, costs = time.perf_counter(), None
-        cp = replace(settings, init="cp")
-        if method == "cp":
-            x = self.start(cp)
-            if self.constraints is not None:
-                x = constrained.pull_inside(self.problem, self.constraints, x)
-        elif method == "best":
-            starts = [self.start(cp), *([] if start is None else [self.start(cp, start)])]
-            x = find_best(self.problem, starts, settings.seed, self.constraints)
-        else:
-            solve = Solve(self.problem, self.start(settings, start), settings, method == "inexact")
-            x, run = self.conclude(solve.advance())
-            costs = run.costs
+        began = time.perf_counter()
+        x, costs = self.solve(method, settings, start)
         seconds = time.perf_counter() - began
-        weights, where = x * self.region.weight_scale, self.region.where
-        metrics = self.region.measure(weights, self.problem.beta)
-        costs = np.array([metrics.cost]) if costs is None else costs
-        return Shim(weights, metrics, costs, method, where.index if where else None, settings.seed, seconds)
+        return replace(self._shim(x, method, settings), costs=costs, seconds=seconds)
+
+    def adopt(self, weights: Array, method: str, settings: Settings) -> Shim:
+        """Weights from elsewhere, at their best amplitude within the limits."""
+        return self._shim(self.within_limits(self.problem.scaled(weights)), method, settings)
+
+    def _shim(self, x: Array, method: str, settings: Settings) -> Shim:
+        return replace(
+            measured_shim(self.region, x * self.region.weight_scale, method, settings), limits=self.limits
+        )
 
 
 def _constraints(region: Region, limits: Limits) -> Constraints | None:

@@ -1,7 +1,7 @@
 """Where voxels are: the grid, its slices, and how a slice is laid on the screen."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,10 @@ class Slice:
     @property
     def in_plane(self) -> tuple[int, int]:
         return ((1, 2), (0, 2), (0, 1))[self.axis]
+
+    def voxels(self, mask: Array) -> Array:
+        """The volume's indices (N, 3) of what is set in a mask of this slice."""
+        return np.insert(np.argwhere(mask), self.axis, self.index, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,9 @@ class Grid:
         """Orthonormal world directions, as rows: two in the slices of `axis`, then their normal."""
         first, second = self.affine[:3, list(Slice(0, axis).in_plane)].T
         normal = np.cross(first, second)
-        axes = np.array([first, np.cross(normal, first), normal])
+        second = np.cross(normal, first)
+        # Toward the positive end of the nearest world axis, so that positions read as x, y or z.
+        axes = np.array([first, second, normal * np.sign(normal[np.argmax(np.abs(normal))])])
         return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
     @cached_property
@@ -83,6 +89,18 @@ class Grid:
 
     def plane_name(self, axis: int) -> str:
         return PLANE_NAMES[self.world_axes[axis]] if self.oriented else f"axis {axis}"
+
+    def cut(self, where: Slice) -> "Grid":
+        """One slice as a volume one voxel thick, in the same place."""
+        affine, shape = self.affine.copy(), list(self.shape)
+        affine[:3, 3] += where.index * affine[:3, where.axis]
+        shape[where.axis] = 1
+        return replace(self, shape=(shape[0], shape[1], shape[2]), affine=affine)
+
+    def slice_positions(self, axis: int) -> Array:
+        """Each slice's distance from the isocentre along its normal, in millimetres."""
+        normal = self.plane_axes(axis)[2]
+        return normal @ self.affine[:3, 3] + np.arange(self.shape[axis]) * (normal @ self.affine[:3, axis])
 
     def check(self, where: Slice) -> None:
         count = self.shape[where.axis]

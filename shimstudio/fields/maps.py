@@ -1,6 +1,6 @@
 """Multi-channel B1+ maps, and what travels with them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from shimstudio._base.jobs import checkpoint
 from shimstudio.fields.geometry import Grid, Slice
 
 MAX_CHANNELS = 128
+HZ_PER_TESLA = 42.577478e6
 # Units in which a weight is a voltage, with their size in tesla per volt.
 TESLA_PER_VOLT = {"nT/V": 1e-9, "uT/V": 1e-6, "T/V": 1.0}
 
@@ -121,3 +122,13 @@ class Dataset:
         filled = np.flatnonzero(counts)
         centroid = np.average(filled, weights=counts[filled])
         return Slice(int(filled[np.argmin(np.abs(filled - centroid))]), axis)
+
+    def cut(self, where: Slice) -> "Dataset":
+        """A copy of one slice, as a volume one voxel thick."""
+        self.maps.grid.check(where)
+
+        def part(volume: Array) -> Array:
+            return np.expand_dims(volume[where.key], where.axis).copy()
+
+        maps = replace(self.maps, data=part(self.maps.data), grid=self.maps.grid.cut(where))
+        return replace(self, maps=maps, roi=part(self.roi), b0=None if self.b0 is None else part(self.b0))

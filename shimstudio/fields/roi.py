@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
+import scipy  # Its submodules load on first use, which keeps start-up short.
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
@@ -16,24 +16,25 @@ _MIN_STRENGTH = 0.1
 
 
 def keep_largest(mask: Array) -> Array:
-    labels, count = ndimage.label(mask)
+    labels, count = scipy.ndimage.label(mask)
     return labels == 1 + np.argmax(np.bincount(labels.ravel())[1:]) if count else mask.copy()
 
 
 def flood(mask: Array, seed: tuple[int, ...]) -> Array:
     """The connected voxels that are, like `seed`, all inside or all outside the mask."""
-    labels, _ = ndimage.label(mask == mask[seed])
+    labels, _ = scipy.ndimage.label(mask == mask[seed])
     return labels == labels[seed]
 
 
 _IN_PLANE: dict[str, Callable[[Array], Array]] = {
-    "grow": ndimage.binary_dilation,
-    "shrink": ndimage.binary_erosion,
-    "fill holes": ndimage.binary_fill_holes,
+    "grow": lambda mask: scipy.ndimage.binary_dilation(mask),
+    "shrink": lambda mask: scipy.ndimage.binary_erosion(mask),
+    "fill holes": lambda mask: scipy.ndimage.binary_fill_holes(mask),
+    "keep largest": keep_largest,
     "invert": np.logical_not,
     "clear": np.zeros_like,
 }
-OPERATIONS = ("grow", "shrink", "fill holes", "keep largest", "invert", "clear")
+OPERATIONS = tuple(_IN_PLANE)
 
 
 def apply(operation: str, roi: Array, where: Slice, all_slices: bool) -> Array:
@@ -43,7 +44,7 @@ def apply(operation: str, roi: Array, where: Slice, all_slices: bool) -> Array:
     changed = roi.copy()
     for index in range(roi.shape[where.axis]) if all_slices else [where.index]:
         key = Slice(index, where.axis).key
-        changed[key] = _IN_PLANE.get(operation, keep_largest)(roi[key])
+        changed[key] = _IN_PLANE[operation](roi[key])
     return changed
 
 
@@ -70,8 +71,10 @@ def automatic(maps: FieldMaps) -> Array:
     if roi.any():
         roi &= strengths > _MIN_STRENGTH * np.percentile(strengths[roi], 75)
     for index in range(maps.grid.shape[2]):
-        cores = ndimage.binary_erosion(roi[:, :, index], np.ones((3, 3)))
-        roi[:, :, index] = ndimage.binary_fill_holes(ndimage.binary_propagation(cores, mask=roi[:, :, index]))
+        cores = scipy.ndimage.binary_erosion(roi[:, :, index], np.ones((3, 3)))
+        roi[:, :, index] = scipy.ndimage.binary_fill_holes(
+            scipy.ndimage.binary_propagation(cores, mask=roi[:, :, index])
+        )
     roi &= maps.usable
     return roi if roi.any() else maps.usable.copy()
 

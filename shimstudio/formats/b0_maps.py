@@ -7,11 +7,11 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError
 from shimstudio.fields.geometry import Grid
+from shimstudio.fields.maps import HZ_PER_TESLA
 from shimstudio.fields.resample import resample_mean
 from shimstudio.formats import pairs, volumes
 from shimstudio.formats.options import B0_UNITS, LoadOptions
 from shimstudio.formats.source import Log, Source, Variable
-from shimstudio.simulate.bodies import HZ_PER_TESLA
 
 _HZ_PER_UNIT = {"Hz": 1.0, "rad/s": 1 / (2 * math.pi), "T": HZ_PER_TESLA, "uT": HZ_PER_TESLA * 1e-6}
 # 15 µT is 640 Hz, more than a shimmed magnet leaves; 1e-3 is too much in tesla and nothing in Hz or µT.

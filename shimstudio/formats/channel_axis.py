@@ -98,7 +98,7 @@ def arrange(values: Array, axis: int, name: str) -> Array:
         )
     if not 0 < moved.shape[3] <= MAX_CHANNELS or not moved.size:
         raise InputError(
-            f"{name} ({shape_text(values.shape)}) would have {moved.shape[3]} channels of {moved[..., :1].size} "
-            f"voxels; 1 to {MAX_CHANNELS} channels are possible. Check --channel-axis."
+            f"{name} ({shape_text(values.shape)}) would have {moved.shape[3]} channels of "
+            f"{moved[..., :1].size} voxels; 1 to {MAX_CHANNELS} channels are possible. Check --channel-axis."
         )
     return moved

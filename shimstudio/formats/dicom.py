@@ -109,8 +109,9 @@ def _channel_count(folder: Path, images: list[_Image], positions: list[tuple[flo
     if [(image.is_phase, image.position) for image in images] != expected:
         phases = sum(image.is_phase for image in images)
         raise InputError(
-            f"{folder.name} has {len(images) - phases} flip-angle and {phases} phase images on {len(positions)} "
-            "slices, not one of each per channel: files are missing, or it is no tfl_rfmap series."
+            f"{folder.name} has {len(images) - phases} flip-angle and {phases} phase images on "
+            f"{len(positions)} slices, not one of each per channel: files are missing, or it is no "
+            "tfl_rfmap series."
         )
     return channels
 

@@ -18,14 +18,14 @@ NIFTI_ENDINGS = (".nii", ".nii.gz")
 DATASET_ENDINGS = (*NIFTI_ENDINGS, ".mat", ".npz")
 
 
-def write_field(path: Path, maps: FieldMaps, shims: Sequence[Shim], axis: int = 2) -> None:
+def write_field(path: Path, maps: FieldMaps, shims: Sequence[Shim]) -> None:
     """The complex field of one shim over the whole volume, or of several, each on its own slice."""
     if len(shims) == 1:
         field = maps.field(shims[0].weights)
     else:
         field = np.zeros(maps.grid.shape, np.complex64)
         for shim in shims:
-            where = Slice(shim.slice or 0, axis)
+            where = Slice(shim.slice or 0, shim.axis)
             field[where.key] = maps.on_slice(where) @ shim.weights
     description = f"Predicted B1+ {maps.field_unit}" + " simulated" * maps.simulated
     nifti.write_nifti(path, field.astype(np.complex64), maps.grid, description)

@@ -20,7 +20,7 @@ def load(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
     if not paths or not str(paths[0]):
         raise InputError("No maps were given. Name a file, a DICOM folder, or example:head.")
     if str(paths[0]).startswith(examples.PREFIX):
-        return attach(examples.load_example(str(paths[0]), _one_size(options)), options)
+        return attach(examples.load_example(str(paths[0]), cubic_size(options)), options)
     log = Log()
     mask_source = _open(options.mask, log)
     maps, opened = read_maps([Path(path) for path in paths], options, mask_source, log)
@@ -69,7 +69,7 @@ def _logged(dataset: Dataset, log: Log) -> Dataset:
     return replace(dataset, notes=(*dataset.notes, *log.notes), warnings=warnings)
 
 
-def _one_size(options: LoadOptions) -> float | None:
+def cubic_size(options: LoadOptions) -> float | None:
     sizes = set(options.voxel_size) if isinstance(options.voxel_size, tuple) else {options.voxel_size}
     if len(sizes) != 1:
         raise InputError("Examples have cubic voxels. Give one voxel size.")

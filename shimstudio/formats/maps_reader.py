@@ -11,7 +11,6 @@ from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.geometry import Grid
 from shimstudio.fields.maps import FieldMaps
 from shimstudio.formats import channel_axis, file_sets, masks, pairs, sar_matrices, siemens_rfmap, source
-from shimstudio.formats.containers import open_source
 from shimstudio.formats.file_sets import FileSet
 from shimstudio.formats.options import B1_UNITS, LoadOptions
 from shimstudio.formats.source import Log, Source, Variable, shape_text

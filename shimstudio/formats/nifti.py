@@ -1,4 +1,4 @@
-"""NIfTI-1 and NIfTI-2, with a JSON sidecar if there is one."""
+"""NIfTI-1 and NIfTI-2, with a JSON sidecar if there is one. nibabel is slow to import, so it loads on use."""
 
 import gzip
 import json
@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 
 from shimstudio._base.arrays import Array
@@ -39,6 +38,8 @@ def beside(path: Path, *endings: str) -> Path | None:
 
 
 def open_nifti(path: Path) -> Source:
+    import nibabel as nib
+
     with _open(path) as file:
         start = source.read_exactly(file, 348) + file.read(192)
     if not is_header(start):
@@ -107,6 +108,8 @@ def is_sound(affine: Array) -> bool:
 
 
 def _affine(path: Path, header: Any, warnings: list[str]) -> Array | None:
+    from nibabel.spatialimages import HeaderDataError
+
     forms = {}
     if header["sform_code"] > 0:
         forms["sform"] = header.get_sform()
@@ -114,7 +117,7 @@ def _affine(path: Path, header: Any, warnings: list[str]) -> Array | None:
         header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
         try:
             forms["qform"] = header.get_qform()
-        except (ValueError, nib.spatialimages.HeaderDataError):
+        except (ValueError, HeaderDataError):
             forms["qform"] = np.zeros((4, 4))
     sound = [name for name, form in forms.items() if is_sound(form)]
     if len(sound) < len(forms):
@@ -129,6 +132,8 @@ def _affine(path: Path, header: Any, warnings: list[str]) -> Array | None:
 
 def write_nifti(path: Path, values: Array, grid: Grid, description: str) -> None:
     """Write `values` unscaled, in their own type. A grid without orientation claims none."""
+    import nibabel as nib
+
     if not re.search(r"\.nii(\.gz)?$", path.name, re.IGNORECASE):
         raise InputError(f"A NIfTI file's name must end in .nii or .nii.gz, unlike {path.name}.")
     image = nib.Nifti1Image(values, None, dtype=values.dtype)

@@ -67,7 +67,8 @@ def _source(path: Path, members: Mapping[str, tuple[Opener, int]]) -> Source:
             pickled.append(name)
         elif stored.kind in "biufc":
             variables.append(Variable(path, name, shape, stored.kind == "c", partial(_fetch, opener, size)))
-    refusal = f"{path.name} holds pickled Python objects ({', '.join(pickled)}), which can run code and are refused."
+    names = ", ".join(pickled)
+    refusal = f"{path.name} holds pickled Python objects ({names}), which can run code and are refused."
     if pickled and not any(len(variable.shape) > 1 for variable in variables):
         raise InputError(f"{refusal} Save plain numeric arrays instead.")
     return Source(path, "NumPy", variables, metadata=texts, warnings=[refusal] if pickled else [])

@@ -27,7 +27,7 @@ def read_weights(path: Path, channels: int, slice_index: int | None = None) -> A
         return parse_weights(text.read(path), channels, slice_index, path.name)
     opened = open_source(path)
     fitting = [
-        v for v in opened.variables if v.shape and v.shape[-1] == channels or v.squeezed == (channels,)
+        v for v in opened.variables if (v.shape and v.shape[-1] == channels) or v.squeezed == (channels,)
     ]
     fitting = [v for v in fitting if v.is_complex and len(v.squeezed) <= 2]
     if not fitting:

@@ -13,6 +13,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.files import write_text
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.design.pulse import Pulse
 from shimstudio.design.shim import Shim
 from shimstudio.fields.maps import FieldMaps
 from shimstudio.formats import matlab, numpy_files, text
@@ -46,11 +47,7 @@ def scanner_table(shims: Sequence[Shim]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def as_pairs(weights: Array) -> Any:
-    return np.stack([weights.real, weights.imag], axis=-1).tolist()
-
-
-def metrics_json(metrics: Metrics) -> dict[str, Any]:
+def _metrics_json(metrics: Metrics) -> dict[str, Any]:
     plain = ("voxels", "target", "cost", "nrmse", "cov", "min_over_mean", "power", "mean", "peak_amplitude")
     keys = (*plain, "efficiency", "sar", "sar_efficiency")
     nulls = [
@@ -59,9 +56,10 @@ def metrics_json(metrics: Metrics) -> dict[str, Any]:
     return {key: getattr(metrics, key) for key in keys} | {"nulls": nulls}
 
 
-def shim_json(shim: Shim, trial: int = 0) -> dict[str, Any]:
-    head = {"slice": shim.slice, "trial": trial, "method": shim.method, "seed": shim.seed}
-    return head | {"weights": as_pairs(shim.weights)} | metrics_json(shim.metrics) | {"seconds": shim.seconds}
+def design_json(design: Shim | Pulse, trial: int = 0) -> dict[str, Any]:
+    head = {"slice": design.slice, "trial": trial, "method": design.method, "seed": design.seed}
+    weights = np.stack([design.weights.real, design.weights.imag], axis=-1).tolist()
+    return head | {"weights": weights} | _metrics_json(design.metrics) | {"seconds": design.seconds}
 
 
 def results_json(results: list[dict[str, Any]], maps: FieldMaps) -> dict[str, Any]:
@@ -89,7 +87,7 @@ def write_weights(path: Path, shims: Sequence[Shim], maps: FieldMaps, one_line: 
         ]
         text.write_csv(path, ("slice", "channel", "amplitude", "phase_deg", "real", "imag"), rows)
     elif ending == ".json":
-        write_json(path, results_json([shim_json(shim) for shim in shims], maps))
+        write_json(path, results_json([design_json(shim) for shim in shims], maps))
     elif ending in (".mat", ".npz"):
         arrays = {
             "weights": np.array([shim.weights for shim in shims]),

@@ -9,7 +9,6 @@ from shimstudio._base.arrays import Array
 
 Triple = tuple[float, float, float]
 
-HZ_PER_TESLA = 42.577478e6
 POPULATION_SIZE = 10
 _AIR_SUSCEPTIBILITY = 9.4e-6  # Relative to tissue.
 

@@ -10,9 +10,9 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_number
 from shimstudio._base.jobs import report
 from shimstudio.fields.geometry import Grid, Slice
-from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
+from shimstudio.fields.maps import HZ_PER_TESLA, Dataset, FieldMaps, SarMatrices
 from shimstudio.simulate import fullwave
-from shimstudio.simulate.bodies import ABDOMEN, HEAD, HZ_PER_TESLA, POPULATION_SIZE, Body, population_head
+from shimstudio.simulate.bodies import ABDOMEN, HEAD, POPULATION_SIZE, Body, population_head
 from shimstudio.simulate.cache import cached
 from shimstudio.simulate.coils import BODY_COIL, HEAD_COILS, Coil
 
@@ -49,7 +49,7 @@ def _catalogue() -> dict[str, Example]:
 EXAMPLES = _catalogue()
 
 
-def _find(name: str) -> Example:
+def find(name: str) -> Example:
     try:
         return EXAMPLES[name.removeprefix(PREFIX)]
     except KeyError:
@@ -71,7 +71,7 @@ def _solution(example: Example) -> fullwave.Solution:
 
 def example_grid(name: str, voxel_size: float | None = None) -> Grid:
     """A grid round the body, with an odd size and so a voxel at the isocentre."""
-    example = _find(name)
+    example = find(name)
     voxel_size = example.voxel_size if voxel_size is None else voxel_size
     require_number("The voxel size of an example, in mm,", voxel_size, 0.25, 30)
     return _grid_round(example.body, float(voxel_size))
@@ -104,7 +104,7 @@ def _b1(example: Example, points: Array) -> Array:
 
 def load_example(name: str, voxel_size: float | None = None) -> Dataset:
     """A whole volume with its B0 map and SAR matrices."""
-    example, grid = _find(name), example_grid(name, voxel_size)
+    example, grid = find(name), example_grid(name, voxel_size)
     if math.prod(grid.shape) * example.coil.channels > _MAX_SAMPLES:
         raise InputError(f"At {grid.voxel_size[0]:g} mm this example needs over 2 GB. Choose larger voxels.")
 
@@ -122,13 +122,17 @@ def load_example(name: str, voxel_size: float | None = None) -> Dataset:
 
 def example_slice(name: str, voxel_size: float, where: Slice) -> Dataset:
     """One slice of `example_grid` alone, as a volume one voxel thick: cheap at any resolution."""
-    example, whole = _find(name), example_grid(name, voxel_size)
-    affine, shape = whole.affine.copy(), list(whole.shape)
-    affine[:3, 3] += where.index * affine[:3, where.axis]
-    shape[where.axis] = 1
-    grid = Grid((shape[0], shape[1], shape[2]), affine)
+    example, grid = find(name), example_grid(name, voxel_size).cut(where)
     inside, points = _inside_points(example.body, grid)
     return _dataset(example, grid, inside, _b1(example, points))
+
+
+def slice_areas(name: str, voxel_size: float, axis: int) -> Array:
+    """The body's cross-section on each slice of `example_grid`, in mm²."""
+    body = find(name).body
+    positions = example_grid(name, voxel_size).slice_positions(axis) / 1e3
+    share = 1 - ((positions - body.centre[axis]) / body.semi_axes[axis]) ** 2
+    return 1e6 * math.pi * math.prod(body.semi_axes) / body.semi_axes[axis] * np.maximum(share, 0)
 
 
 def _sar_matrices(example: Example) -> Array:

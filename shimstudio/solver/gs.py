@@ -12,7 +12,6 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
-from shimstudio.solver import kernel
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings, default_batchsize
 
@@ -46,6 +45,8 @@ class Run:
 
     def batch(self, iteration: int) -> Array:
         """The rows that a step drew; none for an exact step."""
+        from shimstudio.solver import kernel
+
         if not self.interval or iteration % self.interval or not 0 < iteration <= self.explored:
             return np.zeros(0, np.int64)
         batch = np.zeros(self.batchsize, np.int64)
@@ -105,6 +106,8 @@ class Solve:
         return self.steps >= self.total
 
     def _restart_from(self, iteration: int) -> float:
+        from shimstudio.solver import kernel
+
         scratch = self._scratch
         return kernel.evaluate(
             self._problem.basis, self._history[iteration], scratch.step, True, scratch.work
@@ -138,6 +141,8 @@ class Solve:
             self.total = self.steps
 
     def _iterate(self, last: int, interval: int, tolerance: float) -> int:
+        from shimstudio.solver import kernel
+
         problem, first = self._problem, self.steps + 1
         self.steps = last
         arrays = problem.basis, problem.row_data, self._scratch, self._history, self._costs

@@ -9,11 +9,10 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_number
 from shimstudio._base.jobs import checkpoint
-from shimstudio.solver import kernel
 from shimstudio.solver.settings import MAX_BETA
 
-# Rows factored at a time: bounds both the scratch memory and the wait for a cancel.
-_BLOCK = 128 * kernel.TILE
+# Rows factored at a time, a whole number of tiles: bounds the scratch memory and the wait for a cancel.
+_BLOCK = 8192
 # A pseudo-inverse of AᴴA in float64 drops singular values of A below about this share.
 _RANK_CUTOFF = 1e-8
 # Matrix entries per kernel call, which then takes about 10 ms from main memory.
@@ -75,6 +74,8 @@ class Problem:
         self.steps_per_call = max(1, _ENTRIES_PER_CALL // (self.rows * self.columns))
 
     def _factor(self) -> None:
+        from shimstudio.solver import kernel
+
         free = np.ascontiguousarray(self.matrix[:, self.free]) if self.fixed else self.matrix
         blocks = [slice(first, first + _BLOCK) for first in range(0, self.rows, _BLOCK)]
         triangles = []
@@ -111,6 +112,8 @@ class Problem:
 
     def new_work(self) -> Array:
         """Scratch for `kernel.sweep`; each thread needs its own."""
+        from shimstudio.solver import kernel
+
         return _aligned_zeros(2 * (kernel.LANES + 1) * (self.rank + 1))
 
     def to_basis(self, x: Array) -> Array:

@@ -4,7 +4,6 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
-from shimstudio.solver import kernel
 from shimstudio.solver.problem import Problem
 
 _MAX_PASSES = 3000
@@ -12,6 +11,8 @@ _MAX_PASSES = 3000
 
 def converge(problem: Problem, x: Array) -> tuple[Array, float, int]:
     """The local minimum below x, its cost, and the passes over A that it took."""
+    from shimstudio.solver import kernel
+
     y, work = problem.to_basis(x), problem.new_work()
     inverse_hessian = np.zeros((2 * problem.rank, 2 * problem.rank))
     steps = min(max(problem.steps_per_call, 2), 500)

@@ -1,0 +1,171 @@
+"""What `import shimstudio` offers to scripts and notebooks."""
+
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_choice
+from shimstudio.analysis.metrics import Metrics as Metrics
+from shimstudio.analysis.nulls import Null as Null
+from shimstudio.design.pulse import Pulse
+from shimstudio.design.region import Region
+from shimstudio.design.settings import (
+    DEFAULT_METHOD,
+    Limits,
+    SpectralSettings,
+    SpokesSettings,
+    WaveformSettings,
+)
+from shimstudio.design.shim import Shim, ShimDesigner
+from shimstudio.design.spectral import SpectralDesigner
+from shimstudio.design.spokes import SpokesDesigner
+from shimstudio.fields import roi
+from shimstudio.fields.geometry import Grid, Slice
+from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.formats import channel_axis
+from shimstudio.formats.options import FilePath, LoadOptions
+from shimstudio.formats.pulse_writer import write_pulse
+from shimstudio.formats.shim_writer import write_shims
+from shimstudio.project.storage import open_dataset
+from shimstudio.solver.best import find_best
+from shimstudio.solver.gs import Solve
+from shimstudio.solver.problem import Problem
+from shimstudio.solver.settings import Settings
+from shimstudio.studies import runner
+from shimstudio.studies.catalogue import STUDIES
+from shimstudio.studies.plan import Plan
+from shimstudio.studies.runner import StudyResult
+
+
+def load(maps: FilePath | Sequence[FilePath], **options: Any) -> Dataset:
+    """Read files, a DICOM folder, a project or "example:head".
+
+    The options are the command line's input flags with underscores, such as `mask` and `channel_axis`.
+    """
+    paths = maps if isinstance(maps, Sequence) and not isinstance(maps, str) else [maps]
+    return open_dataset(paths, LoadOptions(**options))
+
+
+def from_arrays(
+    b1: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    voxel_size: float | Sequence[float] | None = None,
+    b0: ArrayLike | None = None,
+) -> Dataset:
+    """Complex maps (x, y[, z], channels), with a mask and B0 in Hz on the same grid. Sizes are in mm."""
+    if not np.iscomplexobj(b1) or np.ndim(b1) not in (3, 4):
+        raise InputError("b1 must be a complex array of shape (x, y, channels) or (x, y, z, channels).")
+    data = channel_axis.arrange(np.array(b1, np.complex64), -1, "b1")
+    maps = FieldMaps(data, Grid.centred(data.shape, voxel_size))
+    inside = roi.automatic(maps) if mask is None else np.nan_to_num(np.atleast_3d(mask)) != 0
+    return Dataset(maps, inside, None if b0 is None else np.nan_to_num(np.atleast_3d(b0), posinf=0, neginf=0))
+
+
+def _region(dataset: Dataset, index: int | None, target: float | None = None) -> Region:
+    return Region(dataset, None if index is None else Slice(index), target)
+
+
+def design_shim(
+    dataset: Dataset,
+    method: str = DEFAULT_METHOD,
+    *,
+    settings: Settings | None = None,
+    limits: Limits | None = None,
+    slice: int | None = None,
+    target: float | None = None,
+    start: ArrayLike | None = None,
+) -> Shim:
+    """One shim by "cp", "exact", "inexact" or "best", for the whole ROI or a slice of the third axis.
+
+    `target` is in the maps' unit. `start` (channels,) replaces the start that `settings` names.
+    """
+    settings = settings or Settings()
+    designer = ShimDesigner(_region(dataset, slice, target), settings.beta, limits)
+    return designer.design(method, settings, None if start is None else np.asarray(start, complex))
+
+
+def design_spokes(
+    dataset: Dataset,
+    method: str = DEFAULT_METHOD,
+    *,
+    spokes: SpokesSettings | None = None,
+    settings: Settings | None = None,
+    hardware: WaveformSettings | None = None,
+    slice: int | None = None,
+    target: float | None = None,
+) -> Pulse:
+    """A spokes pulse by "exact", "inexact" or "best". It uses the dataset's B0 map, if there is one."""
+    choices = spokes or SpokesSettings(), hardware or WaveformSettings(), settings or Settings()
+    return SpokesDesigner(_region(dataset, slice, target), *choices, method).design()
+
+
+def design_spsp(
+    dataset: Dataset,
+    method: str = DEFAULT_METHOD,
+    *,
+    spectral: SpectralSettings | None = None,
+    settings: Settings | None = None,
+    hardware: WaveformSettings | None = None,
+    slice: int | None = None,
+) -> Pulse:
+    """A water-selective pulse; the method "cp" gives the binomial one."""
+    settings = settings or Settings()
+    choices = spectral or SpectralSettings(), hardware or WaveformSettings()
+    return SpectralDesigner(_region(dataset, slice), settings.beta, *choices).design(method, settings)
+
+
+def solve(
+    a: ArrayLike,
+    b: ArrayLike,
+    method: str = "inexact",
+    *,
+    settings: Settings | None = None,
+    start: ArrayLike | None = None,
+) -> tuple[Array, Array]:
+    """Minimise ‖ |Ax| − b ‖²/N + β‖x‖² for any A (N, columns) and b ≥ 0, by "exact", "inexact" or "best".
+
+    Returns x and the cost at each iteration. A is taken as it is, not normalised. The start is `start`,
+    a random one if `settings.init` is "random", and otherwise all ones.
+    """
+    require_choice("The method", method, ("exact", "inexact", "best"))
+    settings = settings or Settings()
+    problem = Problem(np.asarray(a), np.asarray(b), settings.beta)
+    if start is None:
+        start = problem.random_start(settings.seed) if settings.init == "random" else np.ones(problem.columns)
+    if method == "best":
+        x = find_best(problem, [problem.with_fixed(np.asarray(start))], settings.seed)
+        return x, np.array([problem.cost(x)])
+    finished = Solve(problem, np.asarray(start), settings, method == "inexact").advance()
+    return finished.result(), finished.record().costs
+
+
+def export(path: FilePath, design: Shim | Sequence[Shim] | Pulse, dataset: Dataset) -> None:
+    """Write a shim, a shim for each slice, or a pulse, in the format that the name ends in."""
+    if isinstance(design, Pulse):
+        write_pulse(Path(path), design, dataset)
+    else:
+        write_shims(Path(path), [design] if isinstance(design, Shim) else design, dataset)
+
+
+def run_study(
+    name: str,
+    dataset: Dataset | None = None,
+    *,
+    settings: Settings | None = None,
+    slice: int | None = None,
+    trials: int | None = None,
+    quick: bool = False,
+    executor: Executor | None = None,
+) -> StudyResult:
+    """Run a study on `dataset` or on its simulated subjects, on all cores or on `executor`."""
+    require_choice("The study", name, STUDIES)
+    where = None if slice is None else Slice(slice)
+    plan = Plan(dataset, where, settings=settings or Settings(), trials=trials, quick=quick)
+    return deque(runner.run(STUDIES[name](plan), executor), maxlen=1)[0]

@@ -1,0 +1,67 @@
+"""The commands `spokes` and `spsp`."""
+
+import argparse
+from dataclasses import replace
+
+from shimstudio._base.errors import InputError
+from shimstudio.cli import console
+from shimstudio.cli.console import Outcome
+from shimstudio.cli.parser import fill
+from shimstudio.cli.shims import describe
+from shimstudio.design.designer import lowest, run_trials
+from shimstudio.design.proof import prove
+from shimstudio.design.pulse import Pulse, assumptions
+from shimstudio.design.region import Region
+from shimstudio.design.settings import SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.spectral import SpectralDesigner
+from shimstudio.design.spokes import SpokesDesigner
+from shimstudio.design.waveforms import build_waveforms
+from shimstudio.formats import pulse_writer, weights_writer
+from shimstudio.solver.settings import Settings
+from shimstudio.solver.warm_up import warm_up
+
+
+def pulse(arguments: argparse.Namespace) -> Outcome:
+    console.claim([arguments.output], arguments.force, pulse_writer.ENDINGS)
+    dataset = console.read_maps(arguments)
+    if arguments.no_b0:
+        dataset = replace(dataset, b0=None)
+    trials = _design(arguments, Region(dataset, console.chosen_slice(arguments), arguments.target))
+    chosen = lowest(trials)
+    results = [pulse_writer.pulse_json(each, trial) for trial, each in enumerate(trials)]
+    document, text = weights_writer.results_json(results, dataset.maps), describe([trials], dataset)
+    warnings = [*dataset.warnings, *console.unusable_warning(dataset), *assumptions(chosen, dataset)]
+    try:
+        waveforms = build_waveforms(chosen, dataset)
+    except InputError as error:
+        if arguments.bloch or any(getattr(arguments, name) for name in vars(chosen.hardware)):
+            raise
+        # The user set no limit, so the design stands on its own.
+        warnings.append(f"There is no waveform. {error}")
+    else:
+        document["waveform"] = waveforms.facts()
+        text += f"\nWaveform: {waveforms.describe()}"
+        if arguments.bloch:
+            document["bloch_nrmse"] = prove(waveforms, dataset).nrmse
+            text += f"\nBloch simulation against the prediction: NRMSE {document['bloch_nrmse']:.2%}."
+    if arguments.output and arguments.output.suffix.lower() == ".json":
+        weights_writer.write_json(arguments.output, document)
+    elif arguments.output:
+        pulse_writer.write_pulse(arguments.output, chosen, dataset)
+    return Outcome(document, text, warnings)
+
+
+def _design(arguments: argparse.Namespace, region: Region) -> list[Pulse]:
+    settings, hardware, method = (
+        fill(Settings, arguments),
+        fill(WaveformSettings, arguments),
+        arguments.method,
+    )
+    warm_up()
+    if arguments.command == "spsp":
+        designer = SpectralDesigner(region, settings.beta, fill(SpectralSettings, arguments), hardware)
+        return run_trials(lambda own: designer.design(method, own), settings, arguments.trials)
+    spokes = fill(SpokesSettings, arguments)
+    return run_trials(
+        lambda own: SpokesDesigner(region, spokes, hardware, own, method).design(), settings, arguments.trials
+    )

@@ -1,0 +1,94 @@
+"""The command `study`."""
+
+import argparse
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from shimstudio import __version__
+from shimstudio._base.errors import InputError
+from shimstudio.cli import console
+from shimstudio.cli.console import Outcome
+from shimstudio.cli.parser import fill
+from shimstudio.formats.loader import cubic_size
+from shimstudio.formats.options import LoadOptions
+from shimstudio.formats.weights_writer import write_json
+from shimstudio.simulate.examples import PREFIX
+from shimstudio.solver.settings import Settings
+from shimstudio.studies import runner
+from shimstudio.studies.catalogue import STUDIES
+from shimstudio.studies.plan import Plan
+
+
+def study(arguments: argparse.Namespace) -> Outcome:
+    plan = _plan(arguments)
+    files = _files(arguments.output, arguments.name)
+    console.claim(files, arguments.force)
+    chosen, result = STUDIES[arguments.name](plan), None
+    warnings = list(plan.dataset.warnings if plan.dataset else ())
+    with runner.cluster(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
+        try:
+            for latest in runner.run(chosen, executor):
+                result = latest
+        except KeyboardInterrupt:
+            if result is None:
+                raise
+            warnings.append("Interrupted. These are the results so far; the same command goes on from here.")
+    assert result is not None
+    summary = result.summary
+    document = {
+        "study": chosen.name,
+        "maps": chosen.subject,
+        "seed": plan.settings.seed,
+        "version": __version__,
+    }
+    document |= {"complete": result.complete, "summary": summary}
+    if arguments.json or any(file.suffix.lower() == ".json" for file in files):
+        document["results"] = [
+            dict(zip(chosen.columns, row, strict=True)) for row in runner.plain_rows(result)
+        ]
+    for file in files:
+        if file.suffix.lower() == ".json":
+            write_json(file, document)
+        else:
+            result.save(file)
+    lines = [
+        f"{chosen.title}: {chosen.subject}",
+        f"Published: {chosen.published}",
+        *runner.summary_lines(summary),
+    ]
+    lines += [f"Wrote {file}." for file in files]
+    return Outcome(document, "\n".join(lines), warnings, 0 if result.complete else 130)
+
+
+def _plan(arguments: argparse.Namespace) -> Plan:
+    """An example with no files attached is left to the study, which simulates it at the sizes it needs."""
+    options = fill(LoadOptions, arguments)
+    plan = Plan(
+        where=console.chosen_slice(arguments),
+        channels=arguments.channels,
+        settings=fill(Settings, arguments),
+        trials=arguments.trials,
+        quick=arguments.quick,
+    )
+    bare = replace(options, voxel_size=None) == LoadOptions()
+    if not arguments.maps and not bare:
+        raise InputError("Input flags such as --mask need MAPS. Name the maps, or example:head.")
+    if not arguments.maps or (bare and arguments.maps[0].startswith(PREFIX)):
+        example = arguments.maps[0].removeprefix(PREFIX) if arguments.maps else ""
+        return replace(plan, example=example, voxel_size=cubic_size(options))
+    return replace(plan, dataset=console.read_maps(arguments))
+
+
+def _files(output: Path | None, name: str) -> list[Path]:
+    if output is None:
+        return []
+    ending = output.suffix.lower()
+    if ending in (".csv", ".png", ".svg", ".json") and not output.is_dir():
+        others = {".csv": [".png"], ".json": [".csv", ".png"]}.get(ending, [".csv"])
+        return [output, *(output.with_suffix(other) for other in others)]
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {output}: {error.strerror}. Choose another.") from error
+    return [output / f"{name}.csv", output / f"{name}.png"]

@@ -1,0 +1,78 @@
+"""What shims and pulses share: one factored problem, its starts, and the four methods."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_choice, require_whole
+from shimstudio._base.jobs import parallel_map
+from shimstudio.design.region import Region
+from shimstudio.design.settings import METHODS
+from shimstudio.solver import constrained
+from shimstudio.solver.best import find_best
+from shimstudio.solver.constrained import Constraints
+from shimstudio.solver.gs import Run, Solve
+from shimstudio.solver.problem import Problem
+from shimstudio.solver.settings import Settings, trial_seed
+
+Design = TypeVar("Design", bound=Any)
+
+
+class Designer:
+    """Serves any number of runs, also from several threads. Weights are x times `region.weight_scale`."""
+
+    def __init__(
+        self, region: Region, problem: Problem, cp: Array, limits: Constraints | None = None
+    ) -> None:
+        self.region, self.problem, self._cp, self._limits = region, problem, cp, limits
+
+    def start(self, settings: Settings, weights: Array | None = None) -> Array:
+        """The given weights, or the start that `settings` names, as an x at its best amplitude."""
+        if weights is None:
+            if settings.init == "random":
+                weights = self.problem.random_start(settings.seed)
+            else:
+                weights = self._cp if settings.init == "cp" else np.ones(self.problem.columns)
+        elif np.shape(weights) != (self.problem.columns,) or not np.isfinite(weights).all():
+            raise InputError(f"The start needs {self.problem.columns} finite weights, one for each channel.")
+        return self.problem.scaled(weights)
+
+    def conclude(self, solve: Solve) -> tuple[Array, Run]:
+        """The result of a finished run and its record, after the descent that limits ask for."""
+        if self._limits is None:
+            return solve.result(), solve.record()
+        path = constrained.descend(self.problem, self._limits, solve.result())
+        costs = np.array([self.problem.cost(x) for x in path])
+        return path[-1], solve.record().followed_by(path, costs)
+
+    def solve(self, method: str, settings: Settings, start: Array | None = None) -> tuple[Array, Array]:
+        """x, and the cost at each iteration; "cp" and "best" have only their final one."""
+        require_choice("The method", method, METHODS)
+        if method in ("exact", "inexact"):
+            solve = Solve(self.problem, self.start(settings, start), settings, method == "inexact")
+            x, run = self.conclude(solve.advance())
+            return x, run.costs
+        x = self.start(replace(settings, init="cp"))
+        if method == "best":
+            starts = [x] if start is None else [x, self.start(settings, start)]
+            x = find_best(self.problem, starts, settings.seed, self._limits)
+        else:
+            x = self.within_limits(x)
+        return x, np.array([self.problem.cost(x)])
+
+    def within_limits(self, x: Array) -> Array:
+        return x if self._limits is None else constrained.pull_inside(self.problem, self._limits, x)
+
+
+def run_trials(design: Callable[[Settings], Design], settings: Settings, count: int) -> list[Design]:
+    """On all cores. Each trial has a seed of its own, which repeats it alone."""
+    require_whole("The number of trials", count, 1, 1_000_000)
+    seeds = [trial_seed(settings.seed, trial) for trial in range(count)]
+    return parallel_map(lambda seed: design(replace(settings, seed=seed)), seeds, "Trials" * (count > 1))
+
+
+def lowest(designs: Sequence[Design]) -> Design:
+    return min(designs, key=lambda design: design.metrics.cost)

@@ -1,0 +1,108 @@
+"""Carrying per-slice shims to slices at other positions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_whole
+from shimstudio._base.jobs import parallel_map
+from shimstudio.design.region import Region
+from shimstudio.design.shim import Shim, ShimDesigner
+from shimstudio.design.slices import ranges_text
+from shimstudio.fields.geometry import Grid, Slice
+from shimstudio.fields.maps import Dataset
+
+# Within one minimum the fields of neighbouring shims correlate above this, and their blend is as even.
+_SAME_MINIMUM = 0.9
+_COV_SLACK = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Imaged:
+    """The shim of an imaged slice `position` mm from the isocentre, measured on interpolated maps.
+
+    status: "interpolated"; where the neighbours lie in different minima "re-solved" or "doubtful";
+    and "extrapolated" beyond the shimmed slices, where the nearest shim is used.
+    """
+
+    position: float
+    shim: Shim
+    status: str
+
+
+def even_positions(grid: Grid, axis: int, count: int) -> Array:
+    """The centres of `count` slices that fill the slab of the maps."""
+    require_whole("The number of imaged slices", count, 1, 2000)
+    mapped = grid.slice_positions(axis)
+    step = mapped[1] - mapped[0] if len(mapped) > 1 else 0.0
+    return mapped[0] + step * ((np.arange(count) + 0.5) * len(mapped) / count - 0.5)
+
+
+def interpolate_shims(
+    dataset: Dataset,
+    shims: Sequence[Shim],
+    positions: Array,
+    designer_for: Callable[[Region], ShimDesigner],
+    resolve: bool = True,
+) -> list[Imaged]:
+    """`designer_for` brings beta and the limits, which the results meet too."""
+    if not len(positions) or not np.isfinite(positions).all():
+        raise InputError("The imaged slices need finite positions, in mm from the isocentre.")
+    axis, settings = shims[0].axis, shims[0].settings
+    mapped = dataset.maps.grid.slice_positions(axis)
+    shims = sorted(shims, key=lambda shim: mapped[shim.slice])
+    known = np.array([mapped[shim.slice] for shim in shims])
+    reach = dataset.maps.grid.voxel_size[axis] / 2 + 1e-6
+
+    def carry(number: int) -> Imaged:
+        place = float(np.interp(positions[number], known, np.arange(len(shims))))
+        below = min(int(place), max(len(shims) - 2, 0))
+        near, far, share = shims[below], shims[min(below + 1, len(shims) - 1)], place - below
+        if share > 0.5:
+            near, far, share = far, near, 1 - share
+        target = (1 - share) * near.metrics.target + share * far.metrics.target
+        blended = _between(dataset, Slice(near.slice or 0, axis), Slice(far.slice or 0, axis), share)
+        designer = designer_for(Region(blended, Slice(0, axis), target))
+        weights, correlation = _blend(designer.region, near.weights, far.weights, share)
+        shim = designer.adopt(weights, near.method, settings)
+        worse = shim.metrics.cov > _COV_SLACK * max(near.metrics.cov, far.metrics.cov) + 1e-3
+        status = "extrapolated" if np.abs(known - positions[number]).min() > reach else "interpolated"
+        if share > 1e-6 and (correlation < _SAME_MINIMUM or worse):
+            status = "re-solved" if resolve else "doubtful"
+            if resolve:
+                shim = designer.design("best", settings, near.weights)
+        return Imaged(float(positions[number]), replace(shim, slice=number), status)
+
+    return parallel_map(carry, range(len(positions)), "Interpolating shims")
+
+
+def interpolation_warnings(imaged: Sequence[Imaged]) -> list[str]:
+    reasons = {
+        "re-solved": "lie between shims in different minima, and were solved again on interpolated maps",
+        "doubtful": "lie between shims in different minima, so their blend may hold a null; re-solve them",
+        "extrapolated": "lie outside the shimmed slices, so no map vouches for their shims",
+    }
+    numbers = {status: [n for n, each in enumerate(imaged) if each.status == status] for status in reasons}
+    return [
+        f"Imaged slices {ranges_text(found)} {reasons[status]}." for status, found in numbers.items() if found
+    ]
+
+
+def _blend(region: Region, near: Array, far: Array, share: float) -> tuple[Array, float]:
+    """A shim's global phase is free, so that of `far` is first turned to match."""
+    first, second = region.field(near), region.field(far)
+    overlap = np.vdot(second, first)
+    correlation = abs(overlap) / (np.linalg.norm(first) * np.linalg.norm(second) or 1.0)
+    return (1 - share) * near + share * far * np.exp(1j * np.angle(overlap)), float(correlation)
+
+
+def _between(dataset: Dataset, near: Slice, far: Slice, share: float) -> Dataset:
+    """The near slice's ROI on maps between the two. Each voxel's common phase is matched first."""
+    first, second = dataset.maps.on_slice(near), dataset.maps.on_slice(far)
+    matched = second * np.exp(1j * np.angle(np.vecdot(second, first)))[..., None]
+    both = dataset.maps.usable[near.key] & dataset.maps.usable[far.key]
+    blend = np.where(both[..., None], (1 - share) * first + share * matched, first).astype(np.complex64)
+    cut = dataset.cut(near)
+    return replace(cut, maps=replace(cut.maps, data=np.expand_dims(blend, near.axis)))

@@ -1,0 +1,102 @@
+"""A train of subpulses in the small-tip approximation.
+
+m(r) = Σ_s Σ_c B1_c(r) w_sc exp(i2π k_s·r) exp(i2π Δf(r)(t_s − T))
+
+T is taken at the centre of the last subpulse. A later T would only turn each voxel's phase.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.design.settings import ASSUMED_FIELD_STRENGTH, FAT_SHIFT_PER_TESLA, WaveformSettings
+from shimstudio.fields.geometry import Slice
+from shimstudio.fields.maps import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """A "spokes" or "spsp" pulse, with its subpulses in the order in which they play.
+
+    weights (subpulses, channels): in the maps' units, so that |m| ≈ metrics.target, which stands for
+    `flip` degrees. k (subpulses, 3): cycles/m in the world frame. times (subpulses,): t_s − T in
+    seconds. costs: the cost at each iteration, or for spokes with each number of spokes.
+    """
+
+    kind: str
+    weights: Array
+    k: Array
+    times: Array
+    flip: float
+    metrics: Metrics
+    costs: Array
+    method: str
+    slice: int | None
+    seed: int
+    seconds: float
+    hardware: WaveformSettings
+    axis: int = 2
+    uses_b0: bool = False
+    fat_shift: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Spins:
+    """Voxels as a pulse meets them: maps (N, channels), positions (N, 3) in metres, off-resonance in Hz."""
+
+    maps: Array
+    positions: Array
+    off_resonance: Array
+
+    @classmethod
+    def at(cls, dataset: Dataset, voxels: Array, uses_b0: bool) -> "Spins":
+        key = tuple(voxels.T)
+        b0 = dataset.b0[key].astype(float) if uses_b0 and dataset.b0 is not None else np.zeros(len(voxels))
+        return cls(dataset.maps.data[key].astype(complex), dataset.maps.grid.world(voxels) / 1e3, b0)
+
+    def phases(self, k: Array, times: Array, frequency: Array | float = 0.0) -> Array:
+        """The factor (N, subpulses) that each subpulse's field is turned by."""
+        return np.exp(2j * np.pi * (self.positions @ k.T + np.outer(self.off_resonance + frequency, times)))
+
+    def matrix(self, k: Array, times: Array, frequency: float = 0.0) -> Array:
+        """A (N, subpulses × channels)."""
+        return (self.phases(k, times, frequency)[:, :, None] * self.maps[:, None]).reshape(len(self.maps), -1)
+
+    def flip_angles(self, pulse: Pulse, frequency: Array | float = 0.0) -> Array:
+        """The predicted degrees at each voxel, or for a single voxel at each frequency."""
+        tips = (self.maps @ pulse.weights.T) * self.phases(pulse.k, pulse.times, frequency)
+        return np.abs(tips.sum(1)) * (pulse.flip / pulse.metrics.target)
+
+
+def subpulse_times(count: int, spacing: float) -> Array:
+    return spacing * (np.arange(count) + 1 - count)
+
+
+def excited_slice(pulse: Pulse, dataset: Dataset) -> Slice:
+    """A pulse designed for the whole ROI is played on its central slice."""
+    return dataset.central_slice(pulse.axis) if pulse.slice is None else Slice(pulse.slice, pulse.axis)
+
+
+def assumptions(pulse: Pulse, dataset: Dataset) -> list[str]:
+    """What the user did not state, and the pulse depends on."""
+    maps, found = dataset.maps, []
+    if pulse.kind == "spokes" and not maps.grid.sized:
+        found.append("The voxel size is unknown, so k and the gradients assume 1 mm (--voxel-size).")
+    if pulse.fat_shift == FAT_SHIFT_PER_TESLA * ASSUMED_FIELD_STRENGTH and maps.field_strength is None:
+        found.append(
+            f"The maps give no field strength; the fat shift is that of {ASSUMED_FIELD_STRENGTH:g} T."
+        )
+    if pulse.slice is None and np.count_nonzero(dataset.usable_counts(pulse.axis)) > 1:
+        index = excited_slice(pulse, dataset).index
+        found.append(f"One design serves the whole ROI; its waveform selects the central slice, {index}.")
+    return found
+
+
+def flip_map(pulse: Pulse, dataset: Dataset, where: Slice, frequency: float = 0.0) -> Array:
+    """The predicted degrees on a slice; NaN where the maps are unusable."""
+    usable = dataset.maps.usable[where.key]
+    degrees = np.full(usable.shape, np.nan)
+    degrees[usable] = Spins.at(dataset, where.voxels(usable), pulse.uses_b0).flip_angles(pulse, frequency)
+    return degrees

@@ -1,0 +1,119 @@
+"""Fitting slice-selective subpulses to the gradient limits. Times are in seconds, gradients in T/m."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
+from shimstudio.design.settings import WaveformSettings
+from shimstudio.fields.maps import HZ_PER_TESLA
+
+RASTER = 10e-6
+# Ramps and flybacks leave this much to the blips, so that no axis of an oblique slice passes a limit.
+_SLICE_SHARE = 0.95
+_SPOKES_THICKNESS = 5.0
+_SPECTRAL_THICKNESSES = (10.0, 20.0, 40.0, 80.0)
+_FEWEST_SAMPLES_PER_LOBE = 3
+
+
+@dataclass(frozen=True)
+class Trapezoid:
+    """A gradient lobe of unit area that starts at time 0."""
+
+    ramp: float
+    flat: float
+
+    @property
+    def duration(self) -> float:
+        return 2 * self.ramp + self.flat
+
+    def area_until(self, times: Array) -> Array:
+        up, down = np.clip(times, 0, self.ramp), np.clip(times - self.ramp - self.flat, 0, self.ramp)
+        level = np.clip(times - self.ramp, 0, self.flat)
+        return ((up**2 - down**2) / (2 * self.ramp) + level + down) / (self.ramp + self.flat)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Subpulses play on the flat top of `select`, `spacing` apart. Without `flyback` they are bipolar."""
+
+    thickness: float
+    amplitude: float
+    select: Trapezoid
+    flyback: Trapezoid | None
+    rewinder: Trapezoid
+    spacing: float
+
+    @property
+    def area(self) -> float:
+        return self.amplitude * (self.select.flat + self.select.ramp)
+
+    def sign(self, subpulse: int) -> int:
+        return 1 if self.flyback is not None or subpulse % 2 == 0 else -1
+
+
+def _limits(hardware: WaveformSettings) -> tuple[float, float]:
+    return _SLICE_SHARE * hardware.max_gradient / 1e3, _SLICE_SHARE * hardware.max_slew
+
+
+def _shortest(area: float, hardware: WaveformSettings) -> Trapezoid:
+    gradient, slew = _limits(hardware)
+    ramp = min(gradient / slew, math.sqrt(area / slew))
+    return Trapezoid(ramp, max(0.0, area / (ramp * slew) - ramp))
+
+
+def _tightest(duration: float, thickness: float, hardware: WaveformSettings, monopolar: bool) -> Timing:
+    amplitude = hardware.time_bandwidth / (duration * HZ_PER_TESLA * thickness / 1e3)
+    select = Trapezoid(amplitude / _limits(hardware)[1], duration)
+    area = amplitude * (duration + select.ramp)
+    flyback = _shortest(area, hardware) if monopolar else None
+    spacing = select.duration + (flyback.duration if flyback else 0)
+    return Timing(thickness, amplitude, select, flyback, _shortest(area / 2, hardware), spacing)
+
+
+def _gradient_error(timing: Timing, hardware: WaveformSettings) -> InputError:
+    return InputError(
+        f"A {timing.thickness:g} mm slice in {1e3 * timing.select.flat:.2f} ms needs "
+        f"{1e3 * timing.amplitude:.1f} mT/m, above the gradient limit of {hardware.max_gradient:g} mT/m. "
+        "Choose a thicker slice or a lower time-bandwidth product."
+    )
+
+
+def _shortest_subpulse(hardware: WaveformSettings) -> float:
+    return _FEWEST_SAMPLES_PER_LOBE * hardware.time_bandwidth * RASTER
+
+
+def spokes_timing(hardware: WaveformSettings) -> Timing:
+    """The spacing of spokes is free, so they are always monopolar."""
+    duration = hardware.subpulse_duration / 1e3
+    if duration < _shortest_subpulse(hardware) * (1 - 1e-9):
+        raise InputError(
+            f"On the 10 µs raster a time-bandwidth product of {hardware.time_bandwidth:g} needs subpulses "
+            f"of at least {1e3 * _shortest_subpulse(hardware):g} ms. Lengthen them."
+        )
+    timing = _tightest(duration, hardware.thickness or _SPOKES_THICKNESS, hardware, monopolar=True)
+    if timing.amplitude > hardware.max_gradient / 1e3:
+        raise _gradient_error(timing, hardware)
+    return timing
+
+
+def spectral_timings(spacing: float, hardware: WaveformSettings) -> list[Timing]:
+    """The longest subpulses that fit `spacing`: monopolar if there are any, then bipolar."""
+    durations = np.linspace(spacing, 0, 400, endpoint=False)
+    durations = durations[durations >= _shortest_subpulse(hardware)]
+    for thickness in (hardware.thickness,) if hardware.thickness else _SPECTRAL_THICKNESSES:
+        longest = []
+        for monopolar in (True, False):
+            timings = (_tightest(float(duration), thickness, hardware, monopolar) for duration in durations)
+            longest += [timing for timing in timings if timing.spacing <= spacing][:1]
+        if within := [timing for timing in longest if timing.amplitude <= hardware.max_gradient / 1e3]:
+            return [replace(timing, spacing=spacing) for timing in within]
+    if longest:
+        raise _gradient_error(longest[-1], hardware)
+    cause = f"the slew limit of {hardware.max_slew:g} T/m/s" if len(durations) else "the 10 µs raster"
+    raise InputError(
+        f"Subpulses {1e3 * spacing:.3f} ms apart cannot select {thickness:g} mm within {cause}. "
+        "Choose a thicker slice or a lower time-bandwidth product."
+    )

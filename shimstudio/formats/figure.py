@@ -1,0 +1,90 @@
+"""A figure as plain data, which the window and the file writer each draw in their own way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+
+# From the Okabe-Ito palette, which stays distinct with any common colour blindness.
+GREY, ORANGE, BLUE, GREEN, PINK, YELLOW, SKY = (
+    "#8a8f98",
+    "#d55e00",
+    "#1c84c6",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)
+METHOD_COLOURS = {"cp": GREY, "start": GREY, "exact": ORANGE, "inexact": BLUE, "best": PINK, "hand": GREEN}
+METHOD_NAMES = {
+    "start": "Start",
+    "hand": "By hand",
+    "cp": "CP",
+    "exact": "Exact GS",
+    "inexact": "Inexact GS",
+    "best": "Best",
+}
+# Magnitudes are shown from 0 to this share of the target, so that the target has one colour everywhere.
+MAGNITUDE_TOP = 1.6
+
+Style = Literal["line", "dashed", "points", "marked", "area"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """An "area" is a filled polygon; "marked" is a line with points. `picks` say what each point opens."""
+
+    x: Any
+    y: Any
+    colour: str
+    label: str = ""
+    style: Style = "line"
+    picks: Sequence[object] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`values` (rows, columns) fill `extent`: left, right, bottom and top. Row 0 is the top; NaN is clear."""
+
+    values: Array
+    extent: tuple[float, float, float, float]
+    levels: tuple[float, float]
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Without axis labels a panel has no axes. `pick` is what a click on its picture opens."""
+
+    title: str
+    x_label: str = ""
+    y_label: str = ""
+    series: Sequence[Series] = ()
+    picture: Picture | None = None
+    log_x: bool = False
+    log_y: bool = False
+    x_ticks: dict[float, str] = field(default_factory=dict)
+    pick: object = None
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    rows: Sequence[Sequence[Panel]]
+    caption: str = ""
+
+
+def method_series(method: str, x: Any, y: Any, style: Style = "line", picks: Sequence[object] = ()) -> Series:
+    return Series(x, y, METHOD_COLOURS[method], METHOD_NAMES[method], style, picks)
+
+
+def band(x: Array, low: Array, high: Array, colour: str) -> Series:
+    return Series(np.append(x, x[::-1]), np.append(low, high[::-1]), colour, style="area")
+
+
+def channel_colours(count: int) -> list[str]:
+    """Evenly spaced hues, as channels lie round a ring."""
+    turns = 2 * np.pi * (np.arange(count)[:, None] / count + np.array([0, 2, 1]) / 3)
+    return ["#{:02x}{:02x}{:02x}".format(*rgb) for rgb in (140 + 85 * np.cos(turns)).astype(int)]

@@ -1,0 +1,67 @@
+"""pTx-Pulseq: one RF event that holds all channels end to end, with its times repeated for each."""
+
+from pathlib import Path
+
+import numpy as np
+
+from shimstudio._base.files import atomic_path
+from shimstudio.design.timing import RASTER
+from shimstudio.design.waveforms import Waveforms
+from shimstudio.fields.maps import HZ_PER_TESLA
+
+_DEAD_TIME, _RINGDOWN = 100e-6, 30e-6
+
+
+def write_pulseq(path: Path, waveforms: Waveforms) -> None:
+    import pypulseq  # Slow to import.
+
+    pulse, timing = waveforms.pulse, waveforms.timing
+    rf, gradient = waveforms.for_scanner(waveforms.rf)
+    system = pypulseq.Opts(
+        gamma=HZ_PER_TESLA,
+        max_grad=pulse.hardware.max_gradient * (1 + 1e-6),
+        grad_unit="mT/m",
+        max_slew=pulse.hardware.max_slew,
+        slew_unit="T/m/s",
+        grad_raster_time=RASTER,
+        rf_raster_time=waveforms.dwell,
+        rf_dead_time=_DEAD_TIME,
+        rf_ringdown_time=_RINGDOWN,
+    )
+    samples, channels = rf.shape
+    event = pypulseq.make_arbitrary_rf(
+        rf[:, 0],
+        np.radians(pulse.flip),
+        delay=_DEAD_TIME,
+        dwell=waveforms.dwell,
+        no_signal_scaling=True,
+        system=system,
+        use="excitation",
+        center=timing.spacing * (len(pulse.weights) - 1) / 2 + timing.select.duration / 2,
+    )
+    event.signal, event.t = rf.T.ravel(), np.tile(event.t, channels)
+    gradients = [
+        pypulseq.make_arbitrary_grad(axis, values * HZ_PER_TESLA / 1e3, 0, 0, _DEAD_TIME, system=system)
+        for axis, values in zip("xyz", gradient.T, strict=True)
+        if np.abs(values).max() > 1e-9
+    ]
+    sequence = pypulseq.Sequence(system)
+    sequence.add_block(
+        event, *gradients, pypulseq.make_delay(_DEAD_TIME + len(gradient) * RASTER + _RINGDOWN)
+    )
+    definitions = {
+        "Name": f"shimstudio_{pulse.kind}" + "_simulated_maps" * waveforms.simulated,
+        "TxChannels": channels,
+        "SamplesPerChannel": samples,
+        "NominalFlipAngle": pulse.flip,
+        "SliceThickness": timing.thickness / 1e3,
+        "SlicePosition": waveforms.position / 1e3,
+        "B1Reference": waveforms.reference,
+        "HzPerVolt": waveforms.hz_per_volt,
+    }
+    for key, value in definitions.items():
+        if value is not None:
+            sequence.set_definition(key, value)
+    # pypulseq appends its ending to a name that lacks it in lower case.
+    with atomic_path(path, ending=".seq") as scratch:
+        sequence.write(str(scratch))

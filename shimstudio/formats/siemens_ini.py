@@ -1,0 +1,51 @@
+"""The Siemens pTx pulse .ini, as open writers produce it. No scanner has confirmed it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.files import write_text
+from shimstudio.design.timing import RASTER
+from shimstudio.design.waveforms import Waveforms
+
+
+def _numbers(values: Array) -> str:
+    return "\t".join(f"{value:z.6f}" for value in values)
+
+
+def write_ini(path: Path, waveforms: Waveforms) -> None:
+    """RF shares the gradients' raster here, so `waveforms` must be sampled on it."""
+    assert waveforms.dwell == RASTER
+    pulse = waveforms.pulse
+    volts, gradient = waveforms.for_scanner(waveforms.volts())
+    origin = "simulated maps" if waveforms.simulated else "measured maps"
+    lines = [
+        "# For research. Check this pulse and its SAR with the scanner's own tools.",
+        "[pTXPulse]",
+        f"NUsedChannels = {volts.shape[1]}",
+        "DimRF = 2",
+        "DimGradient = 3",
+        f"MaxAbsRF = {np.abs(volts).max():.6f}",
+        "InitialPhase = 0",
+        "Asymmetry = 0.5",
+        f"NominalFlipAngle = {pulse.flip:g}",
+        f"Samples = {len(volts)}",
+        f"PulseName = shimstudio_{pulse.kind}",
+        f"Comment = {waveforms.timing.thickness:g} mm slice at {waveforms.position:z.1f} mm, from {origin}",
+        "Family = pTX",
+        "",
+        "[Gradient]",
+        f"GradientSamples = {len(gradient)}",
+        f"GradRasterTime = {1e6 * RASTER:.0f}",
+        f"MaxAbsGradient[0] = {_numbers(np.abs(gradient).max(0))}",
+        *(f"G[{index}] = {_numbers(row)}" for index, row in enumerate(gradient)),
+    ]
+    for channel, samples in enumerate(volts.T):
+        polar = np.column_stack([np.abs(samples), np.where(samples != 0, np.angle(samples) % (2 * np.pi), 0)])
+        lines += [
+            "",
+            f"[pTXPulse_ch{channel}]",
+            *(f"RF[{i}] = {_numbers(row)}" for i, row in enumerate(polar)),
+        ]
+    write_text(path, "\n".join(lines) + "\n")

@@ -1,0 +1,136 @@
+"""Both methods from many random starts: for shims, and for spectral-spatial pulses."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.design.settings import SpectralSettings, WaveformSettings
+from shimstudio.design.shim import ShimDesigner
+from shimstudio.design.spectral import SpectralDesigner
+from shimstudio.formats.figure import GREY, METHOD_COLOURS, METHOD_NAMES, Panel, Series
+from shimstudio.formats.map_panels import shim_panel
+from shimstudio.solver.settings import Settings
+from shimstudio.studies import statistics
+from shimstudio.studies.plan import Case, Pick, SliceStudy
+
+_METHODS = ("exact", "inexact")
+_MEASURES = ("cost", "nrmse", "cov", "min_over_mean", "nulls")
+_GALLERY = 6
+# Results whose costs are this close, and that have as many nulls, count as one minimum.
+_SAME_COST = 1.03
+
+
+def _measures(metrics: Metrics) -> list[float]:
+    return [metrics.cost, metrics.nrmse, metrics.cov, metrics.min_over_mean, len(metrics.nulls)]
+
+
+class _PairedStudy(SliceStudy):
+    columns = ("trial", "seed", *(f"{method}_{measure}" for method in _METHODS for measure in _MEASURES))
+
+    def tasks(self) -> Iterator[tuple[Any, ...]]:
+        return self.in_batches(self.plan.trial_count(100, 20), 5)
+
+    def distributions(self, rows: Array, more: Sequence[Series] = ()) -> list[Panel]:
+        picks = [self.pick(rows["trial"][row]) for row in statistics.shown(len(rows))]
+        violins, bars = list(more), []
+        for position, method in enumerate(_METHODS):
+            colour, percent = METHOD_COLOURS[method], 100 * rows[f"{method}_nrmse"]
+            violins += [
+                *statistics.violin(position, percent, colour),
+                statistics.swarm(position, percent, colour, picks),
+            ]
+            share = 100 * np.mean(rows[f"{method}_nulls"] > 0)
+            outline = position + np.array([-0.3, -0.3, 0.3, 0.3]), [0, share, share, 0]
+            bars += [Series(*outline, colour, style="area"), Series(*outline, colour)]
+        ticks = {float(position): METHOD_NAMES[method] for position, method in enumerate(_METHODS)}
+        return [
+            Panel(f"{len(rows)} random starts", y_label="NRMSE (%)", series=violins, x_ticks=ticks),
+            Panel("Failures", y_label="Results with a null (%)", series=bars, x_ticks=ticks),
+        ]
+
+    def summary(self, rows: Array) -> dict[str, float | None]:
+        found: dict[str, float | None] = {"trials": len(rows)}
+        for method in _METHODS:
+            nrmse = rows[f"{method}_nrmse"]
+            found |= {
+                f"{method}_mean_nrmse": nrmse.mean(),
+                f"{method}_median_nrmse": float(np.median(nrmse)),
+                f"{method}_std_nrmse": nrmse.std(),
+                f"{method}_share_with_nulls": np.mean(rows[f"{method}_nulls"] > 0),
+            }
+        return found | {"p_value": statistics.paired_p(rows["exact_nrmse"], rows["inexact_nrmse"])}
+
+
+class Trials(_PairedStudy):
+    name = "trials"
+    title = "Random starts"
+    published = "Inexact GS ends lower on average, varies less and fails less often."
+
+    @staticmethod
+    def run(*task: Any) -> list[list[float]]:
+        case, trials = task
+        designer = ShimDesigner(case.region(), trials[0][1].beta)
+        return [_row(designer, number, settings) for number, settings in trials]
+
+    def panels(self, rows: Array) -> list[list[Panel]]:
+        return [self.distributions(rows), self._gallery(rows)]
+
+    def _gallery(self, rows: Array) -> list[Panel]:
+        """The lowest minimum and the most frequent others."""
+        minima: list[list[tuple[float, float, int, str]]] = []
+        ends = ((row[f"{m}_cost"], row[f"{m}_nulls"], int(row["trial"]), m) for row in rows for m in _METHODS)
+        for end in sorted(ends):
+            same = next((m for m in minima if m[0][1] == end[1] and end[0] <= m[0][0] * _SAME_COST), None)
+            if same is None:
+                minima.append([end])
+            else:
+                same.append(end)
+        chosen = sorted([minima[0], *sorted(minima[1:], key=len, reverse=True)[: _GALLERY - 1]])
+        designer, panels = ShimDesigner(self.region, self.plan.settings.beta), []
+        for members in chosen:
+            _, _, trial, method = members[0]
+            shim = designer.design(method, self.plan.trial(trial))
+            exact = sum(member[3] == "exact" for member in members)
+            title = f"NRMSE {shim.metrics.nrmse:.1%}\n{exact} exact, {len(members) - exact} inexact"
+            nulls = np.array([null.voxel for null in shim.metrics.nulls])
+            weights, place = shim.weights / shim.metrics.target, (self.region.dataset, self.case.where)
+            panels.append(shim_panel(title, *place, weights, nulls, members is chosen[-1], self.pick(trial)))
+        return panels
+
+
+class SpectralTrials(_PairedStudy):
+    name = "spsp"
+    title = "Spectral-spatial pulses"
+    published = "The medians are alike, but only exact GS fails outright (38% of starts against none)."
+    example = "abdomen"
+
+    @staticmethod
+    def run(*task: Any) -> list[list[float]]:
+        case, trials = task
+        designer = _spectral(case, trials[0][1].beta)
+        return [_row(designer, number, settings) for number, settings in trials]
+
+    def pick(self, trial: int, **changes: Any) -> Pick:
+        return Pick(self.case, self.plan.trial(trial), SpectralSettings())
+
+    def _binomial_nrmse(self) -> float:
+        return _spectral(self.case, self.plan.settings.beta).design("cp", self.plan.settings).metrics.nrmse
+
+    def panels(self, rows: Array) -> list[list[Panel]]:
+        binomial = Series([-0.5, 1.5], [100 * self._binomial_nrmse()] * 2, GREY, "Binomial", "dashed")
+        return [self.distributions(rows, [binomial])]
+
+    def summary(self, rows: Array) -> dict[str, float | None]:
+        return super().summary(rows) | {"binomial_nrmse": self._binomial_nrmse()}
+
+
+def _spectral(case: Case, beta: float) -> SpectralDesigner:
+    return SpectralDesigner(case.region(), beta, SpectralSettings(), WaveformSettings())
+
+
+def _row(designer: ShimDesigner | SpectralDesigner, number: int, settings: Settings) -> list[float]:
+    exact, inexact = (_measures(designer.design(method, settings).metrics) for method in _METHODS)
+    return [number, settings.seed, *exact, *inexact]
