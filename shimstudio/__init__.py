@@ -6,7 +6,8 @@ The names in `__all__` are the public API. Every submodule is private and may ch
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+from shimstudio._base.version import __version__ as __version__
+
 __all__ = [
     "Dataset",
     "InputError",

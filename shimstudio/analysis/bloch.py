@@ -18,7 +18,7 @@ def magnetisation(
     # Cayley-Klein parameters of each spin's rotation so far.
     a, b = np.ones(len(positions), complex), np.zeros(len(positions), complex)
     # Turns about z commute, so each run of samples without RF is one step.
-    driven = rf.any(1)
+    driven = np.count_nonzero(rf, axis=1) > 0
     firsts = np.flatnonzero(driven | np.append(True, driven[:-1]))
     steps = zip(rf[firsts], np.add.reduceat(gradient, firsts), np.diff(firsts, append=len(rf)), strict=True)
     for drive, slope, count in steps:

@@ -5,8 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
-from shimstudio import __version__
 from shimstudio._base.errors import InputError
+from shimstudio._base.version import __version__
 from shimstudio.design import settings as design
 from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.formats import options, pulse_writer, shim_writer

@@ -45,7 +45,7 @@ def shim(arguments: argparse.Namespace) -> Outcome:
     def design(where: Slice | None) -> list[Shim]:
         designer = designer_for(Region(dataset, where, arguments.target))
         start = arguments.start and read_weights(
-            arguments.start, dataset.maps.channels, where and where.index
+            arguments.start, dataset.maps.channels, where.index if where else None
         )
         warm_up()
         return run_trials(

@@ -5,8 +5,8 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from shimstudio import __version__
 from shimstudio._base.errors import InputError
+from shimstudio._base.version import __version__
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill

@@ -66,10 +66,13 @@ class SpokesDesigner:
     def design(self) -> Pulse:
         return deque(self.steps(), maxlen=1)[0]
 
+    def cp(self) -> Pulse:
+        """The baseline: one spoke in CP mode."""
+        return replace(self._pulse(self._first_spoke("cp"), []), method="cp")
+
     def steps(self) -> Iterator[Pulse]:
         """The pulse after every improvement; the last is the result."""
-        shim = ShimDesigner(self._region, self._settings.beta).design(self._method, self._settings)
-        state = _State(np.zeros((1, 3)), shim.weights[None] / self._region.weight_scale, shim.metrics.cost)
+        state = self._first_spoke(self._method)
         settled: list[float] = []
         yield self._pulse(state, settled)
         while len(state.k) < self._spokes.spokes:
@@ -90,6 +93,10 @@ class SpokesDesigner:
     def at_positions(self, pulse: Pulse, k: Array) -> Pulse:
         """`pulse` with its spokes moved to `k`, and its weights solved again."""
         return self._pulse(self._solved(k, pulse.weights / self._region.weight_scale), list(pulse.costs[:-1]))
+
+    def _first_spoke(self, method: str) -> _State:
+        x, costs = ShimDesigner(self._region, self._settings.beta).solve(method, self._settings)
+        return _State(np.zeros((1, 3)), x[None], costs[-1])
 
     def _times(self, count: int) -> Array:
         return subpulse_times(count, self._spacing)

@@ -91,7 +91,7 @@ def _one_series(folder: Path, images: list[_Image], wanted: str | None) -> list[
         by_series[image.series].append(image)
     if len(by_series) == 1 or len({image.number for image in images}) == len(images):
         return images
-    if wanted not in by_series:
+    if wanted is None or wanted not in by_series:
         raise AmbiguousInputError(f"{folder.name} holds several series of B1 maps.", "var", sorted(by_series))
     return by_series[wanted]
 

@@ -55,7 +55,7 @@ def embedded_mask(opened: Source, grid: Grid, log: Log) -> Array | None:
 
 def _mask_like(variables: list[Variable]) -> list[Variable]:
     def is_binary(values: Array) -> bool:
-        return _two_valued(values) and 0 < np.count_nonzero(np.nan_to_num(values)) < values.size
+        return _two_valued(values) and 0 < int(np.count_nonzero(np.nan_to_num(values))) < values.size
 
     return [variable for variable in variables if _named_as_mask(variable) or is_binary(variable.read())]
 

@@ -21,7 +21,7 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
 def open_npy(path: Path) -> Source:
-    return _source(path, {"data": (partial(path.open, "rb"), path.stat().st_size)})
+    return _source(path, {"data": (lambda: path.open("rb"), path.stat().st_size)})
 
 
 def open_npz(path: Path) -> Source:

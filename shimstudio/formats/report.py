@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from shimstudio import __version__
 from shimstudio._base.files import write_text
+from shimstudio._base.version import __version__
 from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.design.shim import Shim
 from shimstudio.fields.geometry import Slice
@@ -105,12 +105,7 @@ def _curves(shims: Sequence[Shim]) -> str:
         curves = [method_series(method, np.arange(len(s.costs)), s.costs) for method, s in runs.items()]
         panels.append(Panel("; ".join(map(_label, runs.values())), "Iteration", "Cost", curves, log_y=True))
     if len({shim.slice for shim in shims}) > 1:
-        by_method = {
-            s.method: [(t.slice, 100 * t.metrics.cov) for t in shims if t.method == s.method] for s in shims
-        }
-        curves = [
-            method_series(method, *np.array(points, float).T, "marked")
-            for method, points in by_method.items()
-        ]
+        covs = [100 * shim.metrics.cov for shim in shims]
+        curves = [method_series(shims[0].method, [shim.slice for shim in shims], covs, "marked")]
         panels.append(Panel("", "Slice", "CoV (%)", curves))
     return "<h2>Curves</h2>" + _image(Figure([panels]), "The cost curves") if panels else ""

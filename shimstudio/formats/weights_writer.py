@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from shimstudio import __version__
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import write_text
+from shimstudio._base.version import __version__
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.design.pulse import Pulse

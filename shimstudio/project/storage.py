@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from shimstudio import __version__
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import atomic_path
 from shimstudio._base.jobs import checkpoint
+from shimstudio._base.version import __version__
 from shimstudio.fields.maps import Dataset
 from shimstudio.formats import loader, source
 from shimstudio.formats.numpy_files import open_npz

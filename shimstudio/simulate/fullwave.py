@@ -103,7 +103,7 @@ def solve(body: Body, incident: Incident) -> Solution:
     norms = np.linalg.norm(matrix, axis=0)
     # One QR of [A | b] is the least-squares solve for all channels, at half the time of an SVD.
     count = len(norms)
-    triangle = np.linalg.qr(np.hstack([matrix / norms, wanted]), mode="r")[:count]
+    triangle = np.asarray(np.linalg.qr(np.hstack([matrix / norms, wanted]), mode="r"))[:count]
     amplitudes = np.linalg.solve(triangle[:, :count], triangle[:, count:]) / norms[:, None]
     inside, scattered = np.einsum("bsdc,sdj->bsjc", amplitudes.reshape(2, _SOURCES, 2, -1), directions)
     return Solution(body, inside, scattered)

@@ -114,7 +114,7 @@ def _largest_forms(constraints: Constraints, x: Array) -> Array:
 
 def _breaks_other_forms(constraints: Constraints, working: Array, x: Array) -> bool:
     values = constraints.form_values(x)
-    allowed = 0.0 if constraints.gain_per == "form" else constraints.max_form
+    allowed = 0.0 if constraints.gain_per == "form" else constraints.max_form or 0.0
     return bool(values.max() > max(values[working].max() * (1 + 1e-6), allowed))
 
 

@@ -58,7 +58,7 @@ class Problem:
     def __init__(
         self, matrix: Array, target: Array | float, beta: float, fixed: Mapping[int, complex] | None = None
     ) -> None:
-        self.matrix = np.require(matrix, np.complex128, "CW")
+        self.matrix = np.require(matrix, np.complex128, ("C", "W"))
         self.target = _checked_target(self.matrix, target)
         require_number("beta", beta, 0, MAX_BETA)
         self.beta = float(beta)

@@ -42,7 +42,7 @@ class Angle(SliceStudy):
                 row[column] = np.degrees(
                     np.arccos(np.clip(np.vdot(exact, step).real / (lengths or 1), -1, 1))
                 )
-        return [[size, len(trials), a.sum(), a @ a] for size, a in zip(sizes, angles.T, strict=True)]
+        return [[size, len(trials), a.sum(), (a**2).sum()] for size, a in zip(sizes, angles.T, strict=True)]
 
     def panels(self, rows: Array) -> list[list[Panel]]:
         sizes, mean, reach = statistics.mean_band(*(rows[column] for column in self.columns))

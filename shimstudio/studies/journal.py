@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from shimstudio import __version__
 from shimstudio._base.arrays import Array
 from shimstudio._base.files import cache_folder, trim_folder
+from shimstudio._base.version import __version__
 from shimstudio.studies.plan import Study
 
 _MAX_BYTES = 256 * 2**20

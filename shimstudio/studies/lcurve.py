@@ -55,9 +55,7 @@ class LCurve(SliceStudy):
                 method_series(m, part[f"{m}_power"], 100 * part[f"{m}_nrmse"], "points", picks)
                 for m in _METHODS
             ]
-            panels.append(
-                Panel(f"{title}, a point for each β", "Power Σ|w|²", "NRMSE (%)", series, log_x=True)
-            )
+            panels.append(Panel(f"{title}, a point for each β", "Power Σ|w|²", "NRMSE (%)", series))
         return [panels]
 
     def summary(self, rows: Array) -> dict[str, float | None]:

@@ -38,11 +38,12 @@ class Case:
         return Case(Slice(0, self.where.axis), replace(self.dataset.cut(self.where), sar=None))
 
     def region(self) -> Region:
+        return Region(*self.opened())
+
+    def opened(self) -> tuple[Dataset, Slice]:
         if self.dataset is not None:
-            return Region(self.dataset, self.where)
-        return Region(
-            examples.example_slice(self.example, self.voxel_size, self.where), Slice(0, self.where.axis)
-        )
+            return self.dataset, self.where
+        return examples.example_slice(self.example, self.voxel_size, self.where), Slice(0, self.where.axis)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,7 @@ class _PairedStudy(SliceStudy):
                 f"{method}_mean_nrmse": nrmse.mean(),
                 f"{method}_median_nrmse": float(np.median(nrmse)),
                 f"{method}_std_nrmse": nrmse.std(),
-                f"{method}_share_with_nulls": np.mean(rows[f"{method}_nulls"] > 0),
+                f"{method}_share_with_nulls": (rows[f"{method}_nulls"] > 0).mean(),
             }
         return found | {"p_value": statistics.paired_p(rows["exact_nrmse"], rows["inexact_nrmse"])}
 

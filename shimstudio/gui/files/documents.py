@@ -1,0 +1,167 @@
+"""Opening maps and projects, saving, and the list of recent files."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio.fields.maps import Dataset
+from shimstudio.formats import loader
+from shimstudio.formats.containers import ENDINGS
+from shimstudio.formats.options import LoadOptions
+from shimstudio.gui.files import dialogs
+from shimstudio.gui.files.dialogs import Waiter
+from shimstudio.gui.files.import_dialog import ImportDialog
+from shimstudio.gui.model.jobs import Jobs
+from shimstudio.gui.model.workspace import Workspace
+from shimstudio.project import storage
+from shimstudio.project.project import Project
+from shimstudio.simulate.examples import PREFIX
+from shimstudio.solver.settings import Settings
+
+HEAD = PREFIX + "head"
+# On the head's central slice, exact GS ends in a null from this start and inexact GS does not.
+SHOWCASE = Settings(init="random", seed=1)
+_RECENT = 10
+# For each load option that names a file: what it fills in the dataset, and the options that go with it.
+_EXTRAS = {"mask": ("roi", "mask_var"), "b0": ("b0", "b0_var", "b0_unit"), "vops": ("sar", "vops_var")}
+
+
+def recent_files() -> list[list[str]]:
+    try:
+        return [
+            [str(name) for name in each]
+            for each in json.loads(str(dialogs.preferences().value("recent", "[]")))
+            if each
+        ]
+    except (ValueError, TypeError):
+        return []
+
+
+def _remember(paths: Sequence[str | Path]) -> None:
+    if not str(paths[0]).startswith(PREFIX):
+        newest = [str(Path(path).absolute()) for path in paths]
+        listed = [newest, *(each for each in recent_files() if each != newest)]
+        dialogs.preferences().setValue("recent", json.dumps(listed[:_RECENT]))
+
+
+def _read_project(paths: Sequence[str | Path]) -> Project:
+    if len(paths) == 1 and storage.is_project(Path(paths[0])):
+        return storage.open_project(Path(paths[0]))
+    project = Project.of(loader.load(paths, LoadOptions()))
+    return replace(project, settings=SHOWCASE) if str(paths[0]) == HEAD else project
+
+
+class Documents(QObject):
+    opened = Signal()
+    warned = Signal(str)
+
+    def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs, waiter: Waiter) -> None:
+        super().__init__(window)
+        self._window, self._workspace, self._waiter = window, workspace, waiter
+        self._lane, self._preview_lane = jobs.lane("Opening"), jobs.lane()
+        self.source = ""
+
+    def open(self, paths: Sequence[str | Path], then: Callable[[], object] | None = None) -> None:
+        """What is open stays until the new file has been read. `then` replaces the signal `opened`."""
+        if paths:
+            self._lane.submit(
+                lambda: _read_project(paths),
+                lambda project: self._adopt(project, paths, then),
+                lambda error: self._explain(error, paths),
+            )
+
+    def build(self, make: Callable[[], Project], then: Callable[[], object]) -> None:
+        self._lane.submit(make, lambda project: self._adopt(project, (), then))
+
+    def choose(self, with_options: bool = False) -> None:
+        endings = (*ENDINGS, ".dcm", ".ima", *([] if with_options else [storage.ENDING]))
+        paths = dialogs.choose_files(self._window, "Open B1+ maps or a project", "Maps and projects", endings)
+        if paths:
+            (self._import if with_options else self.open)(paths)
+
+    def attach(self, option: str, paths: Sequence[Path] = ()) -> None:
+        """A "mask", "b0" or "vops" file for the open maps."""
+        paths = paths or dialogs.choose_files(self._window, "Load", "Arrays", ENDINGS)
+        if not paths:
+            return
+        old, (name, *related) = self._workspace.project.dataset, _EXTRAS[option]
+
+        def read(options: LoadOptions) -> Dataset:
+            named: dict[str, Any] = {option: paths[0]}
+            return loader.attach(replace(old, warnings=()), replace(options, **named))
+
+        try:
+            new = self._waiter.wait("Reading the file", lambda: read(LoadOptions()))
+        except AmbiguousInputError:
+            dialog = ImportDialog(self._window, self._preview_lane, paths[0], read, tuple(related))
+            new = dialog.dataset if dialogs.run_dialog(dialog) else None
+        if new is not None and self._workspace.project.dataset.maps is old.maps:
+            changes = {
+                name: getattr(new, name),
+                "notes": new.notes,
+                "warnings": (*old.warnings, *new.warnings),
+            }
+            self._workspace.edit(f"load {paths[0].name}", **changes)
+            self.warned.emit("\n".join(new.warnings))
+
+    def save(self, rename: bool = False) -> bool:
+        project, path = self._workspace.project, self._workspace.path
+        if rename or path is None:
+            kinds = {"ShimStudio project": storage.ENDING}
+            target = dialogs.choose_target(self._window, "Save project", project.dataset.maps.name, kinds)
+            if target is None:
+                return False
+            path = target[0]
+        if not self._waiter.write(lambda: storage.save_project(path, project)):
+            return False
+        if self._workspace.project.dataset.maps is project.dataset.maps:
+            self._workspace.mark_saved(path, modified=self._workspace.project is not project)
+        _remember([path])
+        return True
+
+    def may_discard(self) -> bool:
+        """Asks, and saves if told to."""
+        while self._workspace.modified:
+            question = f"Save the changes to {self._workspace.project.dataset.maps.title}?"
+            answer = dialogs.ask(self._window, question, ("Save", "Discard", "Cancel"))
+            try:
+                return answer == "Discard" or (answer == "Save" and self.save())
+            except InputError as error:
+                dialogs.ask(self._window, str(error))
+                self._workspace.mark_saved(None, modified=True)  # The next try asks for another place.
+        return True
+
+    def _adopt(
+        self, project: Project, paths: Sequence[str | Path], then: Callable[[], object] | None
+    ) -> None:
+        if self._waiter.busy or not self.may_discard():
+            return
+        saved = Path(paths[0]) if paths and storage.is_project(Path(paths[0])) else None
+        self.source = str(paths[0]) if paths else ""
+        self._workspace.open(project, saved)
+        if paths:
+            _remember(paths)
+        self.warned.emit("" if saved else "\n".join(project.dataset.warnings))
+        (then or self.opened.emit)()
+
+    def _explain(self, error: InputError, paths: Sequence[str | Path]) -> None:
+        # A message that names a flag is one that the import options can answer.
+        answers = ("OK",) if " --" not in str(error) else ("Import options…", "Cancel")
+        if (
+            isinstance(error, AmbiguousInputError)
+            or dialogs.ask(self._window, str(error), answers) == "Import options…"
+        ):
+            self._import(paths)
+
+    def _import(self, paths: Sequence[str | Path]) -> None:
+        dialog = ImportDialog(
+            self._window, self._preview_lane, Path(paths[0]), lambda options: loader.load(paths, options)
+        )
+        if dialogs.run_dialog(dialog) and (dataset := dialog.dataset) is not None:
+            self._lane.submit(lambda: Project.of(dataset), lambda project: self._adopt(project, paths, None))

@@ -1,0 +1,33 @@
+"""The menus of recent files and of examples."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QMenu
+
+from shimstudio.gui.files.documents import Documents, recent_files
+from shimstudio.simulate.bodies import POPULATION_SIZE
+from shimstudio.simulate.coils import HEAD_COILS
+from shimstudio.simulate.examples import EXAMPLES, PREFIX, head_name
+
+
+def fill_examples(menu: QMenu, documents: Documents) -> None:
+    def add(to: QMenu, name: str) -> None:
+        to.addAction(f"{EXAMPLES[name].title} (simulated)", lambda: documents.open([PREFIX + name]))
+
+    for name in (*(head_name(None, channels) for channels in HEAD_COILS), "abdomen"):
+        add(menu, name)
+    menu.addSeparator()
+    for channels in HEAD_COILS:
+        population = menu.addMenu(f"Population, {channels} channels")
+        for number in range(1, POPULATION_SIZE + 1):
+            add(population, head_name(number, channels))
+
+
+def fill_recent(menu: QMenu, documents: Documents) -> None:
+    menu.clear()
+    for paths in recent_files():
+        text = Path(paths[0]).name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+        menu.addAction(text.replace("&", "&&"), partial(documents.open, paths))
+    if menu.isEmpty():
+        menu.addAction("No files yet").setEnabled(False)

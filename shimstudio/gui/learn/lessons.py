@@ -1,0 +1,164 @@
+"""The lessons: what they say, what they do to the window, and how the screen answers their questions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from shimstudio.gui.learn.stage import Stage
+
+
+@dataclass(frozen=True)
+class Step:
+    text: str
+    act: Callable[[Stage], object] | None = None
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """After its steps come a thing to try and a question. `answer` reads what is on the screen."""
+
+    title: str
+    steps: tuple[Step, ...]
+    attempt: Step
+    question: str
+    answer: Callable[[Stage], str]
+
+
+def _unevenness(stage: Stage) -> str:
+    hand = stage.metrics("hand")
+    return f"The weakest voxel gets {hand.min_over_mean:.0%} of the mean, and the CoV is {hand.cov:.0%}."
+
+
+def _against_solver(stage: Stage) -> str:
+    hand, solver = stage.metrics("hand"), stage.metrics("inexact")
+    verdict = (
+        "You are ahead." if hand.cov < solver.cov else "The solver is ahead: it moves all channels at once."
+    )
+    return f"Your CoV is {hand.cov:.1%}, and that of inexact GS {solver.cov:.1%}. {verdict}"
+
+
+def _charges(stage: Stage) -> str:
+    nulls = stage.metrics("exact").nulls
+    if not nulls:
+        return "Exact GS has no null here. Try another start, or scrub to an earlier iteration."
+    turns = ", ".join(f"{null.charge:+d}" for null in nulls)
+    return f"The charge is {turns}: whole turns only. A small step can move a null, but not unwind it."
+
+
+def _escape(stage: Stage) -> str:
+    exact, inexact = stage.metrics("exact"), stage.metrics("inexact")
+    return (
+        f"With these settings inexact GS has {len(inexact.nulls)} null(s) and a CoV of {inexact.cov:.1%}; "
+        f"exact GS has {len(exact.nulls)} and {exact.cov:.1%}. A large batch resembles the whole ROI, so it "
+        "no longer shakes the shim loose."
+    )
+
+
+def _second_spoke(stage: Stage) -> str:
+    pulse = stage.pulse()
+    return (
+        f"The cost is {pulse.costs[0]:.3g} with one spoke and {pulse.costs[-1]:.3g} with {len(pulse.k)}, at "
+        f"a power of {pulse.metrics.power:.3g}. The price is a pulse about {len(pulse.k)} times as long."
+    )
+
+
+LESSONS = (
+    Lesson(
+        "Why 7 T is uneven",
+        (
+            Step(
+                "At 7 T the wavelength in tissue is about 13 cm, less than the width of a head. Each loop "
+                "of this simulated coil lights its own side, and its phase runs through a whole cycle on "
+                "the way in.",
+                lambda stage: stage.show_tab("Channels"),
+            ),
+            Step(
+                "CP mode makes all eight fields agree at the centre. A few centimetres out they no longer "
+                "do, and partly cancel: a bright middle in a dark ring.",
+                lambda stage: stage.by_hand("CP"),
+            ),
+        ),
+        Step(
+            "With the Inspect tool, click the bright middle and then the dark ring. Watch the chain of "
+            "phasors curl up.",
+            lambda stage: stage.inspect_centre(),
+        ),
+        "How much of the mean field does the weakest voxel get?",
+        _unevenness,
+    ),
+    Lesson(
+        "Shim by hand",
+        (
+            Step(
+                "A shim is one amplitude and one phase for each channel. The dial on the right holds them, "
+                "and the left map shows their field. The solvers' results stand beside it.",
+                lambda stage: stage.by_hand("CP", beside_solvers=True),
+            ),
+        ),
+        Step(
+            "Drag the handles, one at a time, and bring the CoV under the left map as low as you can. "
+            "Ctrl+Z takes a move back."
+        ),
+        "How close did you come to inexact GS?",
+        _against_solver,
+    ),
+    Lesson(
+        "Stuck in a null",
+        (
+            Step(
+                "Exact GS keeps the field's present phase, fits the weights to it, and repeats. Its cost "
+                "can only fall. From this start it settles with a hole in the middle map.",
+                lambda stage: stage.compare(),
+            ),
+            Step(
+                "This is the phase. All its colours meet in the hole: at that point no phase fits, so the "
+                "field must be zero.",
+                lambda stage: stage.compare(instant=True, view="phase", page="Nulls"),
+            ),
+        ),
+        Step(
+            "Click the null of Exact GS in the list, then drag the scrubber back to see where it came from."
+        ),
+        "How many turns does the phase make round the null?",
+        _charges,
+    ),
+    Lesson(
+        "How a minibatch gets out",
+        (
+            Step(
+                "Every third step, inexact GS fits only a dozen voxels. They seldom include the null, so "
+                "the step ignores it and jumps. The cost spikes, and the best iterate is remembered.",
+                lambda stage: stage.compare(),
+            ),
+            Step(
+                "This is one such step. The white dots on the right map are all that it saw. The keys , "
+                "and . go to its neighbours.",
+                lambda stage: stage.replay_minibatch(),
+            ),
+        ),
+        Step(
+            "Live is on. Slide Batchsize up to several hundred and back; then try Interval t at 1 and at 20.",
+            lambda stage: stage.compare(instant=True, live=True),
+        ),
+        "Does inexact GS still escape with a batch of 500?",
+        _escape,
+    ),
+    Lesson(
+        "The price of power",
+        (
+            Step(
+                "An even field needs channels that partly cancel, and that wastes power. β sets the price "
+                "of power. Live is on: slide Beta from 1e-6 to 0.1, and watch Power and CoV under the "
+                "right map trade places.",
+                lambda stage: stage.compare(instant=True, live=True),
+            ),
+            Step(
+                "A second spoke plays another shim a moment later, with a phase ramp across the slice. "
+                "Each fills in where the other is weak.",
+                lambda stage: stage.two_spokes(),
+            ),
+        ),
+        Step("Drag spoke 1 in the k-space plot, toward spoke 2 and away again, and watch the right map."),
+        "What does the second spoke buy?",
+        _second_spoke,
+    ),
+)

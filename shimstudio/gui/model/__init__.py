@@ -1,0 +1,1 @@
+"""The state behind the window, and the threads that compute it. No widgets."""

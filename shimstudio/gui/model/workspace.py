@@ -1,0 +1,133 @@
+"""The open project, with its undo history."""
+
+import zlib
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoCommand, QUndoStack
+
+from shimstudio.fields.geometry import Grid, Slice
+from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.project.project import Project
+
+_DATASET_FIELDS = ("roi", "b0", "sar", "notes", "warnings")
+EVERYTHING = frozenset({"maps", *_DATASET_FIELDS, *(field.name for field in fields(Project))})
+
+
+def _value(project: Project, name: str) -> Any:
+    return getattr(project.dataset if name in _DATASET_FIELDS else project, name)
+
+
+def _differs(old: Any, new: Any) -> bool:
+    """Arrays are never changed in place, so identity says it all for them."""
+    return old is not new and (isinstance(old, np.ndarray) or isinstance(new, np.ndarray) or old != new)
+
+
+class _Edit(QUndoCommand):
+    """One gesture. Of an ROI it keeps only which voxels flipped."""
+
+    def __init__(self, text: str, workspace: "Workspace", before: dict[str, Any]) -> None:
+        super().__init__(text)
+        self._workspace, self._other, self._pushed = workspace, dict(before), False
+        self._where, self._flips = workspace.project.where, b""
+        if "roi" in before:
+            self._flips = zlib.compress(
+                np.packbits(self._other.pop("roi") ^ workspace.project.dataset.roi).data, 1
+            )
+
+    def undo(self) -> None:
+        project, changes = self._workspace.project, self._other
+        self._other = {name: _value(project, name) for name in changes}
+        if self._flips:
+            roi = project.dataset.roi
+            flips = np.unpackbits(np.frombuffer(zlib.decompress(self._flips), np.uint8), count=roi.size)
+            # Going back to the slice shows what is being undone.
+            changes = changes | {"roi": roi ^ flips.reshape(roi.shape).view(bool), "where": self._where}
+        self._workspace.change(**changes)
+
+    def redo(self) -> None:
+        if self._pushed:
+            self.undo()
+        self._pushed = True
+
+
+class Workspace(QObject):
+    """`changed` carries the names of the fields that changed, of the project or of its dataset."""
+
+    changed = Signal(object)
+    saved_state_changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        nothing = FieldMaps(np.zeros((1, 1, 1, 1), np.complex64), Grid.centred((1, 1, 1)))
+        self.project = Project.of(Dataset(nothing, nothing.usable))
+        self.loaded = self.modified = False
+        self.path: Path | None = None
+        self.history = QUndoStack(self)
+        self._gesture: dict[str, Any] = {}
+        self._gesture_text = ""
+
+    def open(self, project: Project, path: Path | None = None) -> None:
+        self._gesture = {}
+        self.history.clear()
+        self.project, self.loaded = project, True
+        self.mark_saved(path)
+        self.changed.emit(EVERYTHING)
+
+    def mark_saved(self, path: Path | None, modified: bool = False) -> None:
+        self.path, self.modified = path, modified
+        self.saved_state_changed.emit()
+
+    def change(self, **changes: Any) -> None:
+        """Without an undo step."""
+        changes = {name: new for name, new in changes.items() if _differs(_value(self.project, name), new)}
+        if not changes or not self.loaded:
+            return
+        names = frozenset(changes)
+        if own := {name: changes.pop(name) for name in names.intersection(_DATASET_FIELDS)}:
+            changes["dataset"] = replace(self.project.dataset, **own)
+        self.project = replace(self.project, **changes)
+        if names != {"where"} and not self.modified:
+            self.mark_saved(self.path, modified=True)
+        self.changed.emit(names)
+
+    def preview(self, text: str, **changes: Any) -> None:
+        """Part of a gesture, which `commit` makes one undo step."""
+        if text != self._gesture_text:
+            self.commit()
+        self._gesture_text = text
+        self._gesture = {name: _value(self.project, name) for name in changes} | self._gesture
+        self.change(**changes)
+
+    def commit(self) -> None:
+        before, self._gesture = self._gesture, {}
+        if "roi" in before and np.array_equal(before["roi"], self.project.dataset.roi):
+            del before["roi"]
+        if any(_differs(old, _value(self.project, name)) for name, old in before.items()):
+            self.history.push(_Edit(self._gesture_text, self, before))
+
+    def edit(self, text: str, **changes: Any) -> None:
+        self.commit()
+        self.preview(text, **changes)
+        self.commit()
+
+    def undo(self) -> None:
+        self.commit()
+        self.history.undo()
+
+    def redo(self) -> None:
+        self.commit()
+        self.history.redo()
+
+    def go_to(self, index: int) -> None:
+        where, grid = self.project.where, self.project.dataset.maps.grid
+        self.commit()
+        self.change(where=Slice(int(np.clip(index, 0, grid.shape[where.axis] - 1)), where.axis))
+
+    def choose_plane(self, axis: int) -> None:
+        if axis != self.project.where.axis:
+            self.commit()
+            self.change(where=self.project.dataset.central_slice(axis))

@@ -1,0 +1,158 @@
+"""A `Figure` on the screen."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPalette, QPolygonF
+from PySide6.QtWidgets import QGraphicsPolygonItem, QHBoxLayout, QVBoxLayout, QWidget
+
+from shimstudio.formats.figure import Figure, Panel, Series
+from shimstudio.gui.widgets.colours import ColourBar, Scale
+from shimstudio.gui.widgets.plots import Plot, pen, translucent
+
+_REACH = 12  # Pixels within which a click finds a point.
+_MOST_SMOOTH_POINTS = 400
+
+
+class PanelView(Plot):
+    picked = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.panel = Panel("")
+        self._pressed_at = QPointF()
+
+    def show_panel(self, panel: Panel) -> None:
+        self.panel, plot = panel, self.plotItem
+        plot.clear()
+        self.set_texts(panel.title, panel.x_label, panel.y_label)
+        plot.setLogMode(panel.log_x, panel.log_y)
+        plot.getAxis("bottom").setTicks([list(panel.x_ticks.items())] if panel.x_ticks else None)
+        plot.setAspectLocked(panel.picture is not None)
+        if (picture := panel.picture) is not None:
+            left, right, bottom, top = picture.extent
+            image = pg.ImageItem(picture.values[::-1], levels=picture.levels, lut=Scale(0, 1, "").table)
+            image.setRect(QRectF(left, bottom, right - left, top - bottom))
+            plot.addItem(image)
+        for series in panel.series:
+            plot.addItem(self._item(series))
+        self.legend.setVisible(any(series.label for series in panel.series))
+        plot.enableAutoRange()
+
+    def _placed(self, series: Series) -> Any:
+        """Points (N, 2) in the view's coordinates, which are logarithms on a log axis."""
+        pairs = ((series.x, self.panel.log_x), (series.y, self.panel.log_y))
+        return np.column_stack(
+            [np.log10(np.maximum(values, 1e-12)) if log else values for values, log in pairs]
+        )
+
+    def _item(self, series: Series) -> Any:
+        if series.style == "area":
+            area = QGraphicsPolygonItem(QPolygonF([QPointF(x, y) for x, y in self._placed(series).tolist()]))
+            area.setBrush(translucent(series.colour, 70))
+            area.setPen(pg.mkPen(None))
+            return area
+        # Qt is slow at wide lines with many points.
+        width = 1.6 if len(series.x) <= _MOST_SMOOTH_POINTS else 1.0
+        return pg.PlotDataItem(
+            np.asarray(series.x, float),
+            np.asarray(series.y, float),
+            name=series.label or None,
+            pen=None if series.style == "points" else pen(series.colour, width, series.style == "dashed"),
+            symbol="o" if series.style in ("points", "marked") else None,
+            symbolSize=5 if series.style == "points" or len(series.x) < 70 else 3,
+            symbolBrush=series.colour,
+            symbolPen=None,
+        )
+
+    def position_of(self, series: Series, index: int) -> QPointF:
+        return self.plotItem.vb.mapViewToScene(QPointF(*self._placed(series)[index]))
+
+    def _pick_at(self, position: QPointF) -> object:
+        box, nearest, reach = self.plotItem.vb, self.panel.pick, float(_REACH)
+        point = box.mapSceneToView(position)
+        for series in (series for series in self.panel.series if len(series.picks)):
+            distances = np.hypot(*((self._placed(series) - [point.x(), point.y()]) / box.viewPixelSize()).T)
+            if distances.min() < reach:
+                nearest, reach = series.picks[int(np.argmin(distances))], distances.min()
+        return nearest
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        super().mouseMoveEvent(event)
+        over = self._pick_at(event.position()) is not None
+        self.viewport().setCursor(Qt.CursorShape.PointingHandCursor if over else Qt.CursorShape.ArrowCursor)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        super().mousePressEvent(event)
+        self._pressed_at = event.position()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        still = (event.position() - self._pressed_at).manhattanLength() < 5
+        if (
+            still
+            and event.button() == Qt.MouseButton.LeftButton
+            and (pick := self._pick_at(event.position())) is not None
+        ):
+            self.picked.emit(pick)
+
+
+class FigureView(QWidget):
+    """Plots are slow to build, so they are kept and used again."""
+
+    picked = Signal(object)
+
+    def __init__(self, name: str, message: str = "") -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setAutoFillBackground(True)
+        self.setBackgroundRole(QPalette.ColorRole.Base)
+        self._message = message
+        self._rows: list[tuple[QWidget, QHBoxLayout, list[PanelView], ColourBar]] = []
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(0)
+
+    def views(self) -> list[PanelView]:
+        return [view for strip, _, views, _ in self._rows for view in views if view.isVisibleTo(self)]
+
+    def show_message(self, message: str) -> None:
+        self.show_figure(Figure([]))
+        self._message = message
+        self.update()
+
+    def show_figure(self, figure: Figure) -> None:
+        self._message = ""
+        while len(self._rows) < len(figure.rows):
+            self._add_row()
+        for number, (strip, layout, views, bar) in enumerate(self._rows):
+            panels = figure.rows[number] if number < len(figure.rows) else ()
+            while len(views) < len(panels):
+                views.append(PanelView())
+                views[-1].picked.connect(self.picked)
+                layout.insertWidget(len(views) - 1, views[-1], 1)
+            for index, view in enumerate(views):
+                view.setVisible(index < len(panels))
+                view.show_panel(panels[index] if index < len(panels) else Panel(""))
+            labelled = [panel.picture for panel in panels if panel.picture and panel.picture.label]
+            if labelled:
+                bar.set_scale(Scale(*labelled[0].levels, labelled[0].label))
+            bar.setVisible(bool(labelled))
+            strip.setVisible(bool(panels))
+
+    def _add_row(self) -> None:
+        strip, bar = QWidget(), ColourBar()
+        layout = QHBoxLayout(strip)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(bar)
+        self._column.addWidget(strip, 1)
+        self._rows.append((strip, layout, [], bar))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setPen(self.palette().color(QPalette.ColorRole.PlaceholderText))
+            flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+            painter.drawText(self.rect().adjusted(30, 0, -30, 0), flags, self._message)

@@ -1,0 +1,188 @@
+"""Forms that edit the fields of a settings class."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
+from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QGridLayout, QLineEdit, QSlider, QWidget
+
+from shimstudio.gui.widgets.layouts import combo, fill_combo, label
+
+_SLIDER_STEPS = 240
+
+
+@dataclass(frozen=True)
+class Field:
+    """`kind` is int, float, bool, str or a mapping of choices. `unset` is the word that stands for None.
+
+    A `step` of 0 steps by factors. `slider` gives the range of a logarithmic slider.
+    """
+
+    name: str
+    label: str
+    tip: str
+    kind: Any = float
+    low: float = 0
+    high: float = math.inf
+    step: float = 1
+    unset: str = ""
+    slider: tuple[float, float] | None = None
+
+
+class NumberBox(QAbstractSpinBox):
+    """Takes 1e-4, 0,5 and integers of any size, none of which Qt's own spin boxes do."""
+
+    edited = Signal(object)
+    refused = Signal(str)
+
+    def __init__(self, field: Field) -> None:
+        super().__init__()
+        self._field = field
+        self.value: float | None = None
+        self.automatic: float = max(field.low, 1)  # Where stepping starts from when unset.
+        self.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.lineEdit().setPlaceholderText(field.unset)
+        self.editingFinished.connect(self._read)
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.fontMetrics().horizontalAdvance("0.000123") + 26, super().sizeHint().height())
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def set_value(self, value: float | None) -> None:
+        self.value = value
+        self.lineEdit().setText(
+            "" if value is None else str(value) if self._field.kind is int else f"{value:.4g}"
+        )
+
+    def set_automatic(self, value: float) -> None:
+        self.automatic = value
+        self.lineEdit().setPlaceholderText(f"{value:.4g}")
+
+    def stepEnabled(self) -> QAbstractSpinBox.StepEnabledFlag:
+        return (
+            QAbstractSpinBox.StepEnabledFlag.StepUpEnabled | QAbstractSpinBox.StepEnabledFlag.StepDownEnabled
+        )
+
+    def stepBy(self, steps: int) -> None:
+        self._read()
+        field, value = self._field, self.automatic if self.value is None else self.value
+        value = (
+            value + steps * field.step if field.step else float(f"{(value or 1e-8) * 10 ** (steps / 10):.2g}")
+        )
+        self._accept(field.kind(min(max(value, field.low), field.high)))
+
+    def _read(self) -> None:
+        if not self.lineEdit().isModified():
+            return
+        field, text = self._field, self.text().strip()
+        if field.unset and text in ("", field.unset):
+            self._accept(None)
+            return
+        try:
+            value = field.kind(text.replace(",", ".").replace("−", "-"))
+        except ValueError:
+            value = math.nan
+        if field.low <= value <= field.high and value != math.inf:
+            self._accept(value)
+            return
+        self.set_value(self.value)
+        kind = "a whole number" if field.kind is int else "a number"
+        reach = f"from {field.low:g} to {field.high:g}" if field.high < 1e9 else f"of {field.low:g} or more"
+        self.refused.emit(f"{field.label} must be {kind} {reach}, not {text!r}.")
+
+    def _accept(self, value: float | None) -> None:
+        self.set_value(value)
+        self.edited.emit(value)
+
+
+class Form(QWidget):
+    """`per_line` fields share a line; a field with a slider has one to itself."""
+
+    edited = Signal(str, object)
+    refused = Signal(str)
+
+    def __init__(self, fields: Sequence[Field], per_line: int = 1) -> None:
+        super().__init__()
+        self._fields = {field.name: field for field in fields}
+        self.editors: dict[str, Any] = {}
+        self.sliders: dict[str, QSlider] = {}
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(4)
+        for index, field in enumerate(fields):
+            line, first = index // per_line, 3 * (index % per_line)
+            editor = self.editors[field.name] = self._editor(field)
+            editor.setToolTip(field.tip)
+            if field.kind is bool:
+                grid.addWidget(editor, line, first, 1, 3)
+                continue
+            caption = label(field.label)
+            caption.setToolTip(field.tip)
+            grid.addWidget(caption, line, first)
+            if field.slider:
+                grid.addWidget(self._slider(field), line, first + 1)
+                grid.addWidget(editor, line, first + 2)
+            else:
+                grid.addWidget(editor, line, first + 1, 1, 2)
+            grid.setColumnStretch(first + 1, 1)
+
+    def _editor(self, field: Field) -> QWidget:
+        if isinstance(field.kind, Mapping):
+            box = combo(field.kind, field.tip, 6)
+            box.activated.connect(lambda: self.edited.emit(field.name, box.currentData()))
+            return box
+        if field.kind is bool:
+            check = QCheckBox(field.label)
+            check.clicked.connect(lambda on: self.edited.emit(field.name, on))
+            return check
+        if field.kind is str:
+            line = QLineEdit(placeholderText=field.unset)
+            line.editingFinished.connect(lambda: self.edited.emit(field.name, line.text().strip()))
+            return line
+        number = NumberBox(field)
+        number.edited.connect(lambda value: self.edited.emit(field.name, value))
+        number.refused.connect(self.refused)
+        return number
+
+    def _slider(self, field: Field) -> QSlider:
+        assert field.slider is not None
+        slider = self.sliders[field.name] = QSlider(Qt.Orientation.Horizontal)
+        low, high = field.slider
+        slider.setRange(0, _SLIDER_STEPS)
+        slider.setSingleStep(4)
+        slider.setPageStep(24)
+        slider.setToolTip(field.tip)
+
+        def moved(position: int) -> None:
+            value = low * (high / low) ** (position / _SLIDER_STEPS)
+            self.edited.emit(field.name, round(value) if field.kind is int else float(f"{value:.2g}"))
+
+        slider.valueChanged.connect(moved)
+        return slider
+
+    def show_values(self, values: Mapping[str, Any]) -> None:
+        for name, editor in self.editors.items():
+            value = values[name]
+            if isinstance(editor, QComboBox):
+                fill_combo(editor, self._fields[name].kind, value)
+            elif isinstance(editor, QCheckBox):
+                editor.setChecked(value)
+            elif isinstance(editor, QLineEdit):
+                editor.setText(str(value or ""))
+            else:
+                if value != editor.value or not editor.lineEdit().isModified():
+                    editor.set_value(value)
+                self._place_slider(name, editor.automatic if value is None else value)
+
+    def _place_slider(self, name: str, value: float) -> None:
+        slider, span = self.sliders.get(name), self._fields[name].slider
+        # A slider in use keeps its own place, or rounding to whole numbers would hold it back.
+        if slider is not None and span is not None and not (slider.isSliderDown() or slider.hasFocus()):
+            with QSignalBlocker(slider):
+                slider.setValue(
+                    round(_SLIDER_STEPS * math.log(max(value, span[0]) / span[0], span[1] / span[0]))
+                )

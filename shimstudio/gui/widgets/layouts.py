@@ -1,0 +1,140 @@
+"""Short ways to build the usual widgets."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from PySide6.QtCore import QObject, Qt, QTimer
+from PySide6.QtGui import QPalette
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QBoxLayout,
+    QComboBox,
+    QFrame,
+    QHeaderView,
+    QLabel,
+    QLayout,
+    QScrollArea,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
+
+# A widget or layout, alone or with its stretch; None is empty space that stretches.
+Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+
+
+def _box(direction: QBoxLayout.Direction, parts: tuple[Part, ...], margin: int, spacing: int) -> QBoxLayout:
+    layout = QBoxLayout(direction)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for part in parts:
+        item, stretch = part if isinstance(part, tuple) else (part, 0)
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, QWidget):
+            layout.addWidget(item, stretch)
+        else:
+            layout.addLayout(item, stretch)
+    return layout
+
+
+def row(*parts: Part, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _box(QBoxLayout.Direction.LeftToRight, parts, margin, spacing)
+
+
+def column(*parts: Part, margin: int = 0, spacing: int = 4) -> QBoxLayout:
+    return _box(QBoxLayout.Direction.TopToBottom, parts, margin, spacing)
+
+
+def holding(layout: QLayout, name: str = "") -> QWidget:
+    """A widget with a name can be saved as a picture."""
+    widget = QWidget()
+    widget.setLayout(layout)
+    widget.setAccessibleName(name)
+    return widget
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidget(widget)
+    return area
+
+
+def label(text: str = "", wrap: bool = False, quiet: bool = False, bold: bool = False) -> QLabel:
+    """Always plain text, since names come from users and files."""
+    widget = QLabel(text)
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setWordWrap(wrap)
+    if quiet:
+        widget.setForegroundRole(QPalette.ColorRole.PlaceholderText)
+    if bold:
+        font = widget.font()
+        font.setBold(True)
+        widget.setFont(font)
+    return widget
+
+
+def combo(choices: Mapping[Any, str], tip: str, letters: int = 0) -> QComboBox:
+    """With `letters` it is that wide, whatever it holds."""
+    box = QComboBox()
+    box.setToolTip(tip)
+    if letters:
+        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        box.setMinimumContentsLength(letters)
+    fill_combo(box, choices)
+    return box
+
+
+def fill_combo(box: QComboBox, choices: Mapping[Any, str], current: Any = None) -> None:
+    if [(box.itemData(i), box.itemText(i)) for i in range(box.count())] != list(choices.items()):
+        box.clear()
+        for key, text in choices.items():
+            box.addItem(text, key)
+    box.setCurrentIndex(list(choices).index(current) if current in choices else 0)
+
+
+def table(headings: Mapping[str, str]) -> QTableWidget:
+    """`headings` maps each to its tooltip. Rows are selected whole."""
+    widget = QTableWidget(0, len(headings))
+    for index, (heading, tip) in enumerate(headings.items()):
+        item = QTableWidgetItem(heading)
+        item.setToolTip(tip)
+        widget.setHorizontalHeaderItem(index, item)
+    widget.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+    widget.setShowGrid(False)
+    widget.setWordWrap(False)
+    widget.setTabKeyNavigation(False)
+    widget.setAlternatingRowColors(True)
+    widget.verticalHeader().hide()
+    widget.verticalHeader().setMinimumSectionSize(10)
+    widget.verticalHeader().setDefaultSectionSize(widget.fontMetrics().height() + 5)
+    widget.horizontalHeader().setHighlightSections(False)
+    widget.horizontalHeader().setMinimumSectionSize(24)
+    widget.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    return widget
+
+
+def set_cell(
+    widget: QTableWidget, line: int, position: int, text: str, editable: bool = False
+) -> QTableWidgetItem:
+    item = widget.item(line, position)
+    if item is None:
+        item = QTableWidgetItem()
+        item.setTextAlignment(
+            Qt.AlignmentFlag.AlignVCenter
+            | (Qt.AlignmentFlag.AlignRight if position else Qt.AlignmentFlag.AlignLeft)
+        )
+        if not editable:
+            item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
+        widget.setItem(line, position, item)
+    item.setText(text)
+    return item
+
+
+def throttled(parent: QObject, function: Callable[[], None], milliseconds: int) -> Callable[..., None]:
+    """Calls within the wait become one, at its end."""
+    timer = QTimer(parent, singleShot=True, interval=milliseconds)
+    timer.timeout.connect(function)
+    return lambda *_: None if timer.isActive() else timer.start()

@@ -1,0 +1,108 @@
+"""A map under a coloured heading, with its figures beneath."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.gui.widgets.layouts import column, row
+from shimstudio.gui.widgets.map_view import MapView
+
+_ALARM = "#e5484d"
+METRICS_TIP = (
+    "Over the usable ROI voxels.\nCoV: standard deviation of |B1+| over its mean.\n"
+    "NRMSE: RMS distance from the target, over the target.\nMin: the lowest |B1+| over the mean.\n"
+    "Power: the sum of squared weights.\nEff.: mean field per root power.\n"
+    f"Peak SAR: local, in the unit of the matrices.\n{DISCLAIMER}"
+)
+
+
+def metric_cells(metrics: Metrics | None) -> list[tuple[str, str]]:
+    if metrics is None:
+        return []
+    cells = [
+        ("CoV", f"{metrics.cov:.1%}"),
+        ("Nulls", str(len(metrics.nulls))),
+        ("NRMSE", f"{metrics.nrmse:.1%}"),
+        ("Min", f"{metrics.min_over_mean:.0%}"),
+        ("Power", f"{metrics.power:.3g}"),
+        ("Eff.", f"{metrics.efficiency:.3g}"),
+    ]
+    return cells + ([] if metrics.sar is None else [("Peak SAR (estimate)", f"{metrics.sar:.3g}")])
+
+
+class Figures(QWidget):
+    """Named values in two columns. Labels would lay the window out anew for each frame."""
+
+    def __init__(self, lines: int) -> None:
+        super().__init__()
+        self.cells: Sequence[tuple[str, str]] = ()
+        self._lines = lines
+        self.setToolTip(METRICS_TIP)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def sizeHint(self) -> QSize:
+        return QSize(100, self._lines * (self.fontMetrics().height() + 2))
+
+    def set_lines(self, lines: int) -> None:
+        if lines != self._lines:
+            self._lines = lines
+            self.updateGeometry()
+
+    def show_cells(self, cells: Sequence[tuple[str, str]]) -> None:
+        self.cells = cells
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        height, half, palette = self.fontMetrics().height() + 2, self.width() / 2, self.palette()
+        with QPainter(self) as painter:
+            font = painter.font()
+            for index, (name, value) in enumerate(self.cells):
+                cell = QRectF(index % 2 * half + 5, index // 2 * height, half - 10, height)
+                if name.startswith("SAR"):  # It has the last line to itself, and needs more than half.
+                    cell.setWidth(self.width() - 10)
+                font.setBold(False)
+                painter.setFont(font)
+                painter.setPen(palette.color(QPalette.ColorRole.PlaceholderText))
+                painter.drawText(cell, Qt.AlignmentFlag.AlignVCenter, name)
+                font.setBold(index < 2)
+                painter.setFont(font)
+                alarming = name == "Nulls" and value != "0"
+                painter.setPen(QColor(_ALARM) if alarming else palette.color(QPalette.ColorRole.Text))
+                painter.drawText(cell, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight, value)
+
+
+class MapCard(QWidget):
+    def __init__(self, heading: Sequence[QWidget], views: Sequence[MapView], lines: int) -> None:
+        super().__init__()
+        self.views, self.figures = views, Figures(lines)
+        self._colour, self._selected = QColor(), False
+        layout = column(
+            row((heading[0], 1), *heading[1:], spacing=2),
+            *((view, 1) for view in views),
+            self.figures,
+            spacing=3,
+        )
+        layout.setContentsMargins(4, 8, 4, 4)
+        self.setLayout(layout)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def set_look(self, colour: str, selected: bool = False) -> None:
+        if (QColor(colour), selected) != (self._colour, self._selected):
+            self._colour, self._selected = QColor(colour), selected
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        frame = QRectF(self.rect()).adjusted(1, 1, -1, -1)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            quiet = QPen(self.palette().color(QPalette.ColorRole.Midlight))
+            painter.setPen(QPen(self._colour, 2) if self._selected else quiet)
+            painter.setBrush(self.palette().base())
+            painter.drawRoundedRect(frame, 4, 4)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(self._colour)
+            painter.drawRoundedRect(QRectF(frame.left(), frame.top(), frame.width(), 4), 2, 2)

@@ -1,0 +1,98 @@
+"""What a group of maps shares: the zoom, the cursor, the ROI's outline and the mouse.
+
+Points are (row, column) of the slice as it is shown, with voxel centres at whole numbers.
+"""
+
+import numpy as np
+from PySide6.QtCore import QLineF, QObject, QRectF, Signal
+from PySide6.QtGui import QImage, QPainterPath
+
+from shimstudio._base.arrays import Array
+from shimstudio.fields.geometry import Layout
+from shimstudio.fields.stencils import Point
+from shimstudio.gui.widgets.colours import to_image
+
+_OUTSIDE, _UNUSABLE = (20, 22, 26, 150), (255, 64, 200, 255)
+_CLOSEST = 4.0
+
+
+class MapLink(QObject):
+    view_changed = Signal()
+    overlay_changed = Signal()
+    hovered = Signal()
+    pressed = Signal(object, bool)  # The point, and whether it was the right button.
+    dragged = Signal(object)
+    released = Signal(object)
+    double_clicked = Signal()
+    key_pressed = Signal(int)
+    scrolled = Signal(int)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.layout = Layout((0, 1), (False, False), (1, 1), (1.0, 1.0), "")
+        self.window = self.whole
+        self.simulated = False
+        self.cursor: Point | None = None
+        self.probe: Point | None = None
+        self.brush_radius: float | None = None  # In millimetres.
+        self.sketch = QPainterPath()
+        self.outline: list[QLineF] = []
+        self.veil = QImage()
+
+    @property
+    def whole(self) -> QRectF:
+        return QRectF(-0.5, -0.5, self.layout.shape[1], self.layout.shape[0])
+
+    def cell(self, point: Point | None) -> tuple[int, int] | None:
+        """The voxel under a point, if there is one."""
+        if point is None:
+            return None
+        row, column = round(point[0]), round(point[1])
+        return (
+            (row, column) if 0 <= row < self.layout.shape[0] and 0 <= column < self.layout.shape[1] else None
+        )
+
+    def set_layout(self, layout: Layout) -> None:
+        self.layout, self.cursor = layout, None
+        self.reset()
+
+    def reset(self) -> None:
+        self._look_at(self.whole)
+
+    def pan(self, down: float, right: float) -> None:
+        self._look_at(self.window.translated(right, down))
+
+    def zoom(self, factor: float, about: Point | None = None) -> None:
+        old = self.window
+        row, column = about or (old.center().y(), old.center().x())
+        if old.width() / factor >= self.whole.width():
+            self.reset()
+        elif max(old.width(), old.height()) / factor >= _CLOSEST:
+            left, top = column + (old.left() - column) / factor, row + (old.top() - row) / factor
+            self._look_at(QRectF(left, top, old.width() / factor, old.height() / factor))
+
+    def zoom_to(self, point: Point) -> None:
+        width, height = self.whole.width() / 2.5, self.whole.height() / 2.5
+        self._look_at(QRectF(point[1] - width / 2, point[0] - height / 2, width, height))
+
+    def _look_at(self, window: QRectF) -> None:
+        self.window = window
+        self.view_changed.emit()
+
+    def hover(self, point: Point | None) -> None:
+        self.cursor = point
+        self.overlay_changed.emit()
+        self.hovered.emit()
+
+    def set_roi(self, roi: Array | None, usable: Array | None = None) -> None:
+        """Both as shown. Outside the ROI the map is dimmed; unusable voxels inside it are pink."""
+        self.outline, self.veil = [], QImage()
+        if roi is not None and usable is not None:
+            rgba = np.zeros((*roi.shape, 4), np.uint8)
+            rgba[~roi if roi.any() else roi], rgba[roi & ~usable] = _OUTSIDE, _UNUSABLE
+            self.veil, padded = to_image(rgba), np.pad(roi, 1)
+            across = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1]) - 0.5
+            down = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1]) - 0.5
+            self.outline = [QLineF(x, y, x + 1, y) for y, x in across.tolist()]
+            self.outline += [QLineF(x, y, x, y + 1) for y, x in down.tolist()]
+        self.overlay_changed.emit()

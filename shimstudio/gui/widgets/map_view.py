@@ -1,0 +1,216 @@
+"""One map, with the overlays and mouse handling of its link."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QTransform, QWheelEvent
+from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QSizePolicy
+
+from shimstudio._base.arrays import Array
+from shimstudio.fields.stencils import Point
+from shimstudio.gui.widgets.colours import Scale
+from shimstudio.gui.widgets.map_link import MapLink
+
+_BACKGROUND, _INK, _NULL, _SKETCH = "#14161a", "#d5d9e0", "#ff4d4d", "#ffd34d"
+_ALIGN = Qt.AlignmentFlag
+_WHEEL_NOTCH = 120
+
+
+def _pen(colour: str, width: float = 1.0) -> QPen:
+    pen = QPen(QColor(colour), width)
+    pen.setCosmetic(True)
+    return pen
+
+
+class MapView(pg.GraphicsView):
+    """`nulls` get a ring and `dots` a dot; `labels` are texts at points; `message` lies across the map."""
+
+    chosen = Signal()
+
+    def __init__(self, link: MapLink, name: str = "", lettered: bool = True) -> None:
+        super().__init__(background=_BACKGROUND)
+        self._link, self._lettered = link, lettered
+        self.values: Array | None = None
+        self.nulls: Sequence[Point] = ()
+        self.dots: Sequence[Point] = ()
+        self.labels: Sequence[tuple[Point, str]] = ()
+        self.message = self.corner = ""
+        self._box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
+        self._image = pg.ImageItem(axisOrder="row-major")
+        self._image.setPos(-0.5, -0.5)
+        self._box.addItem(self._image, ignoreBounds=True)
+        self.setCentralItem(self._box)
+        self.setAccessibleName(name)
+        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.setMinimumSize(48, 48)
+        self.setAcceptDrops(False)
+        self._held: Qt.MouseButton | None = None
+        self._pan_from: QPointF | None = None
+        self._space, self._wheel = False, 0
+        link.view_changed.connect(self._follow_view)
+        link.overlay_changed.connect(self._repaint)
+        self._follow_view()
+
+    def set_values(self, values: Array | None, scale: Scale | None = None) -> None:
+        """`values` as shown; NaN is left clear."""
+        self.values = values
+        self._image.setVisible(values is not None)
+        if values is not None and scale is not None:
+            shares = np.clip((values - scale.low) / (scale.high - scale.low), 0, 1).astype(np.float32)
+            self._image.setImage(shares, levels=(0, 1), lut=scale.table)
+        self._repaint()
+
+    def point_at(self, position: QPointF) -> Point:
+        point = self._box.mapSceneToView(position)
+        return point.y(), point.x()
+
+    def position_of(self, point: Point) -> QPointF:
+        return self._box.mapViewToScene(QPointF(point[1], point[0]))
+
+    def _repaint(self) -> None:
+        self.viewport().update()
+
+    def _follow_view(self) -> None:
+        down, right = self._link.layout.spacing
+        self._box.setAspectLocked(True, right / down)
+        self._box.setRange(self._link.window, padding=0.03 if self._lettered else 0)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if hasattr(self, "_wheel"):  # pyqtgraph calls this while it is still being built.
+            self._follow_view()
+
+    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
+        origin, unit = self.position_of((0, 0)), self.position_of((1, 1)) - self.position_of((0, 0))
+        if self.values is not None:
+            painter.save()
+            painter.setTransform(QTransform(unit.x(), 0, 0, unit.y(), origin.x(), origin.y()), combine=True)
+            self._draw_on_voxels(painter)
+            painter.restore()
+            self._draw_markers(painter)
+        self._draw_text(painter)
+
+    def _draw_on_voxels(self, painter: QPainter) -> None:
+        link = self._link
+        painter.drawImage(link.whole, link.veil)
+        painter.setPen(_pen("#c8ffffff"))
+        painter.drawLines(link.outline)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(_pen(_SKETCH, 1.5))
+        painter.drawPath(link.sketch)
+        if link.cursor is not None and link.brush_radius is not None:
+            down, right = (link.brush_radius / spacing for spacing in link.layout.spacing)
+            painter.drawEllipse(QPointF(link.cursor[1], link.cursor[0]), right, down)
+
+    def _draw_markers(self, painter: QPainter) -> None:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for colour, width in ((_BACKGROUND, 3.5), (_NULL, 2)):
+            painter.setPen(_pen(colour, width))
+            for null in self.nulls:
+                painter.drawEllipse(self.position_of(null), 11, 11)
+        for point, colour in ((self._link.probe, _SKETCH), (self._link.cursor, "#ffffff")):
+            if point is not None:
+                centre = self.position_of(point)
+                painter.setPen(_pen(colour, 1.2))
+                arms = (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1))
+                painter.drawLines([QLineF(centre + arm * 3, centre + arm * 8) for arm in arms])
+        painter.setPen(_pen(_BACKGROUND))
+        painter.setBrush(QColor("#ffffff"))
+        for dot in self.dots:
+            painter.drawEllipse(self.position_of(dot), 3, 3)
+
+    def _draw_text(self, painter: QPainter) -> None:
+        frame, font = QRectF(self.viewport().rect()).adjusted(4, 2, -4, -2), self.font()
+        painter.setFont(font)
+        if self.message:
+            flags = _ALIGN.AlignCenter | Qt.TextFlag.TextWordWrap
+            needed = painter.boundingRect(frame.adjusted(14, 0, -14, 0), flags, self.message)
+            painter.fillRect(needed.adjusted(-8, -6, 8, 6), QColor("#d814161a"))
+            painter.setPen(QColor(_INK))
+            painter.drawText(frame.adjusted(14, 0, -14, 0), flags, self.message)
+        font.setPointSizeF(font.pointSizeF() * 0.85)
+        painter.setFont(font)
+        painter.setPen(QColor(_INK))
+        painter.drawText(frame, _ALIGN.AlignTop | _ALIGN.AlignLeft, self.corner)
+        for point, text in self.labels:
+            painter.drawText(self.position_of(point) + QPointF(1, painter.fontMetrics().ascent()), text)
+        if self._lettered and self.values is not None:
+            sides = (_ALIGN.AlignTop, _ALIGN.AlignBottom, _ALIGN.AlignLeft, _ALIGN.AlignRight)
+            middles = (_ALIGN.AlignHCenter, _ALIGN.AlignHCenter, _ALIGN.AlignVCenter, _ALIGN.AlignVCenter)
+            for letter, side, middle in zip(self._link.layout.letters, sides, middles, strict=False):
+                painter.drawText(frame, side | middle, letter)
+            painter.drawText(
+                frame, _ALIGN.AlignBottom | _ALIGN.AlignRight, "simulated" * self._link.simulated
+            )
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.setFocus()
+        if self._held is not None:
+            return
+        self._held = event.button()
+        if event.button() == Qt.MouseButton.MiddleButton or self._space:
+            self._pan_from = event.position()
+        elif event.button() in (Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton):
+            self.chosen.emit()
+            self._link.pressed.emit(
+                self.point_at(event.position()), event.button() == Qt.MouseButton.RightButton
+            )
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.mousePressEvent(event)
+        self._link.double_clicked.emit()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        point = self.point_at(event.position())
+        if self._pan_from is not None:
+            self._link.pan(*np.subtract(self.point_at(self._pan_from), point))
+            self._pan_from = event.position()
+            return
+        self._link.hover(point)
+        if self._held is not None:
+            self._link.dragged.emit(point)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if event.button() == self._held:
+            panned, self._held, self._pan_from = self._pan_from is not None, None, None
+            if not panned:
+                self._link.released.emit(self.point_at(event.position()))
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        turned = event.angleDelta().y()
+        if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self._link.zoom(1.25 ** (turned / _WHEEL_NOTCH), self.point_at(event.position()))
+        else:  # A touchpad sends parts of a notch.
+            notches = int((self._wheel + turned) / _WHEEL_NOTCH)
+            self._wheel += turned - notches * _WHEEL_NOTCH
+            if notches:
+                self._link.scrolled.emit(notches)
+        event.accept()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Space:
+            self._space = True
+        else:
+            self._link.key_pressed.emit(event.key())
+
+    def keyReleaseEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Space and not event.isAutoRepeat():
+            self._space = False
+
+    def focusOutEvent(self, event: Any) -> None:
+        self._space = False
+        if not QApplication.mouseButtons():  # A dialog may have swallowed the release.
+            self._held = self._pan_from = None
+        super().focusOutEvent(event)
+
+    def enterEvent(self, event: QEvent) -> None:
+        """Space and Enter reach the map under the mouse, unless a number is being typed."""
+        if not isinstance(QApplication.focusWidget(), QLineEdit | QAbstractSpinBox):
+            self.setFocus()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self._link.hover(None)
