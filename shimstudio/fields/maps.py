@@ -35,7 +35,8 @@ class FieldMaps:
         for index in range(self.grid.shape[axis]):
             checkpoint()
             key = Slice(index, axis).key
-            usable[key] = np.isfinite(self.data[key]).all(-1) & (self.data[key] != 0).any(-1)
+            with np.errstate(invalid="ignore"):  # Comparing a signalling NaN warns.
+                usable[key] = np.isfinite(self.data[key]).all(-1) & (self.data[key] != 0).any(-1)
         object.__setattr__(self, "usable", usable)
 
     @property

@@ -44,7 +44,8 @@ class Variable:
         return squeeze(self.shape)
 
     def __str__(self) -> str:
-        return f"{self.name} ({shape_text(self.shape)}, {'complex' if self.is_complex else 'real'})"
+        name = "".join(filter(str.isprintable, self.name))[:80]
+        return f"{name} ({shape_text(self.shape[:8])}, {'complex' if self.is_complex else 'real'})"
 
     def read(self, dtype: Any = None) -> Array:
         require_size(self.path, self.shape)

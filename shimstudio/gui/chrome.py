@@ -14,7 +14,7 @@ from PySide6.QtWidgets import (
 from shimstudio.gui import theme
 from shimstudio.gui.commands import Commands, all_commands
 from shimstudio.gui.files.dialogs import preferences
-from shimstudio.gui.widgets.layouts import combo, scrolling
+from shimstudio.gui.widgets.layouts import combo, menu_button, scrolling
 
 _LEFT, _RIGHT = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
 # Raise this when the set of docks changes, so that an older layout is not restored.
@@ -90,11 +90,7 @@ class Chrome(QObject):
         bar.setIconSize(QSize(20, 20))
         bar.toggleViewAction().setVisible(False)
         self._window.addToolBar(bar)
-        examples = QToolButton()
-        examples.setText("Examples ")
-        examples.setToolTip("Open simulated maps")
-        examples.setMenu(commands.menus["Examples"])
-        examples.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        examples = menu_button("Examples", "Open simulated maps", commands.menus["Examples"])
         speeds = {command.id: command.text for command in all_commands() if command.group == "speed"}
         self.speed = combo(speeds, "Speed: how long a run takes to unfold")
         self.speed.activated.connect(lambda: commands[self.speed.currentData()].trigger())

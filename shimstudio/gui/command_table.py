@@ -290,6 +290,14 @@ MENUS = (
     Menu("&Learn"),
     Menu("&Help", _HELP),
 )
+# Shorter than in the menus.
+BUTTON_TEXTS = {
+    "defaults": "Defaults",
+    "compare_kept": "Compare",
+    "take": "Take",
+    "scale": "Scale",
+    "export": "Export",
+}
 GESTURES = {
     "Left button": "Use the tool, adding to the ROI",
     "Right button": "Use the tool, subtracting from the ROI",

@@ -8,7 +8,7 @@ from PySide6.QtGui import QAction, QActionGroup, QIcon, QKeySequence, QPalette, 
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QToolButton
 
 from shimstudio._base.errors import InputError
-from shimstudio.gui.command_table import MENUS, Command, Menu
+from shimstudio.gui.command_table import BUTTON_TEXTS, MENUS, Command, Menu
 
 
 def plain(text: str) -> str:
@@ -96,6 +96,7 @@ class Commands(QObject):
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
         key = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
         action.setToolTip(f"{plain(command.text)}{f' ({key})' if key else ''}\n{command.tip}")
+        action.setIconText(BUTTON_TEXTS.get(command.id, plain(command.text)))
         if command.icon:  # Buttons have their final size before `draw_icons`.
             action.setIcon(self._blank)
         action.setCheckable(command.switch or bool(command.group))

@@ -18,7 +18,7 @@ from shimstudio.studies.plan import Case, Pick, SliceStudy
 
 _METHODS = ("exact", "inexact")
 _MEASURES = ("cost", "nrmse", "cov", "min_over_mean", "nulls")
-_GALLERY = 6
+_GALLERY = 5
 # Results whose costs are this close, and that have as many nulls, count as one minimum.
 _SAME_COST = 1.03
 

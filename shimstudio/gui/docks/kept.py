@@ -25,7 +25,6 @@ class KeptPanel(QWidget):
         self._hint = label(
             "Select a map and press Keep. Any two kept shims can then be compared.", wrap=True, quiet=True
         )
-        commands["compare_kept"].setIconText("Compare")
         buttons = row(
             commands.button("keep", True),
             commands.button("compare_kept", True),

@@ -82,17 +82,16 @@ _BENEATH = (
     ),
     Field("init", "Start", "Where both methods begin.", _STARTS),
 )
+_GOAL = Field(
+    "goal",
+    "Goal",
+    "An even field, or the most mean field per root power or per root SAR.",
+    {"uniformity": "Even field", "power": "Field / √power", "sar": "Field / √SAR"},
+)
 _LIMITS = (
     Field(
-        "goal",
-        "Goal",
-        "An even field, or the most mean field per root power or per root SAR.",
-        {"uniformity": "Even field", "power": "Field / √power", "sar": "Field / √SAR"},
-    ),
-    Field("phase_only", "Phase only", "All channels get one amplitude.", bool),
-    Field(
         "max_amplitude",
-        "Max |w|",
+        "|w| ≤",
         "No channel's weight exceeds this. It is in volts if the maps are per volt.",
         low=1e-30,
         step=0,
@@ -100,7 +99,7 @@ _LIMITS = (
     ),
     Field(
         "max_power",
-        "Max Σ|w|²",
+        "Σ|w|² ≤",
         "The total power stays below this. It is in V² if the maps are per volt.",
         low=1e-30,
         step=0,
@@ -108,12 +107,13 @@ _LIMITS = (
     ),
     Field(
         "max_sar",
-        "Max local SAR",
-        f"In the unit of the SAR matrices. {DISCLAIMER}",
+        "SAR ≤",
+        f"Peak local SAR, in the unit of the matrices. {DISCLAIMER}",
         low=1e-30,
         step=0,
         unset="none",
     ),
+    Field("phase_only", "Phase only", "All channels get one amplitude.", bool),
 )
 _TARGET = Field(
     "target",
@@ -157,7 +157,6 @@ class ParametersPanel(QWidget):
         self.front = BoundForm(workspace, commands, "settings", _FRONT)
         self.beneath = _StartForm(workspace, commands, "settings", _BENEATH, per_line=2)
         reset = commands.button("defaults", text=True)
-        commands["defaults"].setIconText("Defaults")
         self.beneath.layout().addWidget(reset, 2, 3, 1, 3)  # type: ignore[call-arg, union-attr]
         self.setLayout(column(self.front, self.beneath, None, margin=6, spacing=10))
         self._subpulses = 1
@@ -185,10 +184,11 @@ class LimitsPanel(QWidget):
         super().__init__()
         self._workspace, self._display = workspace, display
         self.target = BoundForm(workspace, commands, "", [_TARGET])
-        self.limits = BoundForm(workspace, commands, "limits", _LIMITS)
+        self.limits = BoundForm(workspace, commands, "limits", _LIMITS, per_line=2)
+        self.goal = BoundForm(workspace, commands, "limits", [_GOAL])
         self.convention, self._unit = Form([_CONVENTION]), label(quiet=True)
         self._load = commands.button("open_sar", text=True, flat=False)
-        parts = row((self.target, 1), self._unit), self.limits, self.convention, self._load
+        parts = row((self.target, 1), self._unit), self.goal, self.limits, self.convention, self._load
         self.setLayout(column(*parts, label(DISCLAIMER, wrap=True, quiet=True), None, margin=6))
         self.convention.edited.connect(self._set_convention)
         workspace.changed.connect(self._follow)

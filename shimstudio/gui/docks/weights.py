@@ -4,12 +4,12 @@ import cmath
 import math
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem, QToolButton, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem, QWidget
 
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.model.hand_actions import HandActions
 from shimstudio.gui.model.workspace import Workspace
-from shimstudio.gui.widgets.layouts import column, row, set_cell, table
+from shimstudio.gui.widgets.layouts import column, menu_button, row, set_cell, table
 from shimstudio.gui.widgets.phasors import PhasorDial
 
 _ON, _AMPLITUDE, _PHASE, _LOCK = range(4)
@@ -33,14 +33,7 @@ class WeightsPanel(QWidget):
                 position, self.table.horizontalHeader().ResizeMode.Fixed
             )
             self.table.setColumnWidth(position, self.fontMetrics().horizontalAdvance(sample) + 32)
-        presets = QToolButton()
-        presets.setText("Presets ")
-        presets.setToolTip("Put a standard shim into the hand")
-        presets.setMenu(commands.menus["Hand presets"])
-        presets.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        presets.setAutoRaise(True)
-        commands["take"].setIconText("Take")
-        commands["scale"].setIconText("Scale")
+        presets = menu_button("Presets", "Put a standard shim into the hand", commands.menus["Hand presets"])
         buttons = column(
             presets, commands.button("take", True), commands.button("scale", True), None, spacing=2
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from shimstudio._base.arrays import Array
@@ -21,10 +22,11 @@ def same_problem(old: Project, new: Project) -> bool:
 
     def inputs(project: Project) -> tuple[object, ...]:
         start = project.given_start
-        data = id(project.dataset.roi), id(project.dataset.sar), project.hand.fixed, project.target
+        data = project.dataset.sar, project.hand.fixed, project.target
         return *data, project.settings, project.limits, None if start is None else start.tobytes()
 
-    return inputs(old) == inputs(new)
+    rois = old.dataset.roi, new.dataset.roi
+    return inputs(old) == inputs(new) and (rois[0] is rois[1] or np.array_equal(*rois))
 
 
 class Comparison(QObject):

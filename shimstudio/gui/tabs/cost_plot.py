@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QSlider, QWidget
 
-from shimstudio.formats.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES, SKY
+from shimstudio.formats.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.model.comparison import Comparison
 from shimstudio.gui.model.race import RACERS
@@ -30,7 +30,7 @@ class CostPage(Page):
         plot.legend.setColumnCount(5)
         self._refinement = pg.LinearRegionItem(brush=translucent(GREY, 55), pen=pg.mkPen(None), movable=False)
         plot.addItem(self._refinement, ignoreBounds=True)
-        self.curves = {"inexact": plot.plot(pen=pen(SKY, 1), autoDownsample=True)}
+        self.curves = {"inexact": plot.plot(pen=pg.mkPen(translucent(BLUE, 150)), autoDownsample=True)}
         self.marks = plot.plot(pen=None, symbol="o", symbolSize=3.5, symbolBrush=BLUE, symbolPen=None)
         self.lowest = plot.plot(pen=pen(BLUE, 2), autoDownsample=True, antialias=False)
         self.curves["exact"] = plot.plot(

@@ -17,7 +17,7 @@ from shimstudio.gui.tabs.played_pages import BlochPage, WaveformPage
 from shimstudio.gui.tabs.pulse_pages import DesignPage, WeightsPage
 from shimstudio.gui.tabs.tab import Tab
 from shimstudio.gui.widgets.forms import Field
-from shimstudio.gui.widgets.layouts import column, combo, fill_combo, label, row
+from shimstudio.gui.widgets.layouts import column, combo, fill_combo, label, menu_button, popup, row
 
 _FLIP = Field(
     "flip",
@@ -75,8 +75,11 @@ class PulseTab(Tab):
         )
         self.spokes = BoundForm(workspace, commands, "spokes", _SPOKES, per_line=2)
         self.spectral = BoundForm(workspace, commands, "spectral", _SPECTRAL, per_line=2)
-        self._bands = BoundForm(workspace, commands, "spectral", _BANDS, per_line=3)
-        self.chooser = combo({}, "The pulse that is plotted, simulated, kept and exported", 12)
+        self.bands = BoundForm(workspace, commands, "spectral", _BANDS)
+        self._bands_button = menu_button(
+            "Bands", "The field strength, and the width and weight of each band", popup(self, self.bands)
+        )
+        self.chooser = combo({}, "The pulse that is plotted, simulated, kept and exported", 9)
         self._remove, self._note = commands.button("remove_pulse"), label(wrap=True, quiet=True)
         self.design_page, self.waveform_page = (
             DesignPage(workspace, commands, design, editor),
@@ -94,9 +97,17 @@ class PulseTab(Tab):
             strict=True,
         ):
             self.pages.addTab(page, title)
-        buttons = commands.button("keep"), self._remove, commands.button("export")
-        top = row(self.kind, self.spokes, self.spectral, None, self.chooser, row(*buttons, spacing=0))
-        self.setLayout(column(top, self._bands, self._note, (self.pages, 1), margin=4))
+        buttons = commands.button("keep", True), self._remove, commands.button("export", True)
+        top = row(
+            self.kind,
+            self.spokes,
+            self.spectral,
+            self._bands_button,
+            None,
+            self.chooser,
+            row(*buttons, spacing=0),
+        )
+        self.setLayout(column(top, self._note, (self.pages, 1), margin=4))
         self.handlers = {
             "run": design.run,
             "best": design.find_best,
@@ -112,7 +123,7 @@ class PulseTab(Tab):
         design, project = self._design, self._workspace.project
         fill_combo(self.kind, KINDS, design.kind)
         self.spokes.setVisible(design.kind == "spokes")
-        for form in (self.spectral, self._bands):
+        for form in (self.spectral, self._bands_button):
             form.setVisible(design.kind == "spsp")
         keys = [*design.designs, design.selected, *(KEPT + kept.name for kept in project.pulses)]
         fill_combo(self.chooser, {key: design.name(key) for key in keys}, design.selected)

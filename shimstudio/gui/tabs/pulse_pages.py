@@ -13,7 +13,7 @@ from shimstudio.gui.roi_editor import RoiEditor
 from shimstudio.gui.tabs import pulse_figures
 from shimstudio.gui.tabs.kspace_plot import KspacePlot
 from shimstudio.gui.tabs.tab import Page
-from shimstudio.gui.widgets.colours import ColourBar, flip_scale
+from shimstudio.gui.widgets.colours import ColourBar, Scale, flip_scale
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
 from shimstudio.gui.widgets.map_card import MapCard, metric_cells
@@ -31,12 +31,11 @@ class DesignPage(Page):
             MapCard([title], [MapView(self._link, f"{side} {band} map") for band in ("flip-angle", "fat")], 3)
             for title, side in zip(self._titles, ("Left", "Middle", "Right"), strict=True)
         ]
-        self._bar, self.kspace, self.figure = (
-            ColourBar(flip_scale(10)),
-            KspacePlot(),
-            FigureView("Pulse curves"),
-        )
-        maps = holding(row(*((card, 1) for card in self.cards), self._bar, spacing=4), "All flip-angle maps")
+        self._bars = [ColourBar(flip_scale(10)), ColourBar(flip_scale(10))]  # Water, then fat.
+        self.kspace, self.figure = KspacePlot(), FigureView("Pulse curves")
+        bars = column(*self._bars, spacing=0)
+        bars.setContentsMargins(0, 20, 0, 50)
+        maps = holding(row(*((card, 1) for card in self.cards), bars, spacing=4), "All flip-angle maps")
         self.setLayout(column((maps, 2), (row((self.kspace, 1), (self.figure, 1)), 1), margin=4))
         self.kspace.moved.connect(lambda spoke, k: commands.attempt(lambda: design.move_spoke(spoke, k)))
         for position, card in enumerate(self.cards):
@@ -59,7 +58,10 @@ class DesignPage(Page):
         design, project, spokes = self._design, self._workspace.project, self._design.kind == "spokes"
         pulses = {key: design.designs[key].pulse for key in self.shown() if key in design.designs}
         if pulses:
-            self._bar.set_scale(flip_scale(next(iter(pulses.values())).flip))
+            flip = next(iter(pulses.values())).flip
+            self._bars[0].set_scale(flip_scale(flip))
+            self._bars[1].set_scale(Scale(0, flip / 5, "In fat (°)"))
+        self._bars[1].setVisible(not spokes)
         for key, title, card in zip(self.shown(), self._titles, self.cards, strict=True):
             title.setText(design.name(key))
             self._show_card(key, card)
@@ -105,7 +107,7 @@ class DesignPage(Page):
                 view.nulls = [
                     tuple(layout.cells(np.array(null.voxel))) for null in designed.pulse.metrics.nulls
                 ]
-            view.set_values(layout.to_screen(designed.maps[band]), self._bar.scale)
+            view.set_values(layout.to_screen(designed.maps[band]), self._bars[band].scale)
 
 
 class WeightsPage(Page):

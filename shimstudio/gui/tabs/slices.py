@@ -90,7 +90,6 @@ class SlicesTab(Tab):
         }
         self.method = combo({}, "The method whose shims are exported and interpolated", 9)
         self.figure = FigureView("CoV against slice")
-        commands["export"].setIconText("Export")
         top = row(
             (self.status, 1),
             self.method,

@@ -38,6 +38,7 @@ class PanelView(Plot):
             plot.addItem(image)
         for series in panel.series:
             plot.addItem(self._item(series))
+        self.legend.setColumnCount(3 if all(len(series.label) < 7 for series in panel.series) else 1)
         self.legend.setVisible(any(series.label for series in panel.series))
         plot.enableAutoRange()
 

@@ -13,10 +13,13 @@ from PySide6.QtWidgets import (
     QHeaderView,
     QLabel,
     QLayout,
+    QMenu,
     QScrollArea,
     QTableWidget,
     QTableWidgetItem,
+    QToolButton,
     QWidget,
+    QWidgetAction,
 )
 
 # A widget or layout, alone or with its stretch; None is empty space that stretches.
@@ -93,6 +96,24 @@ def fill_combo(box: QComboBox, choices: Mapping[Any, str], current: Any = None) 
         for key, text in choices.items():
             box.addItem(text, key)
     box.setCurrentIndex(list(choices).index(current) if current in choices else 0)
+
+
+def menu_button(text: str, tip: str, menu: QMenu) -> QToolButton:
+    button = QToolButton()
+    button.setText(f"{text}  ")  # Room for the arrow.
+    button.setToolTip(tip)
+    button.setMenu(menu)
+    button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    button.setAutoRaise(True)
+    return button
+
+
+def popup(parent: QWidget, content: QWidget) -> QMenu:
+    menu = QMenu(parent)
+    action = QWidgetAction(menu)
+    action.setDefaultWidget(holding(column(content, margin=8)))
+    menu.addAction(action)
+    return menu
 
 
 def table(headings: Mapping[str, str]) -> QTableWidget:

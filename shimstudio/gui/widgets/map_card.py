@@ -61,9 +61,9 @@ class Figures(QWidget):
         with QPainter(self) as painter:
             font = painter.font()
             for index, (name, value) in enumerate(self.cells):
-                cell = QRectF(index % 2 * half + 5, index // 2 * height, half - 10, height)
-                if name.startswith("SAR"):  # It has the last line to itself, and needs more than half.
-                    cell.setWidth(self.width() - 10)
+                cell = QRectF(index % 2 * (half + 8) + 4, index // 2 * height, half - 16, height)
+                if "SAR" in name:  # It has the last line to itself, and needs more than half.
+                    cell.setWidth(self.width() - 8)
                 font.setBold(False)
                 painter.setFont(font)
                 painter.setPen(palette.color(QPalette.ColorRole.PlaceholderText))

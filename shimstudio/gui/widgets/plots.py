@@ -54,6 +54,7 @@ class Plot(pg.PlotWidget):
         self.setAcceptDrops(False)
         self.plotItem.layout.setContentsMargins(2, 8, 10, 2)
         self.legend = self.plotItem.addLegend(offset=(-4, 1), verSpacing=-7)
+        self.legend.layout.setContentsMargins(2, 0, 4, 0)
         self._texts = ("", x_label, y_label)
         self._restyle()
 
@@ -85,6 +86,11 @@ class Plot(pg.PlotWidget):
             axis.label.setFont(self.font())
             axis.setLabel(label, color=ink.name())
             self.plotItem.showAxis(side, bool(x_label or y_label))
+        self.plotItem.getAxis("bottom").setHeight(self.fontMetrics().height() * (2 if x_label else 1) + 5)
+        # One width, so that plots above each other line up.
+        self.plotItem.getAxis("left").setWidth(
+            self.fontMetrics().horizontalAdvance("0.0001") + self.fontMetrics().height() + 8
+        )
         self.legend.setBrush(translucent(palette.color(QPalette.ColorRole.Base).name(), 190))
         self.legend.setLabelTextColor(ink)
         self.legend.setLabelTextSize(size)

@@ -1,0 +1,65 @@
+import os
+import tempfile
+from pathlib import Path
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+import shimstudio
+
+
+def pytest_configure(config):
+    """One fresh cache for all workers: each example is simulated once, and the user's is left alone."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="shimstudio-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["SHIMSTUDIO_CACHE"] = folder.name
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("SHIMSTUDIO_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"Skipped, which this run forbids: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def own_state(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHIMSTUDIO_STATE", str(tmp_path / ".state"))
+
+
+@pytest.fixture(scope="session")
+def measured():
+    if "SHIMSTUDIO_TEST_DATA" not in os.environ:
+        pytest.skip("SHIMSTUDIO_TEST_DATA does not name the folder of measured maps")
+    return Path(os.environ["SHIMSTUDIO_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def brain_file(measured):
+    return measured / "brain-7t" / "demo_invivo_b1_slice.mat"
+
+
+@pytest.fixture(scope="session")
+def brain(brain_file):
+    return shimstudio.load(brain_file, voxel_size=3)
+
+
+@pytest.fixture(scope="session")
+def cardiac(measured):
+    folder = measured / "cardiac-3t"
+    return shimstudio.load(folder / "b1_data.mat", mask_var="M", vops=folder / "VOPs.mat")
+
+
+@pytest.fixture(scope="session")
+def spine(measured):
+    folder = measured / "spine-7t"
+    return shimstudio.load(folder / "axial_complex.nii.gz", mask=folder / "axial_mask.nii.gz")
+
+
+@pytest.fixture(scope="session")
+def head():
+    return shimstudio.load("example:head")

@@ -1,0 +1,151 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import shimstudio
+from shimstudio import (
+    InputError,
+    Settings,
+    SpectralSettings,
+    SpokesSettings,
+    WaveformSettings,
+    design_spokes,
+    design_spsp,
+)
+from shimstudio.design.proof import prove
+from shimstudio.design.timing import RASTER
+from shimstudio.design.waveforms import build_waveforms
+from tests.support import made_up, oracle
+
+QUICK = Settings(iterations=60)
+
+
+@pytest.fixture(scope="module")
+def oblique():
+    return made_up.dataset(affine=made_up.OBLIQUE, b0=True)
+
+
+@pytest.fixture(scope="module")
+def spokes(oblique):
+    return design_spokes(oblique, "inexact", spokes=SpokesSettings(spokes=3), settings=QUICK, slice=2)
+
+
+def test_spokes_follow_the_formula_and_lie_in_the_slice(oblique, spokes):
+    magnitude = np.abs(oracle.small_tip(oblique, spokes))
+    assert spokes.metrics.cov == pytest.approx(magnitude.std() / magnitude.mean())
+    assert magnitude.mean() == pytest.approx(spokes.metrics.target, rel=0.01)
+    assert spokes.k[:2].any(1).all()
+    assert not spokes.k[2].any()
+    np.testing.assert_allclose(spokes.k @ made_up.OBLIQUE[:3, 2], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["exact", "inexact", "best"])
+def test_more_spokes_never_cost_more(method):
+    dataset = made_up.dataset((14, 16, 1), 3, b0=True)
+    pulses = [
+        design_spokes(dataset, method, spokes=SpokesSettings(spokes=n), settings=QUICK) for n in (1, 2, 8)
+    ]
+    assert np.all(np.diff(pulses[-1].costs) <= 0)
+    assert [pulse.metrics.cost for pulse in pulses] == pytest.approx(pulses[-1].costs[[0, 1, 7]])
+    assert pulses[-1].metrics.cost < 0.2 * pulses[0].metrics.cost
+
+
+def test_the_binomial_pulse_has_its_closed_form():
+    dataset = made_up.dataset()
+    pulse = design_spsp(dataset, "cp", slice=0)
+    np.testing.assert_allclose(pulse.weights / pulse.weights[0], np.outer([1, 3, 3, 1], np.ones(8)))
+    assert np.diff(pulse.times) == pytest.approx([1 / 870] * 3)
+    water = np.abs(oracle.small_tip(dataset, pulse))
+    for hertz in (-435, -200):
+        np.testing.assert_allclose(
+            np.abs(oracle.small_tip(dataset, pulse, hertz)),
+            water * np.cos(np.pi * hertz / 870) ** 3,
+            atol=1e-9,
+        )
+
+
+def test_both_optimised_pulses_beat_the_binomial_on_the_abdomen():
+    abdomen = shimstudio.load("example:abdomen")
+    pulses = [design_spsp(abdomen, method, slice=30) for method in ("cp", "exact", "inexact")]
+    for pulse in pulses:
+        water, fat = (
+            np.abs(oracle.small_tip(abdomen, pulse, hertz)) / pulse.metrics.target for hertz in (0, -435)
+        )
+        assert pulse.metrics.nrmse == pytest.approx(np.sqrt(np.mean((water - 1) ** 2 + fat**2)))
+    assert max(pulse.metrics.nrmse for pulse in pulses[1:]) < 0.6 * pulses[0].metrics.nrmse
+
+
+def test_a_wide_band_is_held_at_its_edges(oblique):
+    def edge_error(**bands):
+        pulse = design_spsp(oblique, "exact", spectral=SpectralSettings(**bands), slice=1)
+        return np.abs(oracle.small_tip(oblique, pulse, -435 + 60)).mean()
+
+    assert edge_error(fat_width=120, fat_weight=20) < 0.5 * edge_error()
+
+
+def played_nrmse(dataset, waveforms):
+    samples = waveforms.rf / waveforms.reference, waveforms.gradient * oracle.GAMMA / 1e3, waveforms.dwell
+    return oracle.played_nrmse(dataset, waveforms.pulse, *samples)
+
+
+def test_spokes_play_as_predicted_on_an_oblique_slice_off_the_isocentre(oblique, spokes):
+    waveforms = build_waveforms(spokes, oblique)
+    proof = prove(waveforms, oblique)
+    assert abs(waveforms.position) > 30
+    assert played_nrmse(oblique, waveforms) == pytest.approx(proof.nrmse, abs=1e-5)
+    assert proof.nrmse < 0.02
+    assert np.abs(proof.simulated_profile - proof.predicted_profile).max() < 0.2
+    width = np.ptp(proof.offsets[proof.simulated_profile > proof.simulated_profile.max() / 2])
+    assert width == pytest.approx(5, abs=0.25)
+
+
+def test_the_bloch_check_notices_each_wrong_sign(oblique, spokes):
+    waveforms = build_waveforms(spokes, oblique)
+    wrong = [replace(waveforms, rf=waveforms.rf.conj()), replace(waveforms, gradient=-waveforms.gradient)]
+    wrong += [replace(build_waveforms(replace(spokes, k=-spokes.k), oblique), pulse=spokes)]
+    assert all(prove(each, oblique).nrmse > 0.05 for each in wrong)
+    assert prove(replace(waveforms, pulse=replace(spokes, times=-spokes.times)), oblique).nrmse > 0.05
+
+
+@pytest.mark.parametrize(("thickness", "polarity"), [(10, "bipolar"), (30, "monopolar")])
+def test_spectral_pulses_play_as_predicted(oblique, thickness, polarity):
+    choices = {"spectral": SpectralSettings(flip=10), "hardware": WaveformSettings(thickness=thickness)}
+    waveforms = build_waveforms(design_spsp(oblique, "inexact", slice=2, **choices), oblique)
+    assert waveforms.facts()["polarity"] == polarity
+    assert played_nrmse(oblique, waveforms) < 0.02
+
+
+def test_large_flip_angles_leave_the_prediction(oblique, spokes):
+    pulse = replace(spokes, flip=150, hardware=WaveformSettings(max_b1=200))
+    assert prove(build_waveforms(pulse, oblique), oblique).nrmse > 0.02
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_waveforms_stay_within_any_limits_that_they_accept(oblique, seed):
+    rng = np.random.default_rng(seed)
+    hardware = WaveformSettings(
+        thickness=rng.uniform(25, 40), max_gradient=rng.uniform(20, 80), max_slew=rng.uniform(90, 200)
+    )
+    design = design_spsp if seed % 2 else design_spokes
+    waveforms = build_waveforms(design(oblique, "exact", settings=QUICK, hardware=hardware, slice=0), oblique)
+    gradient = waveforms.gradient[:: round(RASTER / waveforms.dwell)]
+    assert np.abs(gradient).max() <= hardware.max_gradient
+    assert np.abs(np.diff(gradient, axis=0, prepend=0)).max() / 1e3 / RASTER <= hardware.max_slew
+    assert not gradient[-1].any()
+
+
+@pytest.mark.parametrize(
+    ("design", "limits", "named"),
+    [
+        (design_spokes, {"thickness": 0.5}, "gradient limit"),
+        (design_spokes, {"max_b1": 0.1}, "peak B1 limit"),
+        (design_spsp, {"thickness": 2}, "slew limit"),
+        (design_spsp, {"thickness": 10, "max_gradient": 3}, "gradient limit"),
+    ],
+)
+def test_an_impossible_request_names_its_limit(oblique, design, limits, named):
+    with pytest.raises(InputError, match=named):
+        build_waveforms(
+            design(oblique, "exact", settings=QUICK, hardware=WaveformSettings(**limits), slice=0), oblique
+        )

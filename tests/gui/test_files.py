@@ -1,0 +1,168 @@
+import sys
+import xml.etree.ElementTree as ElementTree
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
+from PySide6.QtWidgets import QApplication, QDialogButtonBox, QInputDialog, QMessageBox
+
+from shimstudio.gui import crashes
+from shimstudio.gui.files import recovery
+from shimstudio.gui.files.documents import recent_files
+from shimstudio.gui.files.import_dialog import ImportDialog
+from shimstudio.project.storage import open_project
+from tests.support import files, made_up
+from tests.support.user import LEFT, PLAIN, choose, in_dialog, type_into, wait_until
+
+
+def drop(user, path):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(path))])
+    QApplication.sendEvent(
+        user.window, QDragEnterEvent(QPoint(9, 9), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
+    )
+    QApplication.sendEvent(
+        user.window, QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
+    )
+    user.settle()
+
+
+def test_a_saved_project_reopens_to_the_same_numbers(user, new_window, answers, tmp_path):
+    user.press("E")
+    user.draw((5, 8), (15, 12))
+    answers.files.append(tmp_path / "work")
+    user.do("N", "K", "Ctrl+S")
+    assert not user.window.workspace.modified
+    assert recent_files() == [[str(tmp_path / "work.shimstudio")]]
+    other = new_window()
+    recent = other.window.commands.menus["Recent"]
+    recent.aboutToShow.emit()
+    recent.actions()[0].trigger()
+    other.settle()
+    assert [other.shown(n).metrics for n in range(3)] == [user.shown(n).metrics for n in range(3)]
+    assert other.window.display.scene.kept == user.window.display.scene.kept
+
+
+def test_closing_and_opening_ask_first(user, answers, tmp_path):
+    user.do("Ctrl+]")
+    work = user.project
+    answers.replies += ["Cancel", "Cancel", "Save", "OK", "Save"]
+    assert not user.window.close()
+    drop(user, files.npy(tmp_path / "other.npy", made_up.maps()))
+    assert user.project is work
+    answers.files += [tmp_path / "no folder" / "w.shimstudio", tmp_path / "w.shimstudio"]
+    assert user.window.close()
+    assert "does not exist" in answers.asked[3]
+    np.testing.assert_array_equal(open_project(tmp_path / "w.shimstudio").dataset.roi, work.dataset.roi)
+
+
+def test_unsaved_work_is_offered_back_after_a_crash(user, new_window, answers, tmp_path):
+    user.do("Ctrl+[")
+    folder = tmp_path / ".state" / "recovery"
+    wait_until(lambda: list(folder.glob("[!.]*.shimstudio")))
+    assert recovery.abandoned() == []  # Its window is alive.
+    user.window.recovery._lock.unlock()  # As its death would.
+    other = new_window()
+    answers.replies.append("Recover")
+    other.window.start()
+    other.settle()
+    np.testing.assert_array_equal(other.project.dataset.roi, user.project.dataset.roi)
+    answers.replies.append("Discard")
+    assert other.window.close()
+    assert not list(folder.glob("*.shimstudio"))
+
+
+def test_a_bad_file_gets_a_message_and_loses_nothing(user, answers, tmp_path):
+    work = user.project
+    (tmp_path / "bad.mat").write_text("not maps")
+    drop(user, tmp_path / "bad.mat")
+    assert "bad.mat is not a NIfTI" in answers.asked[0]
+    assert user.project is work
+
+
+def test_two_readings_open_the_import_dialog(user, answers, tmp_path):
+    values = made_up.maps((8, 8, 8))
+
+    def settle_it(dialog):
+        wait_until(lambda: "Which axis" in dialog.notice.text)
+        opener = dialog.findChild(QDialogButtonBox).button(QDialogButtonBox.StandardButton.Open)
+        assert not opener.isEnabled()
+        choose(dialog.form.editors["channel_axis"], "3")
+        choose(dialog.form.editors["b1_unit"], "nT/V")
+        type_into(dialog.form.editors["voxel_size"], "2 2,5 4")
+        wait_until(opener.isEnabled)
+        opener.click()
+
+    handled = in_dialog(ImportDialog, settle_it)
+    answers.files.append(files.npy(tmp_path / "cube.npy", values))
+    user.do("Ctrl+O")
+    maps = user.project.dataset.maps
+    assert (handled, maps.unit, maps.grid.voxel_size.tolist()) == ([True], "nT/V", [2, 2.5, 4])
+    np.testing.assert_array_equal(maps.data, values)
+
+
+def test_an_exported_mask_and_weights_can_be_dropped_back(user, answers, tmp_path):
+    answers.files += [tmp_path / "my_mask.nii.gz", tmp_path / "w.csv"]
+    before = user.project.dataset.roi
+    user.window.commands["export_mask"].trigger()
+    user.do("F5", "Ctrl+E")
+    weights = user.shown(2).weights
+    user.do("Ctrl+[")
+    for name in ("my_mask.nii.gz", "w.csv"):
+        drop(user, tmp_path / name)
+    np.testing.assert_array_equal(user.project.dataset.roi, before)
+    np.testing.assert_allclose(user.project.hand.weights, weights)
+
+
+def test_overwriting_asks_also_when_the_ending_is_added(user, answers, tmp_path):
+    (tmp_path / "r.html").write_text("old")
+    user.do("F5")
+    for reply, expected in (("Cancel", "old"), ("Replace", "Inexact GS, slice 4")):
+        answers.files.append(tmp_path / "r")
+        answers.replies.append(reply)
+        user.window.commands["export_report"].trigger()
+        assert expected in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["All three maps", "Middle map", "Cost against iteration"])
+def test_any_map_or_plot_becomes_a_picture(user, answers, tmp_path, name):
+    def pick(dialog):
+        dialog.setTextValue(name)
+        dialog.accept()
+
+    for ending in ("png", "svg"):
+        in_dialog(QInputDialog, pick)
+        answers.files.append(tmp_path / f"p.{ending}")
+        user.do("F5", "Ctrl+P")
+    image = QImage(str(tmp_path / "p.png"))
+    assert (
+        len({image.pixel(x, y) for x in range(0, image.width(), 5) for y in range(0, image.height(), 5)}) > 40
+    )
+    assert "made-up, slice 4" in "".join(ElementTree.parse(tmp_path / "p.svg").getroot().itertext())
+
+
+def test_the_layout_and_theme_are_remembered(user, new_window):
+    user.window.chrome.docks["Kept shims"].close()
+    user.window.commands["theme.dark"].trigger()
+    user.press("F11")
+    assert not any(dock.isVisible() for dock in user.window.chrome.docks.values())
+    assert user.view.font().pointSizeF() > 1.3 * QApplication.font().pointSizeF()
+    user.window.close()
+    again = new_window().window
+    assert [title for title, dock in again.chrome.docks.items() if dock.isHidden()] == ["Kept shims"]
+    assert again.palette().base().color().lightness() < 60
+
+
+@pytest.mark.qt_no_exception_capture
+def test_an_unexpected_error_is_shown_and_logged_and_the_work_stays(user, monkeypatch):
+    monkeypatch.setattr(sys, "excepthook", crashes.handle)
+    work = user.project
+    user.window.jobs.lane().submit(lambda: 1 / 0, print)
+    wait_until(lambda: user.window.findChild(QMessageBox))
+    box = user.window.findChild(QMessageBox)
+    next(button for button in box.buttons() if button.text() == "Copy details").click()
+    assert "ZeroDivisionError" in QApplication.clipboard().text()
+    assert "ZeroDivisionError" in crashes.log_path().read_text()
+    user.do("F5")
+    assert (user.project, user.shown(2).metrics.voxels) == (work, work.dataset.roi[:, :, 4].sum())

@@ -1,0 +1,68 @@
+"""The mathematics in plain float64 NumPy, sharing no code with the product."""
+
+import numpy as np
+
+GAMMA = 42.577478e6
+
+
+def cost(a, b, beta, x):
+    return np.mean((np.abs(a @ x) - b) ** 2) + beta * np.linalg.norm(x) ** 2
+
+
+def step(a, b, beta, x):
+    field = a @ x
+    z = np.where(field == 0, 1, np.exp(1j * np.angle(field)))
+    stacked = np.vstack([a, np.sqrt(beta * len(a)) * np.eye(a.shape[1])])
+    return np.linalg.lstsq(stacked, np.append(b * z, np.zeros(a.shape[1])), rcond=1e-9)[0]
+
+
+def exact_gs(a, b, beta, x, iterations):
+    iterates = [x]
+    for _ in range(iterations):
+        iterates.append(step(a, b, beta, iterates[-1]))
+    return np.array(iterates)
+
+
+def rows_of(dataset, index=None):
+    """The usable ROI voxels: their indices, and the maps there."""
+    data = dataset.maps.data.astype(complex)
+    usable = dataset.roi & np.isfinite(data).all(-1) & (data != 0).any(-1)
+    if index is not None:
+        usable &= np.arange(usable.shape[2]) == index
+    return np.argwhere(usable), data[usable]
+
+
+def metres(dataset, voxels):
+    affine = dataset.maps.grid.affine
+    return (voxels @ affine[:3, :3].T + affine[:3, 3]) / 1e3
+
+
+def small_tip(dataset, pulse, frequency=0.0):
+    voxels, b1 = rows_of(dataset, pulse.slice)
+    hertz = frequency + (0 if dataset.b0 is None else dataset.b0[tuple(voxels.T)])
+    terms = zip(pulse.weights, pulse.k, pulse.times, strict=True)
+    return sum((b1 @ w) * np.exp(2j * np.pi * (metres(dataset, voxels) @ k + hertz * t)) for w, k, t in terms)
+
+
+def bloch(field_hz, z_hz, dwell):
+    """M (3, spins) for Bx + iBy and Bz of shape (samples, spins), by Rodrigues' rotation formula."""
+    m = np.array([[0.0], [0], [1]]).repeat(field_hz.shape[1], axis=1)
+    for across, along in zip(field_hz, z_hz, strict=True):
+        turn = -2 * np.pi * dwell * np.array([across.real, across.imag, along])
+        angle = np.linalg.norm(turn, axis=0)
+        axis = turn / np.where(angle > 0, angle, 1)
+        m = (
+            m * np.cos(angle)
+            + np.cross(axis, m, axis=0) * np.sin(angle)
+            + axis * (axis * m).sum(0) * (1 - np.cos(angle))
+        )
+    return m
+
+
+def played_nrmse(dataset, pulse, rf_per_map_unit, gradient_hz_per_m, dwell):
+    """How far the flip angles of sampled waveforms are from those of the design's formula."""
+    voxels, b1 = rows_of(dataset, pulse.slice)
+    z_hz = gradient_hz_per_m @ metres(dataset, voxels).T + dataset.b0[tuple(voxels.T)]
+    played = np.degrees(np.arccos(bloch(rf_per_map_unit @ b1.T, z_hz, dwell)[2]))
+    predicted = pulse.flip * np.abs(small_tip(dataset, pulse)) / pulse.metrics.target
+    return np.linalg.norm(played - predicted) / np.linalg.norm(predicted)

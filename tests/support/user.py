@@ -1,0 +1,166 @@
+"""Using the window through mouse and key events."""
+
+import time
+
+import numpy as np
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
+from PySide6.QtGui import QKeySequence, QMouseEvent, QWheelEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+LEFT, RIGHT, MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.MiddleButton
+PLAIN = Qt.KeyboardModifier.NoModifier
+
+
+def pump():
+    QApplication.processEvents()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    time.sleep(0.001)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        pump()
+
+
+def mouse(widget, kind, position, button=LEFT, held=None, modifiers=PLAIN):
+    target = widget.viewport() if hasattr(widget, "viewport") else widget
+    kinds = {
+        "press": QEvent.Type.MouseButtonPress,
+        "move": QEvent.Type.MouseMove,
+        "release": QEvent.Type.MouseButtonRelease,
+    }
+    changed = Qt.MouseButton.NoButton if kind == "move" else button
+    down = Qt.MouseButton.NoButton if kind == "release" or held is False else button
+    QApplication.sendEvent(
+        target,
+        QMouseEvent(
+            kinds[kind], QPointF(position), target.mapToGlobal(QPointF(position)), changed, down, modifiers
+        ),
+    )
+
+
+def drag(widget, positions, button=LEFT, modifiers=PLAIN):
+    mouse(widget, "press", positions[0], button, modifiers=modifiers)
+    for position in positions[1:]:
+        mouse(widget, "move", position, button, modifiers=modifiers)
+    mouse(widget, "release", positions[-1], button, modifiers=modifiers)
+
+
+def wheel(view, position, notches, modifiers=PLAIN):
+    event = QWheelEvent(
+        position,
+        position,
+        QPoint(),
+        QPoint(0, 120 * notches),
+        Qt.MouseButton.NoButton,
+        modifiers,
+        Qt.ScrollPhase.NoScrollPhase,
+        False,
+    )
+    QApplication.sendEvent(view.viewport(), event)
+
+
+def type_into(box, text):
+    box.setFocus()
+    box.selectAll()
+    QTest.keyClick(box, Qt.Key.Key_Delete)
+    QTest.keyClicks(box, text)
+    QTest.keyClick(box, Qt.Key.Key_Return)
+
+
+def choose(box, text):
+    """By the keyboard, as a user would."""
+    wanted = box.findText(text)
+    assert wanted >= 0, text
+    for _ in range(abs(wanted - box.currentIndex())):
+        QTest.keyClick(box, Qt.Key.Key_Down if wanted > box.currentIndex() else Qt.Key.Key_Up)
+
+
+def click_cell(table, line, column, at_check=False, modifiers=PLAIN):
+    cell = table.visualItemRect(table.item(line, column))
+    QTest.mouseClick(
+        table.viewport(),
+        LEFT,
+        modifiers,
+        QPoint(cell.left() + 9, cell.center().y()) if at_check else cell.center(),
+    )
+
+
+def in_dialog(kind, act):
+    """Run `act` on the next modal dialog of this class, from inside its own event loop."""
+    timer, done = QTimer(QApplication.instance(), interval=10), []
+
+    def look():
+        dialog = QApplication.activeModalWidget()
+        if isinstance(dialog, kind):
+            timer.stop()
+            timer.deleteLater()
+            try:
+                act(dialog)
+            except BaseException:
+                dialog.reject()
+                raise
+            done.append(True)
+
+    timer.timeout.connect(look)
+    timer.start()
+    return done
+
+
+class User:
+    def __init__(self, window):
+        self.window = window
+        self.view = window.tabs.compare.views[1]
+
+    @property
+    def project(self):
+        return self.window.workspace.project
+
+    @property
+    def roi(self):
+        """The slice's ROI as it is shown."""
+        return self.window.link.layout.to_screen(self.project.dataset.roi[self.project.where.key])
+
+    def settle(self):
+        calm = 0
+        while calm < 3:
+            wait_until(lambda: self.window.jobs.idle and self.window.display.settled)
+            pump()
+            calm = calm + 1 if self.window.jobs.idle and self.window.display.settled else 0
+
+    def press(self, *keys):
+        if QApplication.activeWindow() is not self.window:
+            self.window.activateWindow()
+            wait_until(self.window.isActiveWindow)
+        for key in keys:
+            target = self.view if self.view.isVisible() else self.window
+            target.setFocus()
+            QTest.keySequence(target, QKeySequence(key))
+
+    def do(self, *keys):
+        for key in keys:
+            self.press(key)
+            self.settle()
+
+    def draw(self, *points, button=LEFT):
+        drag(self.view, [self.view.position_of(point) for point in points], button)
+
+    def shown(self, position):
+        return self.window.display.scene.shown[position]
+
+    def assert_maps_are_true(self):
+        """Each map on the screen is the open maps times its weights, on the slice on show."""
+        scene, project = self.window.display.scene, self.project
+        assert scene.project is project
+        for shown, view in zip(scene.shown, self.window.tabs.compare.views, strict=True):
+            if shown.weights is not None:
+                plane = np.where(project.dataset.maps.usable[..., None], project.dataset.maps.data, np.nan)[
+                    project.where.key
+                ]
+                expected = self.window.link.layout.to_screen(
+                    100 * np.abs(plane @ shown.weights) / scene.target
+                )
+                np.testing.assert_allclose(view.values, expected, atol=1e-3)
