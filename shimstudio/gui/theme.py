@@ -23,7 +23,7 @@ _PRESENTATION_SCALE = 1.4
 
 
 def apply_theme(name: str) -> None:
-    """ "light", "dark", or "system"."""
+    """The name is "light", "dark", or "system"."""
     dark = name == "dark" or (
         name == "system" and QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
     )

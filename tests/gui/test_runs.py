@@ -112,7 +112,8 @@ def test_running_again_or_changing_data_mid_run_leaves_nothing_stale(user):
 def test_live_follows_the_brush_the_sliders_and_the_slice(user):
     user.do("Ctrl+L", "E")
     user.draw((5, 8), (9, 12), (15, 12))
-    QTest.keyClick(user.window.parameters.front.sliders["beta"], Qt.Key.Key_PageUp)
+    for _ in range(6):
+        QTest.keyClick(user.window.parameters.front.sliders["beta"], Qt.Key.Key_Right)
     user.settle()
     assert user.project.settings.beta > 5e-4
     for index in (4, 5):

@@ -13,7 +13,10 @@ from shimstudio.gui.model.comparison import same_problem
 from tests.support import files, made_up
 from tests.support.user import LEFT, RIGHT, drag, pump, wait_until
 
-KEYS = "F5 F5 F5 F6 F7 F8 N Ctrl+L Ctrl+Z Ctrl+Z Ctrl+Y PgUp PgDown L K H 1 2 3 , . A S Ctrl+] Ctrl+[ Shift+PgUp Ctrl+B"
+KEYS = (
+    "F5 F5 F5 F6 F7 F8 N Ctrl+B Ctrl+L Ctrl+Z Ctrl+Z Ctrl+Y PgUp PgDown L K H 1 2 3 , . A S "
+    "Ctrl+] Ctrl+[ Shift+PgUp"
+)
 TABS = ["Ctrl+1"] * 4 + ["Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+5"]
 
 
@@ -69,6 +72,8 @@ def test_soak(user, answers, tmp_path):
             whole_roi=rng.random() < 0.3, settings=Settings(iterations=rng.choice([0, 30, 350]))
         ): 4,
     }
+    for tab in TABS[::-1][:5]:  # Tabs and their plots are built on first use, which is no leak.
+        user.do(tab, "F5")
     mid_solve, sizes = 0, []
     for number in range(1, actions + 1):
         mid_solve += bool(window.jobs.visible)

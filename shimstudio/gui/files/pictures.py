@@ -31,7 +31,8 @@ def save_picture(path: Path, widget: QWidget, caption: str) -> None:
     def paint(device: QPaintDevice) -> None:
         with QPainter(device) as painter:
             painter.fillRect(frame, widget.palette().base())
-            widget.render(painter, QPoint(), renderFlags=QWidget.RenderFlag.DrawChildren)
+            # pyqtgraph's views have a `render` of their own, which leaves out what is drawn on top.
+            QWidget.render(widget, painter, QPoint(), renderFlags=QWidget.RenderFlag.DrawChildren)
             painter.setFont(widget.font())
             painter.setPen(widget.palette().color(QPalette.ColorRole.Text))
             painter.drawText(frame.adjusted(4, widget.height() + 3, -4, 0), Qt.TextFlag.TextWordWrap, caption)

@@ -62,14 +62,17 @@ class Display(QObject):
         self.choice_changed.emit()
 
     def region(self) -> Region:
-        if self.scene is None or self.scene.region is None:
-            raise InputError(self.scene.refusal if self.scene else "The maps are not ready yet. Try again.")
+        if self.scene is None:
+            return self._workspace.project.region()
+        if self.scene.region is None:
+            raise InputError(self.scene.refusal)
         return self.scene.region
 
     def shim(self, position: int | None = None) -> Shim:
         """What a map shows, by default the selected one."""
+        if self.scene is None:
+            raise InputError("The maps are not ready yet. Try again.")
         region = self.region()
-        assert self.scene is not None
         shown, project = self.scene.shown[self.selected if position is None else position], self.scene.project
         if shown.weights is None or shown.metrics is None:
             raise InputError(f"{shown.name} has no shim yet. Press Run, or select another map.")

@@ -27,7 +27,7 @@ class HandActions:
         self._workspace.edit(text, hand=self._workspace.project.hand.taking(weights))
 
     def preset(self, name: str) -> None:
-        """ "CP", "CP2+", "all in phase" or "one channel", at its best amplitude."""
+        """The preset "CP", "CP2+", "all in phase" or "one channel", at its best amplitude."""
         region, channels = self._display.region(), self._workspace.project.dataset.maps.channels
         plain = {
             "CP": region.cp,

@@ -42,8 +42,10 @@ class NumberBox(QAbstractSpinBox):
         self._field = field
         self.value: float | None = None
         self.automatic: float = max(field.low, 1)  # Where stepping starts from when unset.
+        self.typed_in = False  # Qt clears its own flag before it says that editing has finished.
         self.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.lineEdit().setPlaceholderText(field.unset)
+        self.lineEdit().textEdited.connect(self._note_typing)
         self.editingFinished.connect(self._read)
 
     def sizeHint(self) -> QSize:
@@ -53,7 +55,7 @@ class NumberBox(QAbstractSpinBox):
         return self.sizeHint()
 
     def set_value(self, value: float | None) -> None:
-        self.value = value
+        self.value, self.typed_in = value, False
         self.lineEdit().setText(
             "" if value is None else str(value) if self._field.kind is int else f"{value:.4g}"
         )
@@ -75,8 +77,11 @@ class NumberBox(QAbstractSpinBox):
         )
         self._accept(field.kind(min(max(value, field.low), field.high)))
 
+    def _note_typing(self) -> None:
+        self.typed_in = True
+
     def _read(self) -> None:
-        if not self.lineEdit().isModified():
+        if not self.typed_in:
             return
         field, text = self._field, self.text().strip()
         if field.unset and text in ("", field.unset):
@@ -174,7 +179,7 @@ class Form(QWidget):
             elif isinstance(editor, QLineEdit):
                 editor.setText(str(value or ""))
             else:
-                if value != editor.value or not editor.lineEdit().isModified():
+                if value != editor.value or not editor.typed_in:
                     editor.set_value(value)
                 self._place_slider(name, editor.automatic if value is None else value)
 

@@ -1,5 +1,7 @@
 """A strip for warnings and refusals, which interrupts nothing."""
 
+import re
+
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolButton, QWidget
@@ -7,6 +9,11 @@ from PySide6.QtWidgets import QToolButton, QWidget
 from shimstudio.formats.figure import YELLOW
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import translucent
+
+
+def without_flags(text: str) -> str:
+    """Messages are shared with the command line, and name its flags in brackets."""
+    return re.sub(r" \(--[\w-]+\)", "", text)
 
 
 class Tinted(QWidget):
@@ -37,5 +44,5 @@ class Notice(Tinted):
         return self._label.text()
 
     def tell(self, text: str) -> None:
-        self._label.setText(text)
+        self._label.setText(without_flags(text))
         self.setVisible(bool(text))
