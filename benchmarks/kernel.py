@@ -33,7 +33,8 @@ def against_numpy(name: str, region: Region, goal: float | None) -> None:
             "factoring": partial(Problem, region.matrix, 1.0, EXACT.beta),
             "BLAS": lambda: square @ square,
         },
-        rounds=101,
+        rounds=21,
+        repeats=10,
     )
     print(f"{name}: {problem.rows} voxels, {problem.columns} channels")
     for method in ("exact", "inexact"):

@@ -15,10 +15,13 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def medians(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Seconds for each, after a warm-up. They take turns, so that a slow spell hits all alike."""
-    times = [{name: seconds(work) for name, work in works.items()} for _ in range(rounds + 1)]
-    return {name: statistics.median(each[name] for each in times[1:]) for name in works}
+def medians(works: Mapping[str, Callable[[], object]], rounds: int, repeats: int = 1) -> dict[str, float]:
+    """Seconds for each, after a warm-up. They take turns of `repeats` calls, so a slow spell hits all."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(rounds + 1):
+        for name, work in works.items():
+            times[name] += [seconds(work) for _ in range(repeats)]
+    return {name: statistics.median(each[repeats:]) for name, each in times.items()}
 
 
 def peak_memory() -> int:

@@ -4,7 +4,7 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-from pulpy.shim import calc_shims
+from pulpy.rf.shim import calc_shims
 from sigpy.alg import GerchbergSaxton
 
 import shimstudio

@@ -8,7 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -110,17 +110,32 @@ def parallel_map(
     todo = list(items)
     watcher = _watcher.get()
     threads = min(threads or core_count(), len(todo))
-    results: list[Result] = []
+    results: dict[int, Result] = {}
+    waiting = deque(enumerate(todo))
 
-    def collect(stream: Iterable[Result]) -> list[Result]:
-        for result in stream:
-            results.append(result)
-            if label:
-                report(label, len(results), len(todo))
-            checkpoint()
-        return results
+    def announce() -> None:
+        if label and results:
+            report(label, len(results), len(todo))
+        checkpoint()
+
+    def drain(after_each: Callable[[], None]) -> None:
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            results[index] = function(item)
+            after_each()
 
     if threads <= 1 or (watcher is not None and watcher.in_pool):
-        return collect(map(function, todo))
-    with thread_pool(threads) as pool:
-        return collect(ordered_map(pool, function, todo, len(todo)))
+        drain(announce)
+    else:
+        # One task for each thread: with one for each item, waking this thread would cost a tenth of a design.
+        with thread_pool(threads) as pool:
+            running = {pool.submit(drain, checkpoint) for _ in range(threads)}
+            while running:
+                ended, running = wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
+                for task in ended:
+                    task.result()
+                announce()
+    return [results[index] for index in range(len(todo))]

@@ -27,14 +27,16 @@ def _vector_lanes() -> int:
 
 
 LANES = _vector_lanes()
-# Four vectors give the eight independent sums that hide the latency of a multiply-add.
+# Four vectors give enough independent sums to hide the latency of a multiply-add.
 TILE = 4 * LANES
+_CACHE_LINE = 16
 # Float32 sums are moved to float64 this often, so that their error does not grow with the ROI.
 _FLUSH_TILES = 32
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    # Nothing here allocates, so reference counts are off: they would take a tenth of a small step.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile at each launch instead.
@@ -84,6 +86,20 @@ def _store(_typing: Any, array: Any, _index: Any, _value: Any) -> Any:
 
 
 @intrinsic
+def _prefetch(_typing: Any, array: Any, _index: Any) -> Any:
+    """Ask for a cache line. An address past the array's end is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], function_type)
+        read, keep_near, data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, read, keep_near, data])
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def _splat(_typing: Any, _value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         first = builder.insert_element(_IR_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
@@ -122,6 +138,16 @@ def _sub_product(_typing: Any, _sum: Any, _a: Any, _b: Any) -> Any:
 
 
 @intrinsic
+def _add(_typing: Any, _a: Any, _b: Any) -> Any:
+    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fadd(*args)
+
+
+@intrinsic
+def _sub(_typing: Any, _a: Any, _b: Any) -> Any:
+    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fsub(*args)
+
+
+@intrinsic
 def _project(_typing: Any, _real: Any, _imag: Any, _target: Any) -> Any:
     """For m = real + i·imag, return the two parts of target·m/|m|, and |m|."""
 
@@ -138,27 +164,23 @@ def _project(_typing: Any, _real: Any, _imag: Any, _target: Any) -> Any:
 
 
 @numba.njit(inline="always")
-def _forward(tiles: Array, at: int, real: Any, imag: Any, y_real: Any, y_imag: Any) -> Any:
-    q_real, q_imag = _load(tiles, at), _load(tiles, at + TILE)
-    real = _sub_product(_add_product(real, q_real, y_real), q_imag, y_imag)
-    imag = _add_product(_add_product(imag, q_real, y_imag), q_imag, y_real)
-    return real, imag
+def _gather(tiles: Array, at: int, sums: Any, factors: Any) -> Any:
+    """Add a complex product as Gauss's three real ones; the addition runs beside the multipliers."""
+    real, imag = _load(tiles, at), _load(tiles, at + TILE)
+    return (
+        _add_product(sums[0], _add(real, imag), factors[0]),
+        _add_product(sums[1], real, factors[1]),
+        _add_product(sums[2], imag, factors[2]),
+    )
 
 
 @numba.njit(inline="always")
-def _backward(tiles: Array, at: int, real: Any, imag: Any, z_real: Any, z_imag: Any) -> Any:
-    q_real, q_imag = _load(tiles, at), _load(tiles, at + TILE)
-    real = _add_product(_add_product(real, q_real, z_real), q_imag, z_imag)
-    imag = _sub_product(_add_product(imag, q_real, z_imag), q_imag, z_real)
-    return real, imag
-
-
-@numba.njit(inline="always")
-def _misfit(target: Array, at: int, real: Any, imag: Any, gain: Any, squares: Any) -> Any:
+def _misfit(target: Array, at: int, sums: Any, gain: Any, squares: Any) -> Any:
+    """From the sums of Qy, the factors of Qᴴ(b·z), and `squares` with these voxels' errors added."""
     wanted = _load(target, at)
-    real, imag, magnitude = _project(real, imag, wanted)
+    real, imag, magnitude = _project(_sub(sums[0], sums[2]), _add(sums[0], sums[1]), wanted)
     residual = _sub_product(wanted, gain, magnitude)
-    return real, imag, _add_product(squares, residual, residual)
+    return (real, _add(imag, real), _sub(imag, real)), _add_product(squares, residual, residual)
 
 
 @_compiled
@@ -174,49 +196,56 @@ def sweep(tiles: Array, target: Array, rows: int, y: Array, back: Array, project
     # Unit-norm weights keep float32 in range for a start of any size.
     norm = math.sqrt(norm)
     inverse = 1.0 / norm if norm > 0 else 0.0
-    weights_at = 2 * LANES * columns
+    weights_at = 3 * LANES * columns
     for c in range(columns):
-        weight = y[c] if c < rank else 1.0 + 0j
-        work[weights_at + 2 * c] = weight.real * inverse
-        work[weights_at + 2 * c + 1] = weight.imag * inverse
+        weight = (y[c] if c < rank else 1.0 + 0j) * inverse
+        work[weights_at + 3 * c] = weight.real
+        work[weights_at + 3 * c + 1] = weight.imag - weight.real
+        work[weights_at + 3 * c + 2] = weight.imag + weight.real
     for c in range(rank):
         back[c] = 0
     zero, gain = _splat(0.0), _splat(norm)
-    cost = 0.0
+    cost, share = 0.0, 1.0 / rows
     for first in range(0, tiles.shape[0], _FLUSH_TILES):
-        for c in range(2 * rank):
+        for c in range(3 * rank):
             _store(work, c * LANES, zero)
         squares = zero
         for tile in range(first, min(first + _FLUSH_TILES, tiles.shape[0])):
-            r0 = i0 = r1 = i1 = r2 = i2 = r3 = i3 = zero
+            m0 = m1 = m2 = m3 = (zero, zero, zero)
             for c in range(columns):
-                at = (tile * columns + c) * 2 * TILE
-                y_real, y_imag = _splat(work[weights_at + 2 * c]), _splat(work[weights_at + 2 * c + 1])
-                r0, i0 = _forward(tiles, at, r0, i0, y_real, y_imag)
-                r1, i1 = _forward(tiles, at + LANES, r1, i1, y_real, y_imag)
-                r2, i2 = _forward(tiles, at + 2 * LANES, r2, i2, y_real, y_imag)
-                r3, i3 = _forward(tiles, at + 3 * LANES, r3, i3, y_real, y_imag)
-            r0, i0, squares = _misfit(target, tile * TILE, r0, i0, gain, squares)
-            r1, i1, squares = _misfit(target, tile * TILE + LANES, r1, i1, gain, squares)
-            r2, i2, squares = _misfit(target, tile * TILE + 2 * LANES, r2, i2, gain, squares)
-            r3, i3, squares = _misfit(target, tile * TILE + 3 * LANES, r3, i3, gain, squares)
+                at, to = (tile * columns + c) * 2 * TILE, weights_at + 3 * c
+                weights = _splat(work[to]), _splat(work[to + 1]), _splat(work[to + 2])
+                m0 = _gather(tiles, at, m0, weights)
+                m1 = _gather(tiles, at + LANES, m1, weights)
+                m2 = _gather(tiles, at + 2 * LANES, m2, weights)
+                m3 = _gather(tiles, at + 3 * LANES, m3, weights)
+            z0, squares = _misfit(target, tile * TILE, m0, gain, squares)
+            z1, squares = _misfit(target, tile * TILE + LANES, m1, gain, squares)
+            z2, squares = _misfit(target, tile * TILE + 2 * LANES, m2, gain, squares)
+            z3, squares = _misfit(target, tile * TILE + 3 * LANES, m3, gain, squares)
             if not project:
                 continue
             for c in range(rank):
-                at = (tile * columns + c) * 2 * TILE
-                real, imag = _load(work, 2 * c * LANES), _load(work, (2 * c + 1) * LANES)
-                real, imag = _backward(tiles, at, real, imag, r0, i0)
-                real, imag = _backward(tiles, at + LANES, real, imag, r1, i1)
-                real, imag = _backward(tiles, at + 2 * LANES, real, imag, r2, i2)
-                real, imag = _backward(tiles, at + 3 * LANES, real, imag, r3, i3)
-                _store(work, 2 * c * LANES, real)
-                _store(work, (2 * c + 1) * LANES, imag)
+                at, to = (tile * columns + c) * 2 * TILE, 3 * c * LANES
+                sums = _load(work, to), _load(work, to + LANES), _load(work, to + 2 * LANES)
+                sums = _gather(tiles, at, sums, z0)
+                sums = _gather(tiles, at + LANES, sums, z1)
+                sums = _gather(tiles, at + 2 * LANES, sums, z2)
+                sums = _gather(tiles, at + 3 * LANES, sums, z3)
+                _store(work, to, sums[0])
+                _store(work, to + LANES, sums[1])
+                _store(work, to + 2 * LANES, sums[2])
+                for line in range(0, 2 * TILE, _CACHE_LINE):  # The next tile arrives while the bus is idle.
+                    _prefetch(tiles, at + columns * 2 * TILE + line)
         cost += _total(squares)
         if project:
             for c in range(rank):
-                parts = _total(_load(work, 2 * c * LANES)), _total(_load(work, (2 * c + 1) * LANES))
-                back[c] += complex(parts[0] / rows, parts[1] / rows)
-    return cost / rows
+                to = 3 * c * LANES
+                shared = _load(work, to)
+                real = _total(_add(shared, _load(work, to + 2 * LANES)))
+                imag = _total(_sub(_load(work, to + LANES), shared))
+                back[c] += complex(real * share, imag * share)
+    return cost * share
 
 
 @_compiled
@@ -357,15 +386,17 @@ def iterate(
 
 
 @_compiled
-def descend(basis: Any, y: Array, inverse: Array, steps: int, work: Array) -> tuple[float, int, bool]:
+def descend(
+    basis: Any, y: Array, inverse: Array, steps: int, work: Array, points: Array, vectors: Array
+) -> tuple[float, int, bool]:
     """Take up to `steps` BFGS steps on y, in place. Returns the cost, the passes and convergence.
 
     `inverse` is the inverse Hessian over interleaved real and imaginary parts. While it is zero, it
-    is set so that the first step is the exact GS step.
+    is set so that the first step is the exact GS step. `points` (2, rank) and the real `vectors`
+    (4, 2·rank) are scratch.
     """
     size = 2 * y.size
-    trial, step = np.empty(y.size, np.complex128), np.empty(y.size, np.complex128)
-    vectors = np.zeros((4, size))
+    trial, step = points[0], points[1]
     gradient, direction, change, bent = vectors[0], vectors[1], vectors[2], vectors[3]
     cost = evaluate(basis, y, step, np.bool_(True), work)
     for c in range(y.size):

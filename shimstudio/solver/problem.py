@@ -114,7 +114,7 @@ class Problem:
         """Scratch for `kernel.sweep`; each thread needs its own."""
         from shimstudio.solver import kernel
 
-        return _aligned_zeros(2 * (kernel.LANES + 1) * (self.rank + 1))
+        return _aligned_zeros(3 * (kernel.LANES + 1) * (self.rank + 1))
 
     def to_basis(self, x: Array) -> Array:
         return self.row_data.to_basis @ x[self.free] / self.unit

@@ -13,12 +13,13 @@ def converge(problem: Problem, x: Array) -> tuple[Array, float, int]:
     """The local minimum below x, its cost, and the passes over A that it took."""
     from shimstudio.solver import kernel
 
-    y, work = problem.to_basis(x), problem.new_work()
+    y = problem.to_basis(x)
+    scratch = problem.new_work(), np.empty((2, problem.rank), complex), np.empty((4, 2 * problem.rank))
     inverse_hessian = np.zeros((2 * problem.rank, 2 * problem.rank))
     steps = min(max(problem.steps_per_call, 2), 500)
     total, converged = 0, False
     while not converged and total < _MAX_PASSES:
         checkpoint()
-        cost, passes, converged = kernel.descend(problem.basis, y, inverse_hessian, steps, work)
+        cost, passes, converged = kernel.descend(problem.basis, y, inverse_hessian, steps, *scratch)
         total += passes
     return problem.from_basis(y), cost * problem.unit**2, total
