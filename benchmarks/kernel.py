@@ -54,10 +54,16 @@ def on_threads(region: Region) -> None:
     def trial(seed: int) -> object:
         return solve(problem, problem.random_start(seed), replace(INEXACT, seed=seed), True)
 
-    times = medians({str(n): partial(parallel_map, trial, range(100), threads=n) for n in (1, 2)}, rounds=41)
+    def long_run(_: int) -> object:
+        return solve(problem, region.cp, Settings(iterations=50 * STEPS), False)
+
+    works = {str(n): partial(parallel_map, trial, range(100), threads=n) for n in (1, 2)}
+    works |= {f"long {n}": partial(parallel_map, long_run, range(2), threads=n) for n in (1, 2)}
+    times = medians(works, rounds=61)
     show("100 inexact trials, 1 thread", 1e3 * times["1"], "ms")
     show("100 inexact trials, 2 threads", 1e3 * times["2"], "ms")
     show("Speed-up", times["1"] / times["2"], "×", at_least=1.7 if core_count() > 1 else None)
+    show("Speed-up of two long runs, which hardly need Python", times["long 1"] / times["long 2"], "×")
 
 
 if __name__ == "__main__":

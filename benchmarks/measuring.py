@@ -41,7 +41,7 @@ def show(
         verdict = f"{'met' if met else 'MISSED'}: {goal}"
         if not met:
             _missed.append(label)
-    print(f"{label:<68}{value:>10.4g} {unit:<8}{verdict}", flush=True)
+    print(f"{label:<68}{value:>10.4g} {unit:<9}{verdict}", flush=True)
 
 
 def finish() -> NoReturn:

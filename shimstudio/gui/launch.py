@@ -7,10 +7,14 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from shimstudio._base.errors import InputError
 
-_LIBRARIES = "On Debian or Ubuntu, packaging/start.py installs them; the README lists them for other systems."
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+_LIBRARIES = "packaging/start.py installs them on Debian and Ubuntu, and names them on other systems."
 
 
 def _require_display() -> None:
@@ -30,7 +34,7 @@ def _require_display() -> None:
             raise InputError(f"Qt needs system libraries, such as libxcb-cursor0. {_LIBRARIES}") from None
 
 
-def launch(paths: Sequence[str]) -> int:
+def make_application() -> "QApplication":
     _require_display()
     # The cycle collector must not run in a worker, where it could destroy widgets; a timer runs it instead.
     gc.disable()
@@ -41,7 +45,6 @@ def launch(paths: Sequence[str]) -> int:
         raise InputError(f"Qt cannot load ({error}). It needs system libraries. {_LIBRARIES}") from error
     from shimstudio.gui import crashes
     from shimstudio.gui.collector import Collector
-    from shimstudio.gui.window import MainWindow
 
     # The GUI thread gives up Python's lock at each call into NumPy, and would wait 5 ms to get it back.
     sys.setswitchinterval(5e-4)
@@ -52,6 +55,13 @@ def launch(paths: Sequence[str]) -> int:
     application.setWindowIcon(QIcon(str(Path(__file__).with_name("icon.svg"))))
     Collector(application)
     signal.signal(signal.SIGINT, lambda *_: application.closeAllWindows())
+    return application
+
+
+def launch(paths: Sequence[str]) -> int:
+    application = make_application()
+    from shimstudio.gui.window import MainWindow
+
     window = MainWindow()
     window.show()
     window.start(paths)
