@@ -40,6 +40,7 @@ def run(*arguments: str, **environment: str) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"SHIMSTUDIO_STATE": folder, "SHIMSTUDIO_CACHE": folder}
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Bytecode is one of the warm caches.
         ours = partial(run, "-c", _PREAMBLE + _OURS)
         show("First map, when the example must be simulated", seconds(ours), "s")
         design = partial(run, "-m", "shimstudio", "shim", "example:head", "--slice", "29")
