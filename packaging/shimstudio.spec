@@ -1,0 +1,65 @@
+"""A one-folder app in dist/ShimStudio. Build it with `pyinstaller packaging/shimstudio.spec`."""
+
+import shutil
+import sys
+from pathlib import Path
+
+from PyInstaller.building.api import COLLECT, EXE, PYZ
+from PyInstaller.building.build_main import Analysis
+from PyInstaller.building.osx import BUNDLE
+from PyInstaller.config import CONF
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
+from PySide6.QtGui import QImageReader
+
+ROOT = Path(CONF["specpath"]).parent
+ICON = ROOT / "shimstudio" / "gui" / "icon.svg"
+# SciPy loads these on first use, and matplotlib its writers by name, where the analysis cannot see it.
+LAZY = [
+    *(f"scipy.{name}" for name in ("io", "linalg", "ndimage", "optimize", "special", "stats")),
+    *(f"matplotlib.backends.backend_{name}" for name in ("agg", "svg")),
+]
+
+
+def raster_icon() -> str:
+    """PyInstaller turns a PNG into the icon format of Windows or macOS."""
+    reader, path = QImageReader(str(ICON)), Path(CONF["workpath"]) / "icon.png"
+    reader.setScaledSize(reader.size() * 8)
+    if not reader.read().save(str(path)):
+        raise SystemExit(f"Cannot draw {ICON}: {reader.errorString()}")
+    return str(path)
+
+
+analysis = Analysis(
+    [str(ROOT / "shimstudio" / "__main__.py")],
+    pathex=[str(ROOT)],
+    datas=[
+        (str(ICON), "shimstudio/gui"),
+        *collect_data_files("pyqtgraph", subdir="colors"),
+        *copy_metadata("pypulseq"),
+    ],
+    hiddenimports=[*LAZY, *collect_submodules("pydicom.pixels")],
+    excludes=["tkinter", "IPython", "pytest", "mypy", "distributed", "dask", "pyqtgraph.opengl"],
+    hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
+    # From a source file, Numba's cache has one place whatever folder the app is started in.
+    module_collection_mode={"shimstudio.solver.kernel": "py"},
+)
+icon = raster_icon()
+archive = PYZ(analysis.pure)
+
+
+def program(name: str, console: bool) -> EXE:
+    own_icon = None if sys.platform == "linux" else icon
+    return EXE(archive, analysis.scripts, exclude_binaries=True, name=name, console=console, icon=own_icon)
+
+
+programs = [program("shimstudio", console=sys.platform == "linux")]
+if sys.platform == "win32":  # A windowed program there cannot print.
+    programs.append(program("shimstudio-cli", console=True))
+folder = COLLECT(*programs, analysis.binaries, analysis.datas, name="ShimStudio")
+shutil.copy(ROOT / "LICENSE", folder.name)
+if sys.platform == "linux":
+    shutil.copy(ICON, Path(folder.name) / "shimstudio.svg")
+    shutil.copy(ROOT / "resources" / "shimstudio.desktop", folder.name)
+    shutil.copy(ROOT / "packaging" / "add_to_menu.sh", folder.name)
+elif sys.platform == "darwin":
+    BUNDLE(folder, name="ShimStudio.app", icon=icon)
