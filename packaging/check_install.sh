@@ -13,6 +13,7 @@ screenshot=${2:+$(realpath "$2")}
 folder=$(mktemp -d)
 trap 'kill $(jobs -p) 2>/dev/null || true; rm -rf "$folder"' EXIT
 cd "$folder"
+mkdir state
 export SHIMSTUDIO_CACHE="$folder/cache" SHIMSTUDIO_STATE="$folder/state" QT_QPA_PLATFORM=xcb
 unset PYTHONPATH
 

@@ -1,0 +1,65 @@
+"""The manual's examples run, its links lead somewhere, and it names every flag."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import shimstudio
+from shimstudio.__main__ import main
+from shimstudio.cli.parser import build_parser
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def examples(language, containing):
+    return [
+        pytest.param(block, id=page.name)
+        for page in PAGES
+        for block in re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
+        if re.search(containing, block, re.MULTILINE)
+    ]
+
+
+def assert_named_files_exist(block):
+    for name in re.findall(r'(?:-o |export\(")([\w.]+)', block):
+        assert Path(name).stat().st_size
+
+
+@pytest.mark.parametrize("block", examples("python", "shimstudio"))
+def test_python_examples(block, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(block, {})
+    assert_named_files_exist(block)
+
+
+@pytest.mark.parametrize("block", examples("sh", "^shimstudio "))
+def test_command_examples(block, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in block.splitlines():
+        assert main(shlex.split(line)[1:]) == 0, (line, capsys.readouterr().err)
+    assert_named_files_exist(block)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_flag_and_public_name_is_in_the_manual():
+    commands = next(action for action in build_parser()._actions if action.dest == "command").choices
+    flags = {flag for parser in commands.values() for flag in re.findall(r"--[\w-]+", parser.format_usage())}
+    manual = text_of(ROOT / "docs" / "scripting.md") + text_of(ROOT / "docs" / "studies.md")
+    assert flags <= set(re.findall(r"--[\w-]+", manual))
+    assert set(shimstudio.__all__) <= set(re.findall(r"`(\w+)", manual))
