@@ -42,7 +42,7 @@ def read_maps(
         axis = max((a for a in range(3, values.ndim) if values.shape[a] > 1), default=values.ndim)
         if values.ndim == 3 and values.shape[2] > 1:
             log.warnings.append(
-                f"{label} is read as one channel. If its third axis is channels, set --channel-axis 2."
+                f"{label} is read as one channel. If its third axis is channels, set --channel-axis to 2."
             )
     else:
         hints = masks.candidates(mask_source or opened, options.mask_var, by_name=mask_source is None)

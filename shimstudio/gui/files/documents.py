@@ -19,6 +19,7 @@ from shimstudio.gui.files.dialogs import Waiter
 from shimstudio.gui.files.import_dialog import ImportDialog
 from shimstudio.gui.model.jobs import Jobs
 from shimstudio.gui.model.workspace import Workspace
+from shimstudio.gui.wording import with_way_to_options, without_flags
 from shimstudio.project import storage
 from shimstudio.project.project import Project
 from shimstudio.simulate.examples import PREFIX
@@ -147,7 +148,7 @@ class Documents(QObject):
         self._workspace.open(project, saved)
         if paths:
             _remember(paths)
-        self.warned.emit("" if saved else "\n".join(project.dataset.warnings))
+        self.warned.emit("" if saved else "\n".join(map(with_way_to_options, project.dataset.warnings)))
         (then or self.opened.emit)()
 
     def _explain(self, error: InputError, paths: Sequence[str | Path]) -> None:
@@ -155,7 +156,7 @@ class Documents(QObject):
         answers = ("OK",) if " --" not in str(error) else ("Import options…", "Cancel")
         if (
             isinstance(error, AmbiguousInputError)
-            or dialogs.ask(self._window, str(error), answers) == "Import options…"
+            or dialogs.ask(self._window, without_flags(str(error)), answers) == "Import options…"
         ):
             self._import(paths)
 

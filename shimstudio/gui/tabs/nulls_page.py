@@ -83,8 +83,10 @@ class NullsPage(Page):
             FigureView("Nulls against iteration"),
         )
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.horizontalHeader().setStretchLastSection(True)
+        for position in (0, 1):
+            self.table.horizontalHeader().setSectionResizeMode(
+                position, QHeaderView.ResizeMode.ResizeToContents
+            )
         self.table.setMinimumHeight(50)
         listing = column((self.table, 1), BoundForm(workspace, commands, "", [_THRESHOLD]))
         self.setLayout(row((listing, 6), (self.chain, 4), (self.counts, 5), margin=4))

@@ -14,6 +14,8 @@ from shimstudio.gui.widgets.plots import Plot, pen, translucent
 
 _REACH = 12  # Pixels within which a click finds a point.
 _MOST_SMOOTH_POINTS = 400
+# As shares of the plot from its top left, in order of preference.
+_LEGEND_PLACES = [(1.0, 0.0), (0.0, 0.0), (0.5, 0.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.5), (0.0, 0.5)]
 
 
 class PanelView(Plot):
@@ -22,7 +24,8 @@ class PanelView(Plot):
     def __init__(self) -> None:
         super().__init__()
         self.panel = Panel("")
-        self._pressed_at = QPointF()
+        self._pressed_at, self._legend_place = QPointF(), _LEGEND_PLACES[0]
+        self.plotItem.vb.sigResized.connect(self._place_legend)
 
     def show_panel(self, panel: Panel) -> None:
         self.panel, plot = panel, self.plotItem
@@ -40,7 +43,39 @@ class PanelView(Plot):
             plot.addItem(self._item(series))
         self.legend.setColumnCount(3 if all(len(series.label) < 7 for series in panel.series) else 1)
         self.legend.setVisible(any(series.label for series in panel.series))
+        for side, log, values in (
+            ("bottom", panel.log_x, [series.x for series in panel.series]),
+            ("left", panel.log_y, [series.y for series in panel.series]),
+        ):
+            plot.getAxis(side).counts = not log and {np.asarray(each).dtype.kind for each in values} == {"i"}
         plot.enableAutoRange()
+        self._place_legend()
+
+    def _place_legend(self) -> None:
+        """Where it hides the least. It stays unless a place is much better, so that it does not flit."""
+        traces = [self._trace(series) for series in self.panel.series if len(series.x)]
+        if not traces or not self.legend.isVisible():
+            return
+        points, box = np.nan_to_num(np.vstack(traces)), self.plotItem.vb
+        shares = np.abs([0, 1] - (points - points.min(0)) / np.maximum(np.ptp(points, axis=0), 1e-300))
+        wanted = self.legend.layout.preferredSize()
+        size = np.array([wanted.width() / max(box.width(), 1), wanted.height() / max(box.height(), 1)])
+
+        def hidden(place: tuple[float, float]) -> int:
+            return int((np.abs(shares - (size / 2 + (1 - size) * place)) <= 0.501 * size).all(1).sum())
+
+        emptiest = min(_LEGEND_PLACES, key=hidden)
+        if 2 * hidden(emptiest) < hidden(self._legend_place):
+            self._legend_place = emptiest
+            self.legend.anchor(emptiest, emptiest, (4 - 8 * emptiest[0], 1 - 2 * emptiest[1]))
+
+    def _trace(self, series: Series) -> Any:
+        """Its points, and on a short line also points between them."""
+        points = self._placed(series)
+        if series.style == "points" or len(points) > 100:
+            return points
+        along = np.linspace(0, len(points) - 1, 100)
+        return np.column_stack([np.interp(along, range(len(points)), values) for values in points.T])
 
     def _placed(self, series: Series) -> Any:
         """Points (N, 2) in the view's coordinates, which are logarithms on a log axis."""

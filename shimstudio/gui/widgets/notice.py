@@ -1,7 +1,5 @@
 """A strip for warnings and refusals, which interrupts nothing."""
 
-import re
-
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolButton, QWidget
@@ -9,11 +7,7 @@ from PySide6.QtWidgets import QToolButton, QWidget
 from shimstudio.formats.figure import YELLOW
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import translucent
-
-
-def without_flags(text: str) -> str:
-    """Messages are shared with the command line, and name its flags in brackets."""
-    return re.sub(r" \(--[\w-]+\)", "", text)
+from shimstudio.gui.wording import without_flags
 
 
 class Tinted(QWidget):

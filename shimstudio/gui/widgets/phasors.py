@@ -57,7 +57,8 @@ class PhasorDial(QWidget):
 
     @property
     def _radius(self) -> float:
-        return min(self.width(), self.height()) / 2 - 6
+        label = self.fontMetrics().horizontalAdvance("0°")
+        return min(self.width() - 2 * label, self.height()) / 2 - 6
 
     def position_of(self, weight: complex) -> QPointF:
         return QRectF(self.rect()).center() + QPointF(weight.real, -weight.imag) * (

@@ -22,9 +22,16 @@ def translucent(colour: str, alpha: int) -> QColor:
 
 
 class _Axis(pg.AxisItem):
-    """Plain numbers at 1, 2 and 5, where pyqtgraph would crowd a log axis with powers of ten."""
+    """An axis that `counts` has no ticks between whole numbers."""
+
+    counts = False
+
+    def tickSpacing(self, low: float, high: float, size: float) -> Any:
+        levels = super().tickSpacing(low, high, size)
+        return ([level for level in levels if level[0] % 1 == 0] or [(1, 0)]) if self.counts else levels
 
     def logTickValues(self, low: float, high: float, size: float, standard: Any) -> Any:
+        """At 1, 2 and 5, where pyqtgraph would crowd the axis with powers of ten."""
         if size / max(high - low, 1e-9) < 55:
             return standard[:1]
         first = int(low // 1)
