@@ -79,7 +79,8 @@ class Chrome(QObject):
         window.tabifyDockWidget(parameters, limits)
         parameters.raise_()
         line = window.fontMetrics().height()
-        window.resizeDocks([data, parameters], [14 * line, 19 * line], Qt.Orientation.Horizontal)
+        widths = [14 * line, max(19 * line, window.width() // 5)]
+        window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
         room = window.height() - 6 * line
         window.resizeDocks([data, kept], [26 * line, room - 26 * line], Qt.Orientation.Vertical)
         window.resizeDocks([parameters, weights], [17 * line, room - 17 * line], Qt.Orientation.Vertical)

@@ -172,7 +172,7 @@ _VIEW = (
         ),
     ),
     Menu(
-        "Select &map",
+        "Sele&ct map",
         tuple(
             Command(f"select.{n}", side, "Commands then act on this map's shim", str(n + 1))
             for n, side in enumerate(("Left", "Middle", "Right"))
@@ -197,7 +197,7 @@ _VIEW = (
     Menu(
         "The&me",
         tuple(
-            _always(f"theme.{n}", n.capitalize(), f"Use the {n} colours", group="theme")
+            _always(f"theme.{n}", "&" + n.capitalize(), f"Use the {n} colours", group="theme")
             for n in ("system", "light", "dark")
         ),
     ),
@@ -245,7 +245,7 @@ _DESIGN = (
         "take", "Take into &hand", "Copy the selected shim into the hand", "H", "hand-back-right-outline"
     ),
     Menu(
-        "Hand pre&sets",
+        "H&and presets",
         (
             Command("preset.CP", "&CP", "Equal amplitudes, all in phase at the ROI's centre"),
             Command("preset.CP2+", "CP&2+", "One more turn of phase round the coil than CP"),

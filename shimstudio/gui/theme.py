@@ -36,6 +36,10 @@ def apply_theme(name: str) -> None:
     if QApplication.style().name() != "fusion":  # Native styles ignore parts of a palette.
         QApplication.setStyle("Fusion")
     QApplication.setPalette(palette)
+    if dark:  # Fusion outlines a tick box in a darker Window colour, which would hide an empty one.
+        palette.setColor(_ROLE.Window, palette.color(_ROLE.PlaceholderText))
+        for kind in ("QCheckBox", "QTableView"):
+            QApplication.setPalette(palette, kind)
 
 
 def text_size(presenting: bool) -> float:

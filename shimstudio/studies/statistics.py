@@ -45,8 +45,9 @@ def swarm(position: float, values: Array, colour: str, picks: Sequence[object]) 
 
 
 def violin(position: float, values: Array, colour: str) -> list[Series]:
-    width = max(0.25 * values.std(), 0.01 * abs(values.mean()), 1e-12)
-    counts, edges = np.histogram(values, 120, (max(values.min() - 2 * width, 0), values.max() + 2 * width))
+    """It ends where the values do, so that it shows no spread that they lack."""
+    width = max(0.25 * values.std(), 1e-6 * abs(values.mean()), 1e-12)
+    counts, edges = np.histogram(values, 120, (values.min(), max(values.max(), values.min() + width)))
     heights = (edges[1:] + edges[:-1]) / 2
     density = np.exp(-0.5 * ((heights[:, None] - heights) / width) ** 2) @ counts
     half = 0.4 * density / density.max()

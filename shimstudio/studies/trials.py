@@ -35,7 +35,7 @@ class _PairedStudy(SliceStudy):
 
     def distributions(self, rows: Array, more: Sequence[Series] = ()) -> list[Panel]:
         picks = [self.pick(rows["trial"][row]) for row in statistics.shown(len(rows))]
-        violins, bars = list(more), []
+        violins, bars = list(more), [Series([-0.5, 1.5], [100, 100], GREY, style="dashed")]
         for position, method in enumerate(_METHODS):
             colour, percent = METHOD_COLOURS[method], 100 * rows[f"{method}_nrmse"]
             violins += [

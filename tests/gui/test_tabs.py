@@ -161,9 +161,18 @@ def test_every_command_is_in_a_menu_and_every_shortcut_is_unique_and_listed(user
         assert not command.keys or plain(command.text) in shortcuts_text()
 
 
+def test_no_two_entries_of_a_menu_share_a_letter(user):
+    for title, menu in user.window.commands.menus.items():
+        letters = [action.text().partition("&")[2][:1].lower() for action in menu.actions()]
+        letters = list(filter(None, letters))
+        assert len(letters) == len(set(letters)), title
+
+
 def test_every_control_has_a_tooltip_and_the_window_fits_a_small_screen(user):
     for number in range(1, 6):
         user.do(f"Ctrl+{number}")
+    choose(user.window.tabs.show_tab("Pulse").kind, "Spectral-spatial")
+    user.settle()
     controls = [
         each
         for kind in (QAbstractSlider, QAbstractSpinBox, QComboBox)

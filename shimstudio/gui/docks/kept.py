@@ -3,7 +3,7 @@
 from html import escape
 
 from PySide6.QtCore import QSignalBlocker
-from PySide6.QtWidgets import QHeaderView, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableWidgetItem, QWidget
 
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.model.display import KEPT, Display
@@ -18,6 +18,8 @@ class KeptPanel(QWidget):
         super().__init__()
         self._workspace, self._display, self._hand = workspace, display, hand
         self.table = table({"Name": "Double-click to rename", "CoV": "On the present ROI", "Power": "Σ|w|²"})
+        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.table.setMinimumHeight(60)
         for position in (1, 2):
             self.table.horizontalHeader().setSectionResizeMode(
                 position, QHeaderView.ResizeMode.ResizeToContents

@@ -1,5 +1,6 @@
 """Settling how a file is read, with a preview of the result."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -163,7 +164,9 @@ class ImportDialog(QDialog):
         sizes = " ".join(f"{size:g}" for size in np.atleast_1d(self._options.voxel_size or []))
         self.form.show_values(asdict(self._options) | {"voxel_size": sizes})
         self._buttons.button(QDialogButtonBox.StandardButton.Open).setEnabled(dataset is not None)
-        self._facts.setText("" if dataset is None else dataset_text(dataset).split("\n\n")[0])
+        self._facts.setText(
+            "" if dataset is None else re.sub(": +", ": ", dataset_text(dataset).split("\n\n")[0])
+        )
         for view in self._views:
             view.message = otherwise if dataset is None else ""
             view.set_values(None)

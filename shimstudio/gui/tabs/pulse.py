@@ -17,7 +17,7 @@ from shimstudio.gui.tabs.played_pages import BlochPage, WaveformPage
 from shimstudio.gui.tabs.pulse_pages import DesignPage, WeightsPage
 from shimstudio.gui.tabs.tab import Tab
 from shimstudio.gui.widgets.forms import Field
-from shimstudio.gui.widgets.layouts import column, combo, fill_combo, label, menu_button, popup, row
+from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, menu_button, popup, row
 
 _FLIP = Field(
     "flip",
@@ -98,15 +98,8 @@ class PulseTab(Tab):
         ):
             self.pages.addTab(page, title)
         buttons = commands.button("keep", True), self._remove, commands.button("export", True)
-        top = row(
-            self.kind,
-            self.spokes,
-            self.spectral,
-            self._bands_button,
-            None,
-            self.chooser,
-            row(*buttons, spacing=0),
-        )
+        self.pages.setCornerWidget(holding(row(self.chooser, *buttons, spacing=0)))
+        top = row(self.kind, self.spokes, self.spectral, self._bands_button, None)
         self.setLayout(column(top, self._note, (self.pages, 1), margin=4))
         self.handlers = {
             "run": design.run,

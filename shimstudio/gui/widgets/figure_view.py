@@ -52,7 +52,7 @@ class PanelView(Plot):
         self._place_legend()
 
     def _place_legend(self) -> None:
-        """Where it hides the least. It stays unless a place is much better, so that it does not flit."""
+        """In an empty place, or above the data. It moves only for a clear gain, so that it does not flit."""
         traces = [self._trace(series) for series in self.panel.series if len(series.x)]
         if not traces or not self.legend.isVisible():
             return
@@ -65,9 +65,14 @@ class PanelView(Plot):
             return int((np.abs(shares - (size / 2 + (1 - size) * place)) <= 0.501 * size).all(1).sum())
 
         emptiest = min(_LEGEND_PLACES, key=hidden)
-        if 2 * hidden(emptiest) < hidden(self._legend_place):
+        if hidden(emptiest) and size[1] < 0.45 and self.panel.picture is None:
+            low, high = points[:, 1].min(), points[:, 1].max()
+            box.setYRange(low, low + (high - low) / (1 - size[1]))
+            self._legend_place = _LEGEND_PLACES[0]
+        elif 2 * hidden(emptiest) < hidden(self._legend_place):
             self._legend_place = emptiest
-            self.legend.anchor(emptiest, emptiest, (4 - 8 * emptiest[0], 1 - 2 * emptiest[1]))
+        place = self._legend_place
+        self.legend.anchor(place, place, (4 - 8 * place[0], 1 - 2 * place[1]))
 
     def _trace(self, series: Series) -> Any:
         """Its points, and on a short line also points between them."""
