@@ -79,6 +79,8 @@ class Chrome(QObject):
         window.tabifyDockWidget(parameters, limits)
         parameters.raise_()
         line = window.fontMetrics().height()
+        for dock, lines in ((data, 24), (parameters, 15)):  # In a lower window, the lists give way first.
+            dock.setMinimumHeight(lines * line)
         widths = [14 * line, max(19 * line, window.width() // 5)]
         window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
         room = window.height() - 6 * line
