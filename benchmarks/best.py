@@ -42,7 +42,7 @@ def reliability(name: str, region: Region, lowest: float = np.inf) -> None:
     lowest = min(lowest, covs.min())
     each = 1e3 * np.median([shim.seconds for shim in shims])
     label = f"{name} (CoV {lowest:.5f}, {each:.0f} ms on a core)"
-    show(label, np.sum(covs <= 1.005 * lowest), "of 100", at_least=99)
+    show(label, int(np.sum(covs <= 1.005 * lowest)), "of 100", at_least=99)
 
 
 if __name__ == "__main__":

@@ -66,7 +66,9 @@ def plain(objective: Objective, v: Array) -> None:
 
 def anderson(objective: Objective, v: Array) -> None:
     """It starts afresh from the plain step whenever the cost rises."""
-    points, steps, lowest = [], [], np.inf
+    points: list[Array] = []
+    steps: list[Array] = []
+    lowest = np.inf
     while True:
         cost, after = objective.gs_step(v)
         if cost > lowest and len(points) > 1:

@@ -39,7 +39,7 @@ class Heartbeat(QObject):
 
 def spin_until(condition: Callable[[], object]) -> None:
     loop, timer = QEventLoop(), QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(lambda: condition() and loop.quit())
+    timer.timeout.connect(lambda: loop.quit() if condition() else None)
     timer.start()
     loop.exec()
 

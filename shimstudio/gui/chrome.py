@@ -79,9 +79,10 @@ class Chrome(QObject):
         window.tabifyDockWidget(parameters, limits)
         parameters.raise_()
         line = window.fontMetrics().height()
-        for dock, lines in ((data, 24), (parameters, 15)):  # In a lower window, the lists give way first.
+        for dock, lines in ((data, 26), (parameters, 15)):  # In a lower window, the lists give way first.
             dock.setMinimumHeight(lines * line)
-        widths = [14 * line, max(19 * line, window.width() // 5)]
+        # A long file name makes the data panel scroll, so it has room for the bar.
+        widths = [data.minimumSizeHint().width() + line, max(19 * line, window.width() // 5)]
         window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
         room = window.height() - 6 * line
         window.resizeDocks([data, kept], [26 * line, room - 26 * line], Qt.Orientation.Vertical)

@@ -39,7 +39,7 @@ def apply_theme(name: str) -> None:
     if dark:  # Fusion outlines a tick box in a darker Window colour, which would hide an empty one.
         palette.setColor(_ROLE.Window, palette.color(_ROLE.PlaceholderText))
         for kind in ("QCheckBox", "QTableView"):
-            QApplication.setPalette(palette, kind)
+            QApplication.setPalette(palette, kind)  # type: ignore[arg-type]
 
 
 def text_size(presenting: bool) -> float:
