@@ -234,8 +234,11 @@ def _unit(opened: Source, variable: Variable, options: LoadOptions) -> str:
 
 
 def _field_strength(opened: Source) -> float | None:
-    tesla = opened.metadata.get("MagneticFieldStrength")
-    return float(tesla) if isinstance(tesla, int | float) and 0.01 <= tesla <= 25 else None
+    try:
+        tesla = float(opened.metadata["MagneticFieldStrength"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+    return tesla if 0.01 <= tesla <= 25 else None
 
 
 def _check_content(maps: FieldMaps, label: str, log: Log) -> None:

@@ -128,9 +128,7 @@ def _from_table(content: str, channels: int, name: str) -> dict:
             header = cells
         elif line.lstrip().startswith(("#", "%")):
             continue
-        elif values >= max(2, sum(map(bool, cells)) - (len(header) - 2 if header else 1)) or (
-            rows and values
-        ):
+        elif values >= (1 if header or rows else max(2, sum(map(bool, cells)) - 1)):
             rows.append((number, cells))
     if not rows:
         raise InputError(f"{name} holds no weights. {_LAYOUTS}")
@@ -157,6 +155,8 @@ def _with_header(header: list[str], rows: list[tuple[int, list[str]]], name: str
     columns = {role: position for position, role in enumerate(map(_column_role, header)) if role}
     by_slice: dict[float | None, list[tuple[int, list[str]]]] = {}
     for line, cells in rows:
+        if columns.get("slice") == len(cells):  # A whole-ROI shim leaves it empty.
+            cells = [*cells, ""]
         if not max(columns.values()) < len(cells) <= len(header):
             raise InputError(
                 f"{name}, line {line}, has {len(cells)} cells under {len(header)} headings. Correct it."

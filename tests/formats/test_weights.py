@@ -21,6 +21,7 @@ TABLE = "Channel\tmag\tphase (°)\nTx1\t0.600\t0.000\nTx2\t0.800\t-90.000\n"
         'channel,amplitude,phase_deg\n2,"0,8",270\n1,"0,6",0\n',
         "mag,phase (rad)\n0.6,0\n0.8,-1.5707963\n",
         "real,imag\n0.6,0\n0,-0.8\n",
+        "imag,real,channel,slice\n0,0.6,1,\n-0.8,0,2,\n",
         "0.6+0i\n0-0.8i\n",
         '{"weights": [[0.6, 0], [0, -0.8]]}',
     ],
@@ -38,6 +39,7 @@ def test_weights_read_right_however_they_were_saved(tmp_path, text, encoding):
         ("1 0\n1 1.57", "radians or degrees"),
         (TABLE.replace("Tx2", "Tx3"), "without a gap"),
         (TABLE.replace("0.800", "high"), "line 3"),
+        (TABLE.replace("0.600", "n/a"), "line 2: 'n/a' is not a number"),
         ("hello", "no weights"),
     ],
 )
