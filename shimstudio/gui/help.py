@@ -2,16 +2,23 @@
 
 from shimstudio._base.version import __version__
 from shimstudio.analysis.sar import DISCLAIMER
-from shimstudio.gui.command_table import GESTURES, MENUS
-from shimstudio.gui.commands import all_commands, plain
+from shimstudio.gui.command_table import GESTURES, MENUS, Menu
+from shimstudio.gui.commands import plain
 from shimstudio.gui.crashes import log_path
 
 
+def _keys_in(menu: Menu, path: str = "") -> dict[str, str]:
+    found = {}
+    for entry in menu.entries:
+        if isinstance(entry, Menu):
+            found |= _keys_in(entry, f"{path}{plain(entry.title)} ▸ ")
+        elif entry is not None and entry.keys:
+            found[" or ".join(entry.keys.split())] = path + plain(entry.text)
+    return found
+
+
 def shortcuts_text() -> str:
-    sections = {"Mouse and keys on the maps": GESTURES}
-    for menu in MENUS:
-        keyed = (command for command in all_commands(menu.entries) if command.keys)
-        sections[plain(menu.title)] = {" or ".join(c.keys.split()): plain(c.text) for c in keyed}
+    sections = {"Mouse and keys on the maps": GESTURES} | {plain(m.title): _keys_in(m) for m in MENUS}
     return "\n\n".join(
         "\n".join([title, *(f"  {keys:28}{what}" for keys, what in lines.items())])
         for title, lines in sections.items()

@@ -14,6 +14,7 @@ _FLAG = re.compile(rf"(?<= )({'|'.join(_IMPORT_CONTROLS)})(?![\w-])")
 
 
 def without_flags(text: str) -> str:
+    text = text.replace("(--voxel-size)", "(File ▸ Open with options)")
     return _FLAG.sub(lambda flag: f"“{_IMPORT_CONTROLS[flag[0]]}”", re.sub(r" \(--[\w-]+\)", "", text))
 
 

@@ -15,6 +15,7 @@ from shimstudio.gui.tabs.tab import Page
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import Plot, pen, translucent
 from shimstudio.solver.gs import Run
+from shimstudio.solver.settings import Settings
 
 _MOST_MARKS = 1500
 _LOWEST_COST = 1e-12
@@ -27,6 +28,7 @@ class CostPage(Page):
         self.plot = plot = Plot("Cost against iteration", "Iteration", "Cost")
         self.setLayout(row(plot))
         plot.setLogMode(y=True)
+        plot.setRange(xRange=(0, Settings().iterations), yRange=(-3, 0))
         plot.legend.setColumnCount(5)
         self._refinement = pg.LinearRegionItem(brush=translucent(GREY, 55), pen=pg.mkPen(None), movable=False)
         plot.addItem(self._refinement, ignoreBounds=True)
@@ -50,7 +52,8 @@ class CostPage(Page):
 
     def redraw(self) -> None:
         race, iteration = self._comparison.race, self._comparison.iteration
-        for item in (*self.curves.values(), self.marks, self.lowest, self._refinement, self._cursor):
+        marks = self.marks, self.lowest, self._refinement, self._cursor, self.plot.legend
+        for item in (*self.curves.values(), *marks):
             item.setVisible(race is not None)
         if race is None:
             self._drawn = None
