@@ -8,7 +8,7 @@ from shimstudio.gui.crashes import log_path
 
 
 def _keys_in(menu: Menu, path: str = "") -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for entry in menu.entries:
         if isinstance(entry, Menu):
             found |= _keys_in(entry, f"{path}{plain(entry.title)} ▸ ")
