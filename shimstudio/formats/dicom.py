@@ -28,24 +28,23 @@ class _Image:
     position: tuple[float, ...]
 
 
-def is_dicom(path: Path) -> bool:
-    with source.reading(path), path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM"
-
-
-def files_in(folder: Path) -> list[Path]:
+def _files_in(folder: Path) -> list[Path]:
     """The DICOM files in a folder, or else in the folders directly inside it."""
     for pattern in ("*", "*/*"):
-        found = [path for path in sorted(folder.glob(pattern)) if path.is_file() and is_dicom(path)]
+        found = [path for path in sorted(folder.glob(pattern)) if path.is_file() and source.is_dicom(path)]
         if found:
             return found
     return []
 
 
-def open_dicom(folder: Path, series: str | None) -> Source:
+def open_dicom(folder: Path, series: str | None) -> Source | None:
+    """None if the folder holds no DICOM files."""
+    paths = _files_in(folder)
+    if not paths:
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pydicom remarks on tags that are not used here.
-        images = _one_series(folder, _headers(files_in(folder)), series)
+        images = _one_series(folder, _headers(paths), series)
         positions = list(dict.fromkeys(image.position for image in images))
         channels = _channel_count(folder, images, positions)
         with source.reading(images[0].path):

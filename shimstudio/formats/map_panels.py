@@ -8,6 +8,13 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.formats.figure import MAGNITUDE_TOP, Panel, Picture, Series
 
 
+def percent_in_roi(dataset: Dataset, where: Slice, relative_weights: Array) -> Array:
+    """|field| as shown, for weights divided by their target; NaN outside the usable ROI."""
+    inside = dataset.roi[where.key] & dataset.maps.usable[where.key]
+    percent = np.where(inside, 100 * np.abs(dataset.maps.on_slice(where) @ relative_weights), np.nan)
+    return Layout.of(dataset.maps.grid, where.axis).to_screen(percent)
+
+
 def shim_panel(
     title: str,
     dataset: Dataset,
@@ -19,10 +26,7 @@ def shim_panel(
 ) -> Panel:
     """|field| in the ROI, for weights divided by their target. `marked` voxels (N, 3) get a dot."""
     layout = Layout.of(dataset.maps.grid, where.axis)
-    inside = dataset.roi[where.key] & dataset.maps.usable[where.key]
-    percent = layout.to_screen(
-        np.where(inside, 100 * np.abs(dataset.maps.on_slice(where) @ relative_weights), np.nan)
-    )
+    percent = percent_in_roi(dataset, where, relative_weights)
     cells = np.argwhere(np.isfinite(percent))
     first, end = cells.min(0), cells.max(0) + 1
     (top, left), (bottom, right) = (first - 0.5) * layout.spacing, (end - 0.5) * layout.spacing

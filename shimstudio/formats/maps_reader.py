@@ -98,13 +98,11 @@ def _open(paths: Sequence[Path], options: LoadOptions, log: Log) -> tuple[Source
 def _open_dicom(path: Path, options: LoadOptions) -> Source | None:
     if not path.is_dir():
         source.require_file(path)
-        with source.reading(path), path.open("rb") as file:
-            if file.read(132)[128:] != b"DICM":
-                return None
+        if not source.is_dicom(path):
+            return None
     from shimstudio.formats import dicom  # pydicom is slow to import.
 
-    folder = path if path.is_dir() else path.parent
-    return dicom.open_dicom(folder, options.var) if dicom.files_in(folder) else None
+    return dicom.open_dicom(path if path.is_dir() else path.parent, options.var)
 
 
 def _maps_in(folder: Path) -> list[Path]:

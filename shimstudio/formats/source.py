@@ -119,6 +119,11 @@ def require_room(needed: int, stored: int, compressed: bool) -> None:
         raise EOFError
 
 
+def is_dicom(path: Path) -> bool:
+    with reading(path), path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM"
+
+
 def require_file(path: Path) -> None:
     with reading(path):
         if not path.exists():

@@ -62,7 +62,7 @@ class MainWindow(QMainWindow):
         self.hand = HandActions(self.workspace, self.display)
         self.pulses = PulseDesign(self.workspace, self.jobs, self.playback)
         self.documents = Documents(self, self.workspace, self.jobs, self.waiter)
-        self.exports = Exports(self, self.workspace, self.display, self.waiter)
+        self.exports = Exports(self, self.workspace, self.display, self.hand, self.waiter)
         self.recovery = recovery.Recovery(self.workspace, self.jobs)
 
         self.notice, self.lesson_bar, self.tabs = Notice(), LessonBar(Stage(self)), build_tabs(self)

@@ -7,7 +7,6 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QInputDialog, QWidget
 
-from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.pulse import Pulse
 from shimstudio.design.shim import Shim
@@ -18,6 +17,7 @@ from shimstudio.formats.weights_reader import parse_weights, read_weights
 from shimstudio.gui.files import dialogs, pictures
 from shimstudio.gui.files.dialogs import Waiter
 from shimstudio.gui.model.display import Display
+from shimstudio.gui.model.hand_actions import HandActions
 from shimstudio.gui.model.workspace import Workspace
 
 _ONE_LINE = "Scanner line"
@@ -44,9 +44,12 @@ PICTURE_KINDS = {"PNG picture": ".png", "SVG drawing": ".svg"}
 class Exports(QObject):
     done = Signal(str)
 
-    def __init__(self, window: QWidget, workspace: Workspace, display: Display, waiter: Waiter) -> None:
+    def __init__(
+        self, window: QWidget, workspace: Workspace, display: Display, hand: HandActions, waiter: Waiter
+    ) -> None:
         super().__init__(window)
         self._window, self._workspace, self._display, self._waiter = window, workspace, display, waiter
+        self._hand = hand
 
     def write(self, what: str, kinds: Mapping[str, str], writer: Callable[[Path, str], object]) -> None:
         """Ask where, then call `writer` with the path and the kind, off the GUI thread."""
@@ -97,7 +100,7 @@ class Exports(QObject):
 
     def paste(self) -> None:
         project, text = self._workspace.project, QApplication.clipboard().text()
-        self._take(
+        self._hand.set(
             "paste weights",
             parse_weights(text, project.dataset.maps.channels, project.where.index, "The clipboard"),
         )
@@ -110,10 +113,7 @@ class Exports(QObject):
             channels, index = project.dataset.maps.channels, project.where.index
             weights = self._waiter.wait("Reading the file", lambda: read_weights(paths[0], channels, index))
             if weights is not None:
-                self._take("load weights", weights)
-
-    def _take(self, text: str, weights: Array) -> None:
-        self._workspace.edit(text, hand=self._workspace.project.hand.taking(weights))
+                self._hand.set("load weights", weights)
 
     def _target(self, what: str, kinds: Mapping[str, str]) -> tuple[Path, str] | None:
         return dialogs.choose_target(

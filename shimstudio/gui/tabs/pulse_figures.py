@@ -38,8 +38,7 @@ def cost_panel(pulses: Mapping[str, Pulse]) -> Panel:
         for key, pulse in sorted(pulses.items(), reverse=True)
         if spokes or len(pulse.costs) > 1
     ]
-    ticks = {float(n): str(n) for n in range(1, 9)} if spokes else {}
-    return Panel("", "Spokes" if spokes else "Iteration", "Cost", series, log_y=True, x_ticks=ticks)
+    return Panel("", "Spokes" if spokes else "Iteration", "Cost", series, log_y=True)
 
 
 def spectrum_panel(pulses: Mapping[str, Pulse], dataset: Dataset, voxel: tuple[int, int, int]) -> Panel:

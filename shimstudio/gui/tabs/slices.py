@@ -13,6 +13,7 @@ from shimstudio.design.slices import filled_slices, for_each_slice, ranges_text
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.stencils import Point
 from shimstudio.formats.figure import METHOD_COLOURS, METHOD_NAMES, Figure, Panel, method_series
+from shimstudio.formats.map_panels import percent_in_roi
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.files.dialogs import run_dialog
 from shimstudio.gui.files.exports import Exports
@@ -59,15 +60,11 @@ class _Sheet:
         """Each method's shim and tile."""
         project, dataset = self.project, self.project.dataset
         designer = project.designer(Region(dataset, where, project.target))
-        layout, inside = (
-            Layout.of(dataset.maps.grid, where.axis),
-            dataset.roi[where.key] & dataset.maps.usable[where.key],
-        )
-        plane, results = dataset.maps.on_slice(where), {}
+        results = {}
         for method in self.methods:
             shim = designer.design(method, project.settings, project.given_start)
-            percent = np.where(inside, 100 * np.abs(plane @ shim.weights) / shim.metrics.target, np.nan)
-            results[method] = shim, layout.to_screen(percent)[self.crop].astype(np.float32)
+            percent = percent_in_roi(dataset, where, shim.weights / shim.metrics.target)
+            results[method] = shim, percent[self.crop].astype(np.float32)
         return results
 
 
