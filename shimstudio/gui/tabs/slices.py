@@ -80,7 +80,7 @@ class SlicesTab(Tab):
         self.cards = {
             method: MapCard(
                 [label(METHOD_NAMES[method], bold=True)],
-                [MapView(self._link, f"Slices by {METHOD_NAMES[method]}", False)],
+                [MapView(self._link, f"Slices by {METHOD_NAMES[method]}")],
                 1,
             )
             for method in (*_USUAL, "best")
@@ -191,6 +191,7 @@ class SlicesTab(Tab):
             )
             aspect = (self.width() - 70) / len(sheet.methods) / max(view.height(), 1)
             self._montage = Montage(self._done[0]["cp"][1].shape, layout.spacing, len(sheet.slices), aspect)
+            self._link.simulated = sheet.project.dataset.maps.simulated
             self._link.set_layout(self._montage.layout)
         every = 1 + len(sheet.slices) // 80
         labels = [
