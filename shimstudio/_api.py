@@ -28,11 +28,9 @@ from shimstudio.design.spokes import SpokesDesigner
 from shimstudio.fields import roi
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
-from shimstudio.formats import channel_axis
-from shimstudio.formats.options import FilePath, LoadOptions
-from shimstudio.formats.pulse_writer import write_pulse
-from shimstudio.formats.shim_writer import write_shims
 from shimstudio.project.storage import open_dataset
+from shimstudio.readers.layouts import channel_axis
+from shimstudio.readers.options import FilePath, LoadOptions
 from shimstudio.solver.best import find_best
 from shimstudio.solver.gs import Solve
 from shimstudio.solver.problem import Problem
@@ -41,6 +39,8 @@ from shimstudio.studies import runner
 from shimstudio.studies.catalogue import STUDIES
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.runner import StudyResult
+from shimstudio.writers.pulse_writer import write_pulse
+from shimstudio.writers.shim_writer import write_shims
 
 
 def load(maps: FilePath | Sequence[FilePath], **options: Any) -> Dataset:

@@ -18,8 +18,8 @@ from shimstudio._base.jobs import Watcher, watching
 from shimstudio.cli.parser import fill
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats.options import LoadOptions
 from shimstudio.project.storage import open_dataset
+from shimstudio.readers.options import LoadOptions
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

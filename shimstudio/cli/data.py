@@ -8,12 +8,12 @@ from shimstudio.cli.console import Outcome
 from shimstudio.cli.shims import describe
 from shimstudio.design.region import Region
 from shimstudio.design.shim import measured_shim
-from shimstudio.formats import field_writer
-from shimstudio.formats.tables import dataset_json, dataset_text
-from shimstudio.formats.weights_reader import read_weights
-from shimstudio.formats.weights_writer import design_json, results_json, write_json
+from shimstudio.readers.weights_reader import read_weights
 from shimstudio.simulate.examples import load_example
 from shimstudio.solver.settings import Settings
+from shimstudio.writers import field_writer
+from shimstudio.writers.tables import dataset_json, dataset_text
+from shimstudio.writers.weights_writer import design_json, results_json, write_json
 
 
 def info(arguments: argparse.Namespace) -> Outcome:

@@ -9,11 +9,12 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.version import __version__
 from shimstudio.design import settings as design
 from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
-from shimstudio.formats import options, pulse_writer, shim_writer
-from shimstudio.formats.options import LoadOptions
+from shimstudio.readers import options
+from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.coils import HEAD_COILS
 from shimstudio.solver.settings import STARTS, Settings
 from shimstudio.studies.catalogue import STUDIES
+from shimstudio.writers import pulse_writer, shim_writer
 
 Kind = TypeVar("Kind")
 # A field, then its type or choices (bool for a switch), its placeholder and its help.

@@ -16,9 +16,9 @@ from shimstudio.design.settings import SpectralSettings, SpokesSettings, Wavefor
 from shimstudio.design.spectral import SpectralDesigner
 from shimstudio.design.spokes import SpokesDesigner
 from shimstudio.design.waveforms import build_waveforms
-from shimstudio.formats import pulse_writer, weights_writer
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
+from shimstudio.writers import pulse_writer, weights_writer
 
 
 def pulse(arguments: argparse.Namespace) -> Outcome:

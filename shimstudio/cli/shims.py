@@ -20,10 +20,10 @@ from shimstudio.design.shim import Shim, ShimDesigner
 from shimstudio.design.slices import filled_slices, for_each_slice, ranges_text
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats import shim_writer, tables, weights_writer
-from shimstudio.formats.weights_reader import read_weights
+from shimstudio.readers.weights_reader import read_weights
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
+from shimstudio.writers import shim_writer, tables, weights_writer
 
 
 def shim(arguments: argparse.Namespace) -> Outcome:

@@ -10,14 +10,14 @@ from shimstudio._base.version import __version__
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
-from shimstudio.formats.loader import cubic_size
-from shimstudio.formats.options import LoadOptions
-from shimstudio.formats.weights_writer import write_json
+from shimstudio.readers.loader import cubic_size
+from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.examples import PREFIX
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import runner
 from shimstudio.studies.catalogue import STUDIES
 from shimstudio.studies.plan import Plan
+from shimstudio.writers.weights_writer import write_json
 
 
 def study(arguments: argparse.Namespace) -> Outcome:

@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QMainWindow, QWidget
 
 from shimstudio.design.settings import Limits, SpokesSettings
 from shimstudio.fields.geometry import Slice
-from shimstudio.formats import pairs
 from shimstudio.gui import theme, wiring
 from shimstudio.gui.chrome import Chrome
 from shimstudio.gui.commands import Commands
@@ -39,6 +38,7 @@ from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.notice import Notice
 from shimstudio.project import storage
 from shimstudio.project.project import Project
+from shimstudio.readers import pairs
 from shimstudio.studies.plan import Pick
 
 # A window without a parent lives only as long as something refers to it.

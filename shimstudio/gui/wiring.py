@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 
-from shimstudio.formats.tables import dataset_text
 from shimstudio.gui import help as help_texts
 from shimstudio.gui.files import dialogs, menus
 from shimstudio.gui.learn.lessons import LESSONS
 from shimstudio.solver.settings import MAX_SEED, Settings
+from shimstudio.writers.tables import dataset_text
 
 if TYPE_CHECKING:
     from shimstudio.gui.window import MainWindow

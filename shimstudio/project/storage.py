@@ -21,11 +21,12 @@ from shimstudio._base.files import atomic_path
 from shimstudio._base.jobs import checkpoint
 from shimstudio._base.version import __version__
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats import loader, source
-from shimstudio.formats.numpy_files import open_npz
-from shimstudio.formats.options import FilePath, LoadOptions
-from shimstudio.formats.source import Source
 from shimstudio.project.project import Project
+from shimstudio.readers import loader
+from shimstudio.readers.containers import source
+from shimstudio.readers.containers.numpy_files import open_npz
+from shimstudio.readers.containers.source import Source
+from shimstudio.readers.options import FilePath, LoadOptions
 
 ENDING = ".shimstudio"
 FORMAT_VERSION = 1

@@ -8,12 +8,12 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.shim import ShimDesigner
-from shimstudio.formats.figure import BLUE, GREY, Panel, Series, band
 from shimstudio.solver.gs import Solve
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import SliceStudy
+from shimstudio.writers.figure import BLUE, GREY, Panel, Series, band
 
 _LARGEST = 175
 

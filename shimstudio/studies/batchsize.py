@@ -7,11 +7,11 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.shim import ShimDesigner
-from shimstudio.formats.figure import Panel, method_series
 from shimstudio.simulate import examples
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.sweeps import SweepStudy, by_group, mean_cost
+from shimstudio.writers.figure import Panel, method_series
 
 
 class Batchsize(SweepStudy):

@@ -8,10 +8,10 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.shim import ShimDesigner
-from shimstudio.formats.figure import BLUE, GREEN, PINK, SKY, YELLOW, Panel, Series, band
 from shimstudio.solver.gs import Solve
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import SliceStudy
+from shimstudio.writers.figure import BLUE, GREEN, PINK, SKY, YELLOW, Panel, Series, band
 
 INTERVAL_COLOURS = {1: YELLOW, 2: SKY, 3: BLUE, 4: GREEN, 5: PINK}
 _SPENT = np.unique(np.geomspace(1, 350, 45).round().astype(int))

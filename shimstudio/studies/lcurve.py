@@ -8,9 +8,9 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.design.settings import SpokesSettings, WaveformSettings
 from shimstudio.design.spokes import SpokesDesigner
-from shimstudio.formats.figure import Panel, method_series
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Pick, SliceStudy
+from shimstudio.writers.figure import Panel, method_series
 
 _METHODS = ("exact", "inexact")
 _MEASURES = ("cost", "nrmse", "power")

@@ -14,9 +14,9 @@ from shimstudio.design.settings import SpectralSettings, SpokesSettings
 from shimstudio.design.slices import filled_slices
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats.figure import Panel
 from shimstudio.simulate import examples
 from shimstudio.solver.settings import Settings, trial_seed
+from shimstudio.writers.figure import Panel
 
 # Slices of the examples with fewer voxels than this at 3 mm are the body's tips, where any shim is perfect.
 _SMALLEST_AREA = 100 * 3.0**2

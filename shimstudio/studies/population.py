@@ -9,13 +9,13 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.design.shim import ShimDesigner
 from shimstudio.fields.geometry import PLANE_NAMES
-from shimstudio.formats.figure import ORANGE, Panel, Series
 from shimstudio.simulate import examples
 from shimstudio.simulate.bodies import POPULATION_SIZE
 from shimstudio.studies import statistics
 from shimstudio.studies.interval import INTERVAL_COLOURS
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.sweeps import SweepStudy, by_group, mean_cost
+from shimstudio.writers.figure import ORANGE, Panel, Series
 
 _VARIANTS = {
     "exact": ("Exact GS", ORANGE),

@@ -13,10 +13,11 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import core_count, ordered_map, report, thread_pool
-from shimstudio.formats import figure_writer, text
-from shimstudio.formats.figure import Figure
 from shimstudio.studies.journal import Journal
 from shimstudio.studies.plan import Study
+from shimstudio.writers import figure_writer
+from shimstudio.writers.figure import Figure
+from shimstudio.writers.spreadsheet import write_csv
 
 # Tasks in flight on an executor of unknown size.
 _CLUSTER_WINDOW = 256
@@ -45,7 +46,7 @@ class StudyResult:
         path = Path(path)
         if path.suffix.lower() == ".csv":
             rows = ([*row, self._study.subject] for row in plain_rows(self))
-            text.write_csv(path, (*self._study.columns, "maps"), rows)
+            write_csv(path, (*self._study.columns, "maps"), rows)
         else:
             figure_writer.write_figure(path, figure_of(self))
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # Its submodules load on first use, which keeps start-up short.
 
 from shimstudio._base.arrays import Array
-from shimstudio.formats.figure import Series, band
+from shimstudio.writers.figure import Series, band
 
 _MOST_POINTS = 400
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.shim import ShimDesigner
-from shimstudio.formats.figure import ORANGE, Panel, Picture, Series
-from shimstudio.formats.map_panels import shim_panel
 from shimstudio.solver.settings import trial_seed
 from shimstudio.studies.plan import Plan, SliceStudy
+from shimstudio.writers.figure import ORANGE, Panel, Picture, Series
+from shimstudio.writers.map_panels import shim_panel
 
 _BATCHES = (150, 12)
 _STARTS = 20

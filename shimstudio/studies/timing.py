@@ -8,11 +8,11 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.shim import ShimDesigner
-from shimstudio.formats.figure import ORANGE, Panel, Series
 from shimstudio.studies import statistics
 from shimstudio.studies.interval import INTERVAL_COLOURS
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.sweeps import SweepStudy, mean_cost
+from shimstudio.writers.figure import ORANGE, Panel, Series
 
 _INTERVALS = (1, 2, 3, 4)
 

@@ -10,11 +10,11 @@ from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.settings import SpectralSettings, WaveformSettings
 from shimstudio.design.shim import ShimDesigner
 from shimstudio.design.spectral import SpectralDesigner
-from shimstudio.formats.figure import GREY, METHOD_COLOURS, METHOD_NAMES, Panel, Series
-from shimstudio.formats.map_panels import shim_panel
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Case, Pick, SliceStudy
+from shimstudio.writers.figure import GREY, METHOD_COLOURS, METHOD_NAMES, Panel, Series
+from shimstudio.writers.map_panels import shim_panel
 
 _METHODS = ("exact", "inexact")
 _MEASURES = ("cost", "nrmse", "cov", "min_over_mean", "nulls")

@@ -5,11 +5,11 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QSlider, QSpinBox, QWidget
 
 from shimstudio.fields import roi
-from shimstudio.formats.source import shape_text
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.model.workspace import Workspace
 from shimstudio.gui.roi_editor import MAX_BRUSH, RoiEditor
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, label, row
+from shimstudio.readers.containers.source import shape_text
 
 
 def _slider(tip: str, highest: int = 0) -> QSlider:

@@ -11,9 +11,6 @@ from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats import loader
-from shimstudio.formats.containers import ENDINGS
-from shimstudio.formats.options import LoadOptions
 from shimstudio.gui.files import dialogs
 from shimstudio.gui.files.dialogs import Waiter
 from shimstudio.gui.files.import_dialog import ImportDialog
@@ -22,6 +19,9 @@ from shimstudio.gui.model.workspace import Workspace
 from shimstudio.gui.wording import with_way_to_options, without_flags
 from shimstudio.project import storage
 from shimstudio.project.project import Project
+from shimstudio.readers import loader
+from shimstudio.readers.containers.opening import ENDINGS
+from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.examples import PREFIX
 from shimstudio.solver.settings import Settings
 

@@ -10,15 +10,16 @@ from PySide6.QtWidgets import QApplication, QInputDialog, QWidget
 from shimstudio._base.errors import InputError
 from shimstudio.design.pulse import Pulse
 from shimstudio.design.shim import Shim
-from shimstudio.formats import masks, weights_writer
-from shimstudio.formats.pulse_writer import write_pulse
-from shimstudio.formats.shim_writer import write_shims
-from shimstudio.formats.weights_reader import parse_weights, read_weights
 from shimstudio.gui.files import dialogs, pictures
 from shimstudio.gui.files.dialogs import Waiter
 from shimstudio.gui.model.display import Display
 from shimstudio.gui.model.hand_actions import HandActions
 from shimstudio.gui.model.workspace import Workspace
+from shimstudio.readers.weights_reader import parse_weights, read_weights
+from shimstudio.writers import weights_writer
+from shimstudio.writers.arrays import write_mask
+from shimstudio.writers.pulse_writer import write_pulse
+from shimstudio.writers.shim_writer import write_shims
 
 _ONE_LINE = "Scanner line"
 WEIGHT_KINDS = {
@@ -79,7 +80,7 @@ class Exports(QObject):
         self.write(
             "mask",
             {"NIfTI": ".nii.gz"},
-            lambda path, _: masks.write_mask(path, dataset.roi, dataset.maps.grid),
+            lambda path, _: write_mask(path, dataset.roi, dataset.maps.grid),
         )
 
     def pulse(self, pulse: Pulse) -> None:

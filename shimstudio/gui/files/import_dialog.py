@@ -13,10 +13,6 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QPushButton, QWidget
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.geometry import Layout
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats import options as known
-from shimstudio.formats.containers import ENDINGS, open_source
-from shimstudio.formats.options import LoadOptions
-from shimstudio.formats.tables import dataset_text
 from shimstudio.gui.files.dialogs import choose_files
 from shimstudio.gui.model.jobs import Lane
 from shimstudio.gui.widgets.colours import PHASE, Scale
@@ -26,6 +22,10 @@ from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.gui.widgets.montage import Montage
 from shimstudio.gui.widgets.notice import Notice
+from shimstudio.readers import options as known
+from shimstudio.readers.containers.opening import ENDINGS, open_source
+from shimstudio.readers.options import LoadOptions
+from shimstudio.writers.tables import dataset_text
 
 _PREVIEWED_CHANNELS = 16
 

@@ -3,11 +3,11 @@
 from PySide6.QtWidgets import QPushButton
 
 from shimstudio._base.errors import InputError
-from shimstudio.formats.figure import BLUE
 from shimstudio.gui.learn.lessons import Lesson, Step
 from shimstudio.gui.learn.stage import Stage
 from shimstudio.gui.widgets.layouts import column, label, row
 from shimstudio.gui.widgets.notice import Tinted
+from shimstudio.writers.figure import BLUE
 
 
 class LessonBar(Tinted):

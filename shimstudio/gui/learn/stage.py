@@ -7,8 +7,8 @@ from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.pulse import Pulse
 from shimstudio.design.settings import Limits, SpokesSettings
-from shimstudio.formats.figure import METHOD_NAMES
 from shimstudio.gui.files.documents import SHOWCASE
+from shimstudio.writers.figure import METHOD_NAMES
 
 if TYPE_CHECKING:
     from shimstudio.gui.window import MainWindow

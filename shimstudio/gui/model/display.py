@@ -8,12 +8,12 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from shimstudio._base.errors import InputError
 from shimstudio.design.region import Region
 from shimstudio.design.shim import Shim
-from shimstudio.formats.figure import METHOD_COLOURS, METHOD_NAMES, YELLOW
 from shimstudio.gui.model.comparison import Comparison
 from shimstudio.gui.model.jobs import Jobs
 from shimstudio.gui.model.race import RACERS
 from shimstudio.gui.model.scene import Composer, Scene, Shown
 from shimstudio.gui.model.workspace import Workspace
+from shimstudio.writers.figure import METHOD_COLOURS, METHOD_NAMES, YELLOW
 
 DIFFERENCE = "difference"
 KEPT = "kept:"

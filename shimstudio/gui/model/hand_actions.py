@@ -8,10 +8,10 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.presets import cp2
-from shimstudio.formats.figure import METHOD_NAMES
 from shimstudio.gui.model.display import DIFFERENCE, KEPT, Display
 from shimstudio.gui.model.workspace import Workspace
 from shimstudio.project.project import KeptShim
+from shimstudio.writers.figure import METHOD_NAMES
 
 
 def unused_name(wanted: str, taken: set[str]) -> str:

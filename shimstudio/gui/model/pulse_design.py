@@ -12,7 +12,6 @@ from shimstudio.design.pulse import Pulse, excited_slice, flip_map
 from shimstudio.design.region import Region
 from shimstudio.design.spectral import SpectralDesigner
 from shimstudio.design.spokes import SpokesDesigner
-from shimstudio.formats.figure import METHOD_NAMES
 from shimstudio.gui.model.comparison import LIVE_PATIENCE
 from shimstudio.gui.model.display import KEPT
 from shimstudio.gui.model.hand_actions import unused_name
@@ -21,6 +20,7 @@ from shimstudio.gui.model.race import RACERS, Pacer, Playback, race
 from shimstudio.gui.model.workspace import Workspace
 from shimstudio.project.project import KeptPulse, Project
 from shimstudio.solver.warm_up import warm_up
+from shimstudio.writers.figure import METHOD_NAMES
 
 KINDS = {"spokes": "Spokes", "spsp": "Spectral-spatial"}
 _STEPS_PER_SPOKE = 25  # About; it only sets the pace.

@@ -7,7 +7,6 @@ import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QSlider, QWidget
 
-from shimstudio.formats.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.model.comparison import Comparison
 from shimstudio.gui.model.race import RACERS
@@ -16,6 +15,7 @@ from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import Plot, pen, translucent
 from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
+from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 
 _MOST_MARKS = 1500
 _LOWEST_COST = 1e-12

@@ -6,7 +6,6 @@ from PySide6.QtWidgets import QAbstractItemView, QHeaderView
 
 from shimstudio._base.jobs import checkpoint
 from shimstudio.analysis.nulls import Null, find_nulls
-from shimstudio.formats.figure import Figure, Panel, method_series
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.docks.bound_form import BoundForm
 from shimstudio.gui.model.comparison import Comparison
@@ -21,6 +20,7 @@ from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.forms import Field
 from shimstudio.gui.widgets.layouts import column, row, set_cell, table
 from shimstudio.gui.widgets.phasors import PhasorChain
+from shimstudio.writers.figure import Figure, Panel, method_series
 
 _HEADINGS = {
     "Map": "Click a null to zoom to it",

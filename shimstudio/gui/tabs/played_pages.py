@@ -8,7 +8,6 @@ from shimstudio.design.proof import Proof, prove
 from shimstudio.design.pulse import Pulse
 from shimstudio.design.waveforms import Waveforms, build_waveforms
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats.figure import GREY, PINK, YELLOW
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.docks.bound_form import BoundForm
 from shimstudio.gui.model.jobs import Jobs, Lane
@@ -23,6 +22,7 @@ from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, l
 from shimstudio.gui.widgets.map_card import MapCard
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.writers.figure import GREY, PINK, YELLOW
 
 _HARDWARE = (
     Field(

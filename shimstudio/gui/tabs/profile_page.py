@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from shimstudio.formats.figure import MAGNITUDE_TOP, Figure, Panel, Series
 from shimstudio.gui.model.display import Display, colour_of
 from shimstudio.gui.roi_editor import RoiEditor
 from shimstudio.gui.tabs.tab import Page
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import row
+from shimstudio.writers.figure import MAGNITUDE_TOP, Figure, Panel, Series
 
 _EDGES = np.linspace(0, 125 * MAGNITUDE_TOP, 51)
 _AXIS = "|B1+| (%)"

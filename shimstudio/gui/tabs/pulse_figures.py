@@ -8,7 +8,8 @@ from shimstudio.design.proof import Proof
 from shimstudio.design.pulse import Pulse, Spins
 from shimstudio.design.waveforms import Waveforms
 from shimstudio.fields.maps import Dataset
-from shimstudio.formats.figure import (
+from shimstudio.gui.model.display import colour_of
+from shimstudio.writers.figure import (
     BLUE,
     GREEN,
     GREY,
@@ -20,7 +21,6 @@ from shimstudio.formats.figure import (
     Series,
     channel_colours,
 )
-from shimstudio.gui.model.display import colour_of
 
 _MOST_SAMPLES = 1500
 

@@ -3,7 +3,6 @@
 import numpy as np
 from PySide6.QtWidgets import QHeaderView
 
-from shimstudio.formats.figure import Figure
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.model.display import colour_of
 from shimstudio.gui.model.pulse_design import PulseDesign
@@ -18,6 +17,7 @@ from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
 from shimstudio.gui.widgets.map_card import MapCard, metric_cells
 from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.writers.figure import Figure
 
 
 class DesignPage(Page):

@@ -12,8 +12,6 @@ from shimstudio.design.shim import Shim
 from shimstudio.design.slices import filled_slices, for_each_slice, ranges_text
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.stencils import Point
-from shimstudio.formats.figure import METHOD_COLOURS, METHOD_NAMES, Figure, Panel, method_series
-from shimstudio.formats.map_panels import percent_in_roi
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.files.dialogs import run_dialog
 from shimstudio.gui.files.exports import Exports
@@ -31,6 +29,8 @@ from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.gui.widgets.montage import Montage
 from shimstudio.project.project import Project
 from shimstudio.solver.warm_up import warm_up
+from shimstudio.writers.figure import METHOD_COLOURS, METHOD_NAMES, Figure, Panel, method_series
+from shimstudio.writers.map_panels import percent_in_roi
 
 _USUAL = ("cp", "exact", "inexact")
 _LARGEST_TILE = 96

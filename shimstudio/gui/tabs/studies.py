@@ -7,7 +7,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox
 
 from shimstudio._base.errors import InputError
-from shimstudio.formats.figure import Figure
 from shimstudio.gui.commands import Commands
 from shimstudio.gui.files.exports import PICTURE_KINDS, Exports
 from shimstudio.gui.model.jobs import Jobs
@@ -21,6 +20,7 @@ from shimstudio.studies import runner
 from shimstudio.studies.catalogue import STUDIES
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.runner import StudyResult
+from shimstudio.writers.figure import Figure
 
 _SUBJECTS = {0: "The open maps", 8: "Simulated, 8 channels", 30: "Simulated, 30 channels"}
 _TRIALS = Field(

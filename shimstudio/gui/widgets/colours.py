@@ -10,7 +10,7 @@ from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.arrays import Array
-from shimstudio.formats.figure import MAGNITUDE_TOP
+from shimstudio.writers.figure import MAGNITUDE_TOP
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolButton, QWidget
 
-from shimstudio.formats.figure import YELLOW
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import translucent
 from shimstudio.gui.wording import without_flags
+from shimstudio.writers.figure import YELLOW
 
 
 class Tinted(QWidget):

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent,
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from shimstudio._base.arrays import Array
-from shimstudio.formats.figure import GREY, channel_colours
+from shimstudio.writers.figure import GREY, channel_colours
 
 _ROLE = QPalette.ColorRole
 

@@ -1,0 +1,1 @@
+"""From bytes to named arrays, a module for each kind of file."""

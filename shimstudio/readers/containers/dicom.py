@@ -1,0 +1,149 @@
+"""A folder of single-frame Siemens tfl_rfmap DICOM files. No patient tag is kept."""
+
+import re
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pydicom
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio._base.jobs import report
+from shimstudio.readers.containers import nifti, source
+from shimstudio.readers.containers.source import Source, Variable
+from shimstudio.readers.layouts import siemens_rfmap
+
+_LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
+
+
+@dataclass(frozen=True)
+class _Image:
+    path: Path
+    series: str
+    number: int
+    is_phase: bool
+    comment: str
+    position: tuple[float, ...]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """The DICOM files in a folder, or else in the folders directly inside it."""
+    for pattern in ("*", "*/*"):
+        found = [path for path in sorted(folder.glob(pattern)) if path.is_file() and source.is_dicom(path)]
+        if found:
+            return found
+    return []
+
+
+def open_dicom(folder: Path, series: str | None) -> Source | None:
+    """None if the folder holds no DICOM files."""
+    paths = _files_in(folder)
+    if not paths:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pydicom remarks on tags that are not used here.
+        images = _one_series(folder, _headers(paths), series)
+        positions = list(dict.fromkeys(image.position for image in images))
+        channels = _channel_count(folder, images, positions)
+        with source.reading(images[0].path):
+            first = pydicom.dcmread(images[0].path, stop_before_pixels=True)
+            affine = _affine(folder, first, np.array(positions))
+            shape = (int(first.Columns), int(first.Rows), len(positions), channels)
+        source.require_size(folder, shape)
+        maps, volts = np.empty(shape, np.complex64), _reference_volts(folder, images[0])
+        half = len(images) // 2
+        for index, pair in enumerate(zip(images[:half], images[half:], strict=True)):
+            report("Reading DICOM images", index, half)
+            flip, phase = (_pixels(image.path, shape) for image in pair)
+            maps[:, :, index // channels, index % channels] = siemens_rfmap.decode(flip, phase, volts)
+    variable = Variable(folder, images[0].series, shape, True, lambda _dtype: maps, "nT/V")
+    metadata = {"MagneticFieldStrength": first.get("MagneticFieldStrength")}
+    return Source(
+        folder, "Siemens tfl_rfmap DICOM", [variable], affine, spatial_first=True, metadata=metadata
+    )
+
+
+def _headers(paths: list[Path]) -> list[_Image]:
+    images = []
+    for done, path in enumerate(paths):
+        report("Reading DICOM headers", done, len(paths))
+        with source.reading(path):
+            header = pydicom.dcmread(path, stop_before_pixels=True)
+            comment = str(header.get("ImageComments", "")).lower()
+            if "flip angle map" in comment or "phase map" in comment:
+                position = tuple(round(float(value), 2) for value in header.ImagePositionPatient)
+                series, number = str(header.get("SeriesNumber", "")), int(header.InstanceNumber)
+                images.append(_Image(path, series, number, "phase map" in comment, comment, position))
+    return sorted(images, key=lambda image: image.number)
+
+
+def _one_series(folder: Path, images: list[_Image], wanted: str | None) -> list[_Image]:
+    if not images:
+        raise InputError(
+            f"The DICOM files in {folder.name} are not marked as flip-angle and phase maps. "
+            "Choose a folder with a single-frame Siemens tfl_rfmap series."
+        )
+    by_series = defaultdict(list)
+    for image in images:
+        by_series[image.series].append(image)
+    if len(by_series) == 1 or len({image.number for image in images}) == len(images):
+        return images
+    if wanted is None or wanted not in by_series:
+        raise AmbiguousInputError(f"{folder.name} holds several series of B1 maps.", "var", sorted(by_series))
+    return by_series[wanted]
+
+
+def _channel_count(folder: Path, images: list[_Image], positions: list[tuple[float, ...]]) -> int:
+    numbers = [image.number for image in images]
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"{folder.name} holds some DICOM instances twice. Remove the copies.")
+    missing = sorted(set(range(1, min(numbers[-1], len(numbers) + 8))) - set(numbers))
+    if missing:
+        listed = ", ".join(map(str, missing[:8]))
+        raise InputError(f"{folder.name} is missing DICOM instance {listed}. Copy the whole series.")
+    channels = len(images) // (2 * len(positions))
+    expected = [(phase, place) for phase in (False, True) for place in positions for _ in range(channels)]
+    if [(image.is_phase, image.position) for image in images] != expected:
+        phases = sum(image.is_phase for image in images)
+        raise InputError(
+            f"{folder.name} has {len(images) - phases} flip-angle and {phases} phase images on "
+            f"{len(positions)} slices, not one of each per channel: files are missing, or it is no "
+            "tfl_rfmap series."
+        )
+    return channels
+
+
+def _reference_volts(folder: Path, image: _Image) -> float:
+    found = re.search(r"refampl\w*:\s*(\d+(?:\.\d+)?)", image.comment)
+    if not found or float(found[1]) <= 0:
+        raise InputError(
+            f"ImageComments in {folder.name} lacks the reference voltage. Export it with that tag."
+        )
+    return float(found[1])
+
+
+def _affine(folder: Path, header: pydicom.Dataset, positions: Array) -> Array:
+    along, down = np.array(header.ImageOrientationPatient, float).reshape(2, 3)
+    steps = np.diff(positions, axis=0)
+    if len(steps) and not np.allclose(steps, steps.mean(0), atol=0.1):
+        raise InputError(
+            f"The slices in {folder.name} are not evenly spaced. Open one slice group at a time."
+        )
+    step = steps.mean(0) if len(steps) else np.cross(along, down) * float(header.get("SliceThickness") or 1)
+    row_spacing, column_spacing = map(float, header.PixelSpacing)
+    affine = np.eye(4)
+    affine[:3] = np.column_stack([along * column_spacing, down * row_spacing, step, positions[0]])
+    if not nifti.is_sound(affine):
+        raise ValueError("its geometry is singular")
+    return _LPS_TO_RAS @ affine
+
+
+def _pixels(path: Path, shape: tuple[int, ...]) -> Array:
+    with source.reading(path):
+        pixels = pydicom.dcmread(path).pixel_array.T
+        if pixels.shape != shape[:2]:
+            raise ValueError("its size differs from the rest of the series")
+        return pixels

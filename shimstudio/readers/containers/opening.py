@@ -1,0 +1,64 @@
+"""Opening a file by what it holds, whatever its name."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from shimstudio._base.errors import InputError
+from shimstudio.readers.containers import matlab, nifti, numpy_files, source
+from shimstudio.readers.containers.source import Source
+
+ENDINGS = (".nii", ".nii.gz", ".hdr", ".mat", ".h5", ".hdf5", ".npy", ".npz")
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+
+
+def open_source(path: Path) -> Source:
+    source.require_file(path)
+    with source.reading(path):
+        if path.name.lower().endswith((".img", ".img.gz")):
+            path = nifti.beside(path, ".hdr", ".hdr.gz") or path
+        with path.open("rb") as file:
+            start = file.read(520)
+        if start.startswith(nifti.GZIP_MAGIC) or nifti.is_header(start):
+            return nifti.open_nifti(path)
+        return _with_geometry(_open_arrays(path, start))
+
+
+def _open_arrays(path: Path, start: bytes) -> Source:
+    if start.startswith(_HDF5_MAGIC) or start[512:] == _HDF5_MAGIC:
+        from shimstudio.readers.containers import hdf5  # h5py is slow to import.
+
+        return hdf5.open_hdf5(path, matlab=start.startswith(b"MATLAB"))
+    if start.startswith(b"\x93NUMPY"):
+        return numpy_files.open_npy(path)
+    if start.startswith(b"PK"):
+        return numpy_files.open_npz(path)
+    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return matlab.open_matlab(path)
+    if len(start) < 520 and start.startswith((b"MATLAB", b"\x5c\x01\x00\x00", b"\x00\x00\x01\x5c")):
+        raise EOFError
+    if start[:1] == b"\x80" and start[1:2] in b"\x02\x03\x04\x05":
+        raise InputError(
+            f"{path.name} is a Python pickle, which can run code and is refused. Save .npz instead."
+        )
+    raise InputError(
+        f"{path.name} is not a NIfTI, MATLAB (v5 or later), HDF5 or NumPy file, whatever its name says. "
+        "Choose such a file, or a DICOM folder."
+    )
+
+
+def _with_geometry(opened: Source) -> Source:
+    """Formats without a header may still carry `affine` and `info`, as this program's exports do."""
+    if "info" in opened.metadata:
+        try:
+            opened = replace(opened, metadata=opened.metadata | dict(json.loads(opened.metadata["info"])))
+        except (ValueError, TypeError):
+            opened.metadata.pop("info")
+    for variable in opened.variables:
+        if variable.name == "affine" and variable.shape == (4, 4) and not variable.is_complex:
+            affine = variable.read(float)
+            if nifti.is_sound(affine) and np.array_equal(affine[3], [0, 0, 0, 1]):
+                return replace(opened, affine=np.array(affine, order="C"))
+    return opened

@@ -1,0 +1,78 @@
+"""Masks from any array file, and to NIfTI."""
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio.fields.geometry import Grid
+from shimstudio.fields.resample import resample_mask
+from shimstudio.readers import volumes
+from shimstudio.readers.containers.source import Log, Source, Variable
+from shimstudio.readers.options import NO_MASK
+
+_USUAL_NAMES = ("mask", "m", "maskms", "mask0", "brainmask", "roi")
+
+
+def _named_as_mask(variable: Variable) -> bool:
+    return variable.leaf in _USUAL_NAMES or "mask" in variable.leaf
+
+
+def candidates(opened: Source, name: str | None, by_name: bool) -> list[Variable]:
+    """What may be the mask, before the shape of the maps is known."""
+    if name is not None:
+        return [] if name == NO_MASK else [opened.named(name, "mask_var")]
+    return [v for v in opened.variables if not v.is_complex and (_named_as_mask(v) or not by_name)]
+
+
+def _two_valued(values: Array) -> bool:
+    inside = values[np.isfinite(values) & (values != 0)]
+    return not inside.size or bool(np.allclose(inside, inside[0], rtol=1e-3))
+
+
+def read_mask(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
+    offered = [opened.named(name, "mask_var")] if name else list(opened.variables)
+    fitting = [variable for variable in offered if volumes.fits(variable, opened, grid)]
+    if not fitting:
+        raise volumes.misfit(offered[:12], opened, grid, "mask")
+    return _read(_mask_like(fitting) or fitting, opened, grid, log)
+
+
+def embedded_mask(opened: Source, grid: Grid, log: Log) -> Array | None:
+    """The mask that the maps' own file holds, if any."""
+    if opened.spatial_first:
+        return None
+    fitting = _mask_like([variable for variable in opened.variables if volumes.fits(variable, opened, grid)])
+    if fitting:
+        return _read(fitting, opened, grid, log)
+    for variable in candidates(opened, None, by_name=True):
+        if len(variable.squeezed) >= 2:
+            log.warnings.append(
+                f"{variable} does not have the shape of the maps, and is not used as the ROI."
+            )
+    return None
+
+
+def _mask_like(variables: list[Variable]) -> list[Variable]:
+    def is_binary(values: Array) -> bool:
+        return _two_valued(values) and 0 < int(np.count_nonzero(np.nan_to_num(values))) < values.size
+
+    return [variable for variable in variables if _named_as_mask(variable) or is_binary(variable.read())]
+
+
+def _read(fitting: list[Variable], opened: Source, grid: Grid, log: Log) -> Array:
+    variable = opened.choose(fitting, _USUAL_NAMES, "mask", "mask_var")
+    label = f"{variable.name} in {opened.path.name}" if len(opened.variables) > 1 else opened.path.name
+    log.notes.append(f"ROI: {label}.")
+    if others := [other.name for other in fitting if other is not variable]:
+        log.warnings.append(
+            f"{variable.name} is taken for the ROI by its name; --mask-var chooses {', '.join(others)}."
+        )
+    values = np.nan_to_num(variable.read(), copy=False, posinf=0, neginf=0)
+    if _two_valued(values):
+        mask = values != 0
+    elif values.min() >= -0.25 and values.max() <= 1.25:
+        mask = values >= 0.5
+        log.warnings.append(f"{label} holds fractions; voxels of 0.5 or more are the ROI.")
+    else:
+        mask = values > 0
+        log.warnings.append(f"{label} holds many different values; all voxels above 0 are the ROI.")
+    return volumes.place(mask, opened, grid, log, resample_mask)

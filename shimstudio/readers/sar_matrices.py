@@ -1,0 +1,67 @@
+"""Local-SAR matrices (virtual observation points) from any array file."""
+
+import math
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
+from shimstudio.fields.maps import MAX_CHANNELS, SarMatrices
+from shimstudio.readers.containers.source import Log, Source, Variable
+from shimstudio.readers.options import LoadOptions
+
+USUAL_NAMES = ("vop", "vops", "zz", "q")
+_SIEMENS_LOCAL_SAR = 6
+
+
+def _hermitian_stack(values: Array) -> Array | None:
+    """The array as (count, channels, channels), with the index on whichever end makes it Hermitian."""
+    stacks = [values[None]] if values.ndim == 2 else [values, np.moveaxis(values, -1, 0)]
+    for stack in stacks:
+        if stack.ndim == 3 and stack.shape[1] == stack.shape[2] and stack.size and np.isfinite(stack).all():
+            mirrored = stack.conj().swapaxes(1, 2)
+            if np.abs(stack - mirrored).max() <= 1e-3 * np.abs(stack).max():
+                return (stack + mirrored) / 2
+    return None
+
+
+def looks_like(variable: Variable) -> bool:
+    """Whether a complex variable holds SAR matrices, which by shape alone could pass for maps."""
+    shape = variable.shape
+    square = len(shape) in (2, 3) and shape[1] <= MAX_CHANNELS and shape.count(shape[1]) >= 2
+    if not (variable.is_complex and square and math.prod(shape) < 2**22):
+        return False
+    if variable.leaf in USUAL_NAMES:
+        return True
+    stack = _hermitian_stack(variable.read())
+    return stack is not None and bool(stack.imag.any())
+
+
+def fitting(opened: Source, channels: int) -> list[Variable]:
+    square = (channels, channels)
+    return [v for v in opened.variables if len(v.shape) in (2, 3) and square in (v.shape[:2], v.shape[-2:])]
+
+
+def read_sar(opened: Source, channels: int, options: LoadOptions, log: Log) -> SarMatrices:
+    name, offered = opened.path.name, fitting(opened, channels)
+    if options.vops_var is not None:
+        offered = [variable for variable in offered if variable is opened.named(options.vops_var, "vops_var")]
+    if not offered:
+        raise InputError(
+            f"{name} holds no SAR matrices for {channels} channels, only: {opened.contents()}. "
+            "Choose the matrices of this coil."
+        )
+    variable = opened.choose(offered, USUAL_NAMES, "SAR matrices", "vops_var")
+    stack = _hermitian_stack(variable.read(complex))
+    if stack is None or stack.shape[1] != channels or not stack.any():
+        raise InputError(f"{variable.name} in {name} is zero or not Hermitian, so it holds no SAR matrices.")
+    types = next((v for v in opened.variables if v.leaf == "zztype" and variable.leaf == "zz"), None)
+    if types is not None:
+        local = types.read().ravel() == _SIEMENS_LOCAL_SAR
+        if len(local) != len(stack) or not local.any():
+            raise InputError(f"ZZtype in {name} marks none of ZZ as local SAR (type 6). Choose another file.")
+        stack = stack[local]
+    # Public tools disagree on whether Siemens matrices or their conjugates go with the maps.
+    convention = options.sar_convention or ("larger" if variable.leaf == "zz" else "as-stored")
+    log.notes.append(f"SAR: {len(stack)} matrices from {variable.name} in {name}; convention: {convention}.")
+    return SarMatrices(stack, convention, name)

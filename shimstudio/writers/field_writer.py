@@ -1,0 +1,69 @@
+"""Predicted fields and whole datasets as files."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shimstudio._base.errors import InputError
+from shimstudio._base.files import write_text
+from shimstudio.design.shim import Shim
+from shimstudio.fields.geometry import Slice
+from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.readers.containers import nifti
+from shimstudio.writers.arrays import write_mask, write_matlab, write_nifti, write_npz
+
+NIFTI_ENDINGS = (".nii", ".nii.gz")
+DATASET_ENDINGS = (*NIFTI_ENDINGS, ".mat", ".npz")
+
+
+def write_field(path: Path, maps: FieldMaps, shims: Sequence[Shim]) -> None:
+    """The complex field of one shim over the whole volume, or of several, each on its own slice."""
+    if len(shims) == 1:
+        field = maps.field(shims[0].weights)
+    else:
+        field = np.zeros(maps.grid.shape, np.complex64)
+        for shim in shims:
+            where = Slice(shim.slice or 0, shim.axis)
+            field[where.key] = maps.on_slice(where) @ shim.weights
+    description = f"Predicted B1+ {maps.field_unit}" + " simulated" * maps.simulated
+    write_nifti(path, field.astype(np.complex64), maps.grid, description)
+
+
+def companions(path: Path) -> dict[str, Path]:
+    """NIfTI holds one array, so the rest of a dataset goes into files beside it."""
+    stem = nifti.ENDING.sub("", path.name)
+    if stem == path.name:
+        return {}
+    ending = path.name[len(stem) :]
+    names = {"mask": f"_mask{ending}", "b0": f"_b0_hz{ending}", "sar": "_vops.mat", "sidecar": ".json"}
+    return {part: path.with_name(stem + name) for part, name in names.items()}
+
+
+def write_dataset(path: Path, dataset: Dataset) -> None:
+    maps = dataset.maps
+    info = {"simulated": maps.simulated, "b1_unit": maps.unit, "MagneticFieldStrength": maps.field_strength}
+    if not path.name.lower().endswith(DATASET_ENDINGS):
+        raise InputError(
+            f"Maps cannot be written to {path.name}. End the name in {', '.join(DATASET_ENDINGS)}."
+        )
+    if beside := companions(path):
+        label = "simulated " * maps.simulated
+        write_nifti(path, maps.data, maps.grid, f"{label}B1+ ({maps.unit})")
+        write_text(beside["sidecar"], json.dumps(info | {"Units": maps.unit}, indent=1))
+        write_mask(beside["mask"], dataset.roi, maps.grid)
+        if dataset.b0 is not None:
+            write_nifti(beside["b0"], dataset.b0, maps.grid, f"{label}B0 (Hz)")
+        if dataset.sar is not None:
+            write_matlab(beside["sar"], {"VOP": dataset.sar.matrices, "info": json.dumps(info)})
+        return
+    arrays: dict[str, Any] = {"b1": maps.data, "mask": dataset.roi, "info": json.dumps(info)}
+    if maps.grid.oriented:
+        arrays["affine"] = maps.grid.affine
+    if dataset.b0 is not None:
+        arrays["b0_hz"] = dataset.b0
+    if dataset.sar is not None:
+        arrays["VOP"] = dataset.sar.matrices
+    (write_matlab if path.suffix.lower() == ".mat" else write_npz)(path, arrays)

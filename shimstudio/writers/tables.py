@@ -1,0 +1,69 @@
+"""Metrics and datasets as text for people."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.readers.containers.source import shape_text
+
+
+def metrics_table(measured: Sequence[Metrics], maps: FieldMaps) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each entry."""
+    power = "Power (V²)" if maps.weight_unit else "Power"
+    header = ["Voxels", "CoV", "NRMSE", "Min/mean", "Nulls", power, "Mean/√power", "Cost"]
+    rows = [
+        [
+            f"{m.voxels}",
+            *(f"{share:.2%}" for share in (m.cov, m.nrmse, m.min_over_mean)),
+            f"{len(m.nulls)}",
+            *(f"{value:.4g}" for value in (m.power, m.efficiency, m.cost, m.sar) if value is not None),
+        ]
+        for m in measured
+    ]
+    return header + ["SAR (estimate)"] * any(m.sar is not None for m in measured), rows
+
+
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = ("  ".join(cell.rjust(w) for cell, w in zip(row, widths, strict=True)) for row in (header, *rows))
+    return "\n".join(lines)
+
+
+def dataset_json(dataset: Dataset) -> dict[str, Any]:
+    maps, grid = dataset.maps, dataset.maps.grid
+    usable = dataset.usable_counts()
+    return {
+        "maps": maps.name,
+        "simulated": maps.simulated,
+        "shape": list(grid.shape),
+        "channels": maps.channels,
+        "unit": maps.unit,
+        "field_strength": maps.field_strength,
+        "voxel_size": grid.voxel_size.tolist(),
+        "affine": grid.affine.tolist(),
+        "oriented": grid.oriented,
+        "roi_voxels": int(dataset.roi.sum()),
+        "voxels": int(usable.sum()),
+        "unusable_voxels": int(dataset.roi.sum() - usable.sum()),
+        "voxels_per_slice": usable.tolist(),
+        "b0_range_hz": None if dataset.b0 is None else [float(dataset.b0.min()), float(dataset.b0.max())],
+        "sar_matrices": 0 if dataset.sar is None else len(dataset.sar.matrices),
+        "notes": list(dataset.notes),
+        "warnings": list(dataset.warnings),
+    }
+
+
+def dataset_text(dataset: Dataset) -> str:
+    facts, grid = dataset_json(dataset), dataset.maps.grid
+    size = " × ".join(f"{length:.3g}" for length in grid.voxel_size)
+    lines = {
+        "Maps": dataset.maps.title,
+        "Grid": f"{shape_text(grid.shape)} voxels of {size} mm" + " (assumed)" * (not grid.sized),
+        "Slices": f"{grid.plane_name(2)}; {grid.extent_text()}" if grid.oriented else "orientation unknown",
+        "Channels": f"{facts['channels']}, in {facts['unit'] or 'arbitrary units'}",
+        "ROI": f"{facts['voxels']:,} usable voxels; {facts['unusable_voxels']:,} zero or not finite",
+        "B0": "{:.0f} to {:.0f} Hz".format(*facts["b0_range_hz"]) if facts["b0_range_hz"] else "none",
+        "SAR": f"{facts['sar_matrices']} matrices" if dataset.sar else "none",
+    }
+    return "\n".join([*(f"{name + ':':10}{value}" for name, value in lines.items()), "", *dataset.notes])
