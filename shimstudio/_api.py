@@ -29,7 +29,7 @@ from shimstudio.fields import roi
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.project.storage import open_dataset
-from shimstudio.readers.layouts import channel_axis
+from shimstudio.readers.layouts.general import channel_axis
 from shimstudio.readers.options import FilePath, LoadOptions
 from shimstudio.solver.best import find_best
 from shimstudio.solver.gs import Solve

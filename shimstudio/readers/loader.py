@@ -10,7 +10,7 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.readers import b0_maps, masks, sar_matrices
 from shimstudio.readers.containers.opening import open_source
 from shimstudio.readers.containers.source import Log, Source
-from shimstudio.readers.layouts.general import read_maps
+from shimstudio.readers.layouts.general.layout import read_maps
 from shimstudio.readers.options import NO_MASK, FilePath, LoadOptions
 from shimstudio.simulate import examples
 

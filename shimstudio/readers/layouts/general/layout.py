@@ -14,7 +14,8 @@ from shimstudio.readers import file_sets, masks, pairs, sar_matrices
 from shimstudio.readers.containers import source
 from shimstudio.readers.containers.source import Log, Source, Variable, shape_text
 from shimstudio.readers.file_sets import FileSet
-from shimstudio.readers.layouts import channel_axis, siemens_rfmap
+from shimstudio.readers.layouts import siemens_rfmap
+from shimstudio.readers.layouts.general import channel_axis
 from shimstudio.readers.options import B1_UNITS, LoadOptions
 
 _USUAL_NAMES = ("b1", "tx", "b1maps", "b1mapsms", "rfmapms", "nt_per_v", "b1map", "b1p", "b1plus", "maps")
