@@ -1,6 +1,7 @@
 """The flags. Those that fill a settings class are named as its fields, and take its defaults."""
 
 import argparse
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
@@ -38,13 +39,23 @@ _INPUT: list[Flag] = [
     ("var", str, "NAME", "the variable, or DICOM series, that holds the maps"),
     ("mask_var", str, "NAME", "the variable that holds the mask; 'none' takes an automatic ROI"),
     ("channel_axis", int, "N", "the array axis of the channels, from 0"),
+    ("set", int, "N", "which set of maps in a 5-D array, from 0"),
+    ("voxel_order", options.VOXEL_ORDERS, None, "how voxels were listed as the rows of a matrix"),
+    ("image_numbering", options.IMAGE_NUMBERINGS, None, "the scanner's, for a raw tfl_rfmap NIfTI"),
+    ("rotation", options.ROTATIONS, None, "a simulator's B1+ is (Bx + iBy)/2, or with minus (Bx - iBy)/2"),
+    (
+        "isocentre",
+        _numbers,
+        "X,Y,Z",
+        "in mm, in the maps' own coordinates (default: by the table's position)",
+    ),
     ("voxel_size", _voxel_size, "MM", "one size or x,y,z, for files without geometry and for examples"),
     ("b1_unit", options.B1_UNITS, None, "the unit of the maps"),
     ("field_strength", float, "TESLA", "sets the fat shift"),
-    ("phase", str, "FILE", "the phase that goes with magnitude MAPS"),
-    ("imag", str, "FILE", "the imaginary part that goes with real MAPS"),
+    ("phase", str, "FILE", "the file or variable with the phase of magnitude MAPS"),
+    ("imag", str, "FILE", "the file or variable with the imaginary part of real MAPS"),
     ("phase_unit", options.PHASE_UNITS, None, "how a separate phase is stored"),
-    ("halves", options.HALVES, None, "what the two halves of a real array's volumes are"),
+    ("halves", options.HALVES, None, "how one real array holds both parts of the maps"),
     ("b0", str, "FILE", "a B0 map, for pulses"),
     ("b0_var", str, "NAME", "the variable that holds the B0 map"),
     ("b0_unit", options.B0_UNITS, None, "the unit of the B0 map"),
@@ -95,6 +106,11 @@ _WAVEFORM: list[Flag] = [
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        # Otherwise a list that starts with a minus, as in --isocentre -5,0,60, is taken for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 

@@ -54,7 +54,7 @@ class Spins:
     def at(cls, dataset: Dataset, voxels: Array, uses_b0: bool) -> "Spins":
         key = tuple(voxels.T)
         b0 = dataset.b0[key].astype(float) if uses_b0 and dataset.b0 is not None else np.zeros(len(voxels))
-        return cls(dataset.maps.data[key].astype(complex), dataset.maps.grid.world(voxels) / 1e3, b0)
+        return cls(dataset.maps.data[key].astype(complex), dataset.maps.grid.from_isocentre(voxels) / 1e3, b0)
 
     def phases(self, k: Array, times: Array, frequency: Array | float = 0.0) -> Array:
         """The factor (N, subpulses) that each subpulse's field is turned by."""
@@ -79,11 +79,26 @@ def excited_slice(pulse: Pulse, dataset: Dataset) -> Slice:
     return dataset.central_slice(pulse.axis) if pulse.slice is None else Slice(pulse.slice, pulse.axis)
 
 
+def geometry_doubt(pulse: Pulse, dataset: Dataset) -> str:
+    """Why the pulse's gradients or position cannot be trusted; empty if they can."""
+    grid, where = dataset.maps.grid, excited_slice(pulse, dataset)
+    if not grid.sized and (pulse.k.any() or grid.slice_positions(where.axis)[where.index]):
+        return (
+            "The voxel size is unknown, so the gradients and the slice's position would be those of 1 mm "
+            "voxels. Set --voxel-size."
+        )
+    if grid.isocentre is None:
+        return (
+            "The table was moved in an unknown direction, so the slice cannot be aimed at. Set --isocentre."
+        )
+    return ""
+
+
 def assumptions(pulse: Pulse, dataset: Dataset) -> list[str]:
     """What the user did not state, and the pulse depends on."""
     maps, found = dataset.maps, []
-    if pulse.kind == "spokes" and not maps.grid.sized:
-        found.append("The voxel size is unknown, so k and the gradients assume 1 mm (--voxel-size).")
+    if doubt := geometry_doubt(pulse, dataset):
+        found.append(doubt)
     if pulse.fat_shift == FAT_SHIFT_PER_TESLA * ASSUMED_FIELD_STRENGTH and maps.field_strength is None:
         found.append(
             f"The maps give no field strength; the fat shift is that of {ASSUMED_FIELD_STRENGTH:g} T."

@@ -41,14 +41,16 @@ class Slice:
 class Grid:
     """A volume's shape with its affine from indices to millimetres.
 
-    Without `oriented`, the file gave no affine: the grid is centred and has no anatomical directions.
-    Without `sized`, not even the voxel size is known, and 1 mm is assumed.
+    Without `oriented`, the world's axes have no anatomical meaning. Without `sized`, not even the voxel
+    size is known, and 1 mm is assumed. `isocentre` is where the gradients are zero, in the world; None
+    when the file says that the table was moved, but not which way.
     """
 
     shape: tuple[int, int, int]
     affine: Array
     oriented: bool = True
     sized: bool = True
+    isocentre: tuple[float, ...] | None = (0.0, 0.0, 0.0)
 
     @classmethod
     def centred(cls, shape: tuple[int, ...], voxel_size: Any = None, oriented: bool = False) -> "Grid":
@@ -64,8 +66,12 @@ class Grid:
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     def world(self, voxels: Array) -> Array:
-        """Millimetres from the isocentre, for indices of shape (…, 3)."""
+        """The file's own coordinates in millimetres, for indices of shape (…, 3)."""
         return np.asarray(voxels) @ self.affine[:3, :3].T + self.affine[:3, 3]
+
+    def from_isocentre(self, voxels: Array) -> Array:
+        """Millimetres as the gradients see them."""
+        return self.world(voxels) - np.array(self.isocentre or 0.0)
 
     def extent_text(self) -> str:
         corners = self.world(np.array(list(itertools.product(*[(-0.5, n - 0.5) for n in self.shape]))))
@@ -99,8 +105,8 @@ class Grid:
 
     def slice_positions(self, axis: int) -> Array:
         """Each slice's distance from the isocentre along its normal, in millimetres."""
-        normal = self.plane_axes(axis)[2]
-        return normal @ self.affine[:3, 3] + np.arange(self.shape[axis]) * (normal @ self.affine[:3, axis])
+        normal, first = self.plane_axes(axis)[2], self.from_isocentre(np.zeros(3))
+        return normal @ first + np.arange(self.shape[axis]) * (normal @ self.affine[:3, axis])
 
     def check(self, where: Slice) -> None:
         count = self.shape[where.axis]

@@ -71,11 +71,16 @@ class SarMatrices:
     """Hermitian matrices (count, channels, channels); local SAR is the largest wᴴQw.
 
     `convention` says what goes with the maps: Q "as-stored", its "conjugate", or the "larger" result.
+    A Siemens file also gives the `limit` on local SAR, and matrices for power with a limit of their own,
+    which is not in watts.
     """
 
     matrices: Array
     convention: str = "as-stored"
     name: str = "SAR matrices"
+    limit: float | None = None
+    power_matrices: Array | None = None
+    power_limit: float | None = None
 
     @cached_property
     def forms(self) -> Array:
@@ -83,6 +88,16 @@ class SarMatrices:
         if self.convention == "larger":
             return np.concatenate([self.matrices, self.matrices.conj()])
         return np.ascontiguousarray(self.matrices.conj() if self.convention == "conjugate" else self.matrices)
+
+
+@dataclass(frozen=True, eq=False)
+class Scanner:
+    """What a scanner's files say of it: the coil's own weights, and limits in V, mT/m and T/m/s."""
+
+    coil_weights: Array | None = None
+    max_volts: float | None = None
+    max_gradient: float | None = None
+    max_slew: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +113,7 @@ class Dataset:
     sar: SarMatrices | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    scanner: Scanner | None = None
 
     def __post_init__(self) -> None:
         for name, volume in (("ROI", self.roi), ("B0 map", self.b0)):

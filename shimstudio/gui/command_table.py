@@ -37,7 +37,12 @@ def _tool(name: str, text: str, tip: str, key: str, icon: str) -> Command:
 _SHAPE_TIP = "The left button adds to the ROI and the right one subtracts"
 _FILE = (
     _always("open", "&Open…", "Open B1+ maps or a project", "Ctrl+O", "folder-open-outline"),
-    _always("open_folder", "Open &folder…", "Open a DICOM series, or one file per channel", "Ctrl+Shift+O"),
+    _always(
+        "open_folder",
+        "Open &folder…",
+        "Open a DICOM series, Siemens adjustment data, or one file per channel",
+        "Ctrl+Shift+O",
+    ),
     _always(
         "open_with", "Open &with options…", "Choose the variable, channel axis, units and voxel size yourself"
     ),
@@ -48,6 +53,11 @@ _FILE = (
     Command("open_b0", "Load &B0 map…", "Pulses then allow for off-resonance"),
     Command("open_sar", "Load SAR ma&trices…", "Every shim then shows an estimate of its peak local SAR"),
     Command("open_weights", "Load wei&ghts…", "Put weights from a file into the hand"),
+    Command(
+        "describe",
+        "Geometry and &units…",
+        "State the voxel size, isocentre, unit or field strength of the maps",
+    ),
     Command("details", "&Data details…", "What was read, and how", "Ctrl+I", "information-outline"),
     None,
     Command(

@@ -225,6 +225,6 @@ class RoiEditor(QObject):
         if "where" in names:
             self._points = []
             self._sketch(list(self.profile or ()))
-        if names & {"roi", "where"}:
+        if names & {"maps", "roi", "where"}:
             roi = None if self._hidden else layout.to_screen(dataset.roi[where.key])
             link.set_roi(roi, layout.to_screen(dataset.maps.usable[where.key]))

@@ -50,7 +50,9 @@ class StatusBar(QStatusBar):
         voxel, dataset = self._link.layout.voxel(*cell, project.where.index), project.dataset
         place = f"Voxel {voxel}"
         if dataset.maps.grid.sized:
-            place += " at ({:z.0f}, {:z.0f}, {:z.0f}) mm".format(*dataset.maps.grid.world(np.array(voxel)))
+            place += " at ({:z.0f}, {:z.0f}, {:z.0f}) mm".format(
+                *dataset.maps.grid.from_isocentre(np.array(voxel))
+            )
         b0 = [] if dataset.b0 is None else [f"B0 {dataset.b0[voxel]:z.0f} Hz"]
         values = [*self._values_at(cell), *b0] if dataset.maps.usable[voxel] else ["no data"]
         self.readout.setText("    ".join([place, *values]))

@@ -18,6 +18,7 @@ from shimstudio.gui.docks.kept import KeptPanel
 from shimstudio.gui.docks.parameters import LimitsPanel, ParametersPanel
 from shimstudio.gui.docks.weights import WeightsPanel
 from shimstudio.gui.files import dialogs, recovery
+from shimstudio.gui.files.attachments import Attachments
 from shimstudio.gui.files.documents import HEAD, Documents
 from shimstudio.gui.files.exports import Exports
 from shimstudio.gui.learn.lesson_bar import LessonBar
@@ -62,6 +63,7 @@ class MainWindow(QMainWindow):
         self.hand = HandActions(self.workspace, self.display)
         self.pulses = PulseDesign(self.workspace, self.jobs, self.playback)
         self.documents = Documents(self, self.workspace, self.jobs, self.waiter)
+        self.attachments = Attachments(self, self.workspace, self.documents, self.waiter)
         self.exports = Exports(self, self.workspace, self.display, self.hand, self.waiter)
         self.recovery = recovery.Recovery(self.workspace, self.jobs)
 
@@ -118,7 +120,7 @@ class MainWindow(QMainWindow):
 
     def begin_lesson(self, lesson: Lesson) -> None:
         """Here if this window shows the untouched example or a lesson; otherwise in a new one."""
-        spare = self.documents.source == HEAD and not self.workspace.modified
+        spare = list(self.documents.paths) == [HEAD] and not self.workspace.modified
         if spare or self.lesson_bar.lesson is not None:
             self.lesson_bar.begin(lesson)
         else:
@@ -210,7 +212,7 @@ class MainWindow(QMainWindow):
         elif paths[0].suffix.lower() in (".txt", ".csv", ".json"):
             self.exports.open_weights(paths)
         elif role is not None:
-            self.documents.attach(role, paths)
+            self.attachments.load_from(role, paths)
         else:
             self.documents.open(paths)
 

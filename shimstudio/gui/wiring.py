@@ -9,6 +9,7 @@ from PySide6.QtCore import QTimer
 from shimstudio.gui import help as help_texts
 from shimstudio.gui.files import dialogs, menus
 from shimstudio.gui.learn.lessons import LESSONS
+from shimstudio.gui.wording import with_way_to_controls
 from shimstudio.solver.settings import MAX_SEED, Settings
 from shimstudio.writers.tables import dataset_text
 
@@ -36,7 +37,11 @@ def _files(window: "MainWindow") -> None:
 
     def details() -> None:
         dataset = window.workspace.project.dataset
-        dialogs.show_text(window, "Data details", "\n".join([dataset_text(dataset), *dataset.warnings]))
+        dialogs.show_text(
+            window,
+            "Data details",
+            with_way_to_controls("\n".join([dataset_text(dataset), *dataset.warnings])),
+        )
 
     def picture() -> None:
         project, front = window.workspace.project, window.tabs.front
@@ -47,7 +52,8 @@ def _files(window: "MainWindow") -> None:
     on("open_with", partial(documents.choose, with_options=True))
     on("open_folder", lambda: documents.open(dialogs.choose_folder(window, "Open a folder of maps")))
     for command, option in (("open_mask", "mask"), ("open_b0", "b0"), ("open_sar", "vops")):
-        on(command, partial(documents.attach, option))
+        on(command, partial(window.attachments.load, option))
+    on("describe", window.attachments.describe)
     on("open_weights", exports.open_weights)
     on("details", details)
     on("save", documents.save)
@@ -160,6 +166,7 @@ def _signals(window: "MainWindow") -> None:
         window.commands.refused,
         window.jobs.refused,
         window.documents.warned,
+        window.attachments.warned,
         window.recovery.failed,
     ):
         signal.connect(window.notice.tell)

@@ -2,22 +2,63 @@
 
 import re
 
-_IMPORT_CONTROLS = {
-    "--var": "Variable",
-    "--mask-var": "Mask variable",
-    "--channel-axis": "Channel axis",
-    "--halves": "Halves",
-    "--phase": "Phase file",
-    "--imag": "Imaginary file",
+# The label of each load option in the import dialog.
+IMPORT_CONTROLS = {
+    "var": "Variable",
+    "channel_axis": "Channel axis",
+    "set": "Set",
+    "voxel_order": "Voxel order",
+    "image_numbering": "Image numbering",
+    "rotation": "Rotation",
+    "halves": "Halves",
+    "phase": "Phase",
+    "imag": "Imaginary part",
+    "phase_unit": "Phase unit",
+    "b1_unit": "B1 unit",
+    "voxel_size": "Voxel size (mm)",
+    "isocentre": "Isocentre (mm)",
+    "field_strength": "Field (T)",
+    "mask": "Mask file",
+    "mask_var": "Mask variable",
+    "b0_var": "B0 variable",
+    "b0_unit": "B0 unit",
+    "vops_var": "SAR variable",
 }
-_FLAG = re.compile(rf"(?<= )({'|'.join(_IMPORT_CONTROLS)})(?![\w-])")
+# What can be stated of maps that are open already.
+DESCRIBING = ("b1_unit", "voxel_size", "isocentre", "field_strength")
+_OTHER_CONTROLS = {
+    "b0": "File ▸ Load B0 map",
+    "vops": "File ▸ Load SAR matrices",
+    "sar_convention": "“SAR matrices” in Limits",
+    "calibration": "“Calibration” in the Pulse tab",
+}
+_CONTROLS = {name: f"“{text}”" for name, text in IMPORT_CONTROLS.items()} | _OTHER_CONTROLS
+_FLAG = re.compile(rf"(?<=[ (])--({'|'.join(_CONTROLS).replace('_', '-')})(?![\w-])")
+_WAYS = {
+    "File ▸ Geometry and units": DESCRIBING,
+    "File ▸ Load mask": ("mask_var",),
+    "File ▸ Load B0 map": ("b0_var", "b0_unit"),
+}
+
+
+def _options_in(text: str) -> list[str]:
+    return [flag.replace("-", "_") for flag in _FLAG.findall(text)]
+
+
+def names_an_import_control(text: str) -> bool:
+    return any(option in IMPORT_CONTROLS for option in _options_in(text))
 
 
 def without_flags(text: str) -> str:
-    text = text.replace("(--voxel-size)", "(File ▸ Open with options)")
-    return _FLAG.sub(lambda flag: f"“{_IMPORT_CONTROLS[flag[0]]}”", re.sub(r" \(--[\w-]+\)", "", text))
+    return _FLAG.sub(lambda flag: _CONTROLS[flag[1].replace("-", "_")], text)
 
 
-def with_way_to_options(text: str) -> str:
-    """For a message shown outside the import dialog."""
-    return text + " See File ▸ Open with options." if _FLAG.search(text) else text
+def with_way_to_controls(text: str) -> str:
+    """For a message outside the import dialog: each line also says where its control is."""
+
+    def led(line: str) -> str:
+        named = [option for option in _options_in(line) if option in IMPORT_CONTROLS]
+        way = next((way for way, own in _WAYS.items() if set(named) <= set(own)), "File ▸ Open with options")
+        return without_flags(line) + f" See {way}." * bool(named)
+
+    return "\n".join(map(led, text.split("\n")))

@@ -69,7 +69,7 @@ def open_project(path: Path) -> Project:
 def open_dataset(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
     """Maps from any file, a project included."""
     if len(paths) == 1 and is_project(Path(paths[0])):
-        return loader.attach(open_project(Path(paths[0])).dataset, options)
+        return loader.amend(open_project(Path(paths[0])).dataset, options)
     return loader.load(paths, options)
 
 

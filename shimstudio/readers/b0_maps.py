@@ -1,55 +1,147 @@
 """B0 maps from any array file, in Hz."""
 
 import math
+import re
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import AmbiguousInputError
+from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.geometry import Grid
-from shimstudio.fields.maps import HZ_PER_TESLA
+from shimstudio.fields.maps import HZ_PER_TESLA, Dataset, FieldMaps
 from shimstudio.fields.resample import resample_mean
 from shimstudio.readers import pairs, volumes
 from shimstudio.readers.containers.source import Log, Source, Variable
-from shimstudio.readers.options import B0_UNITS, LoadOptions
+from shimstudio.readers.options import LoadOptions
 
-_HZ_PER_UNIT = {"Hz": 1.0, "rad/s": 1 / (2 * math.pi), "T": HZ_PER_TESLA, "uT": HZ_PER_TESLA * 1e-6}
-# 15 µT is 640 Hz, more than a shimmed magnet leaves; 1e-3 is too much in tesla and nothing in Hz or µT.
-_MOST_MICROTESLA, _MOST_TESLA = 15.0, 1e-3
+_HZ_PER_UNIT = {
+    "Hz": 1.0,
+    "kHz": 1e3,
+    "rad/s": 1 / (2 * math.pi),
+    "T": HZ_PER_TESLA,
+    "uT": HZ_PER_TESLA * 1e-6,
+}
+_SPELLINGS = {
+    "kHz": r"khz",
+    "Hz": r"hz|hertz|(fieldmap|fmap|map)hz",
+    "rad/s": r"(fieldmap|fmap|map)?rad(ian)?s?( ?(per|p)? ?s(ec(ond)?)?)?",
+    "uT": r"u ?t|mu ?t|micro ?t(esla)?",
+    "T": r"tesla",
+    "ppm": r"ppm",
+}
+_NAMES = ("fieldmap", "fmap", "df", "offres", "offresonance", "deltaf", "freqmap")
+# What nine tenths of the ROI stay below. A head at 7 T has a few µT, and tens or hundreds of Hz.
+_MOST_TESLA, _MOST_MICROTESLA, _MOST_HERTZ = 1e-3, 8.0, 1000.0
+# 640 Hz, which such a head only just reaches.
+_PEAK_MICROTESLA = 15.0
+
+
+def has_b0_name(variable: Variable) -> bool:
+    words = pairs.words(variable.leaf)
+    return "b0" in variable.leaf or any("".join(words[:count]) in _NAMES for count in (1, 2))
 
 
 def named_as_b0(opened: Source, grid: Grid) -> list[Variable]:
-    named = (v for v in opened.variables if "b0" in v.leaf or v.leaf in ("fieldmap", "df", "offres"))
+    named = (v for v in opened.variables if has_b0_name(v) and "mask" not in v.leaf)
     return [variable for variable in named if volumes.fits(variable, opened, grid)]
 
 
-def read_b0(opened: Source, grid: Grid, options: LoadOptions, log: Log) -> Array:
+def read_b0(opened: Source, dataset: Dataset, options: LoadOptions, log: Log) -> Array:
+    grid = dataset.maps.grid
     offered = [opened.named(options.b0_var, "b0_var")] if options.b0_var else list(opened.variables)
     fitting = [variable for variable in offered if volumes.fits(variable, opened, grid)]
     if not fitting:
         raise volumes.misfit(offered[:12], opened, grid, "B0 map")
     named = [variable for variable in named_as_b0(opened, grid) if variable in fitting]
     variable = opened.choose(named or fitting, (), "B0 map", "b0_var")
-    values = variable.read()
-    unit = options.b0_unit or _unit(variable, values)
-    log.notes.append(f"B0: {variable.name} in {opened.path.name}, stored in {unit}.")
-    hertz = volumes.place(values, opened, grid, log, resample_mean) * np.float32(_HZ_PER_UNIT[unit])
+    stored = variable.read()
+    values = volumes.place(stored, opened, grid, log, resample_mean)
+    if options.b0_unit is None and _is_phase(opened, variable):
+        hertz = _from_phase_difference(values, stored, opened, log)
+    else:
+        unit = options.b0_unit or _unit(variable, opened, values, dataset.roi, log)
+        with np.errstate(over="ignore", invalid="ignore"):
+            hertz = values * np.float32(_hertz_per(unit, dataset.maps))
+        log.notes.append(f"B0: {variable.name} in {opened.path.name}, stored in {unit}.")
+    log.use(variable)
     if unknown := np.count_nonzero(~np.isfinite(hertz)):
         log.warnings.append(f"The B0 map has no value at {unknown:,} voxels; 0 Hz is used there.")
     return np.nan_to_num(hertz, posinf=0, neginf=0)
 
 
-def _unit(variable: Variable, values: Array) -> str:
-    if variable.unit in B0_UNITS:
+def _hertz_per(unit: str, maps: FieldMaps) -> float:
+    if unit != "ppm":
+        return _HZ_PER_UNIT[unit]
+    if maps.field_strength is None:
+        raise InputError("A B0 map in ppm needs the field strength. Set --field-strength.")
+    return 1e-6 * HZ_PER_TESLA * maps.field_strength
+
+
+def _spelled(text: str) -> str | None:
+    words = " ".join(pairs.words(text.replace("µ", "u").replace("μ", "u").replace("kHz", "khz")))
+    return next(
+        (unit for unit, spelling in _SPELLINGS.items() if re.search(rf"\b({spelling})\b", words)), None
+    )
+
+
+def _unit(variable: Variable, opened: Source, values: Array, roi: Array, log: Log) -> str:
+    if variable.unit in _HZ_PER_UNIT:
         return variable.unit
-    spelled = {"hz": "Hz", "tesla": "T", "ut": "uT", "microtesla": "uT"}
-    for word in pairs.words(f"{variable.unit} {variable.name} {variable.path.name}".lower()):
-        if word in spelled:
-            return spelled[word]
-    reach = float(np.abs(values).max(where=np.isfinite(values), initial=0))
-    if reach == 0 or reach > _MOST_MICROTESLA:
+    known = np.isfinite(values) & (values != 0)
+    magnitudes = np.abs(values[known & roi if np.any(known & roi) else known])
+    bulk = float(np.percentile(magnitudes, 90)) if magnitudes.size else 0.0
+    # The name of a file with several arrays does not speak for one of them.
+    for text in (variable.unit, variable.name, variable.path.name * (len(opened.variables) == 1)):
+        # A name's "tesla" may be that of the magnet.
+        if (unit := _spelled(text)) and (unit != "T" or bulk < _MOST_TESLA):
+            return unit
+    if bulk < _MOST_TESLA:
+        return "T" if bulk else "Hz"
+    what = f"The B0 map in {variable.path.name} states no unit"
+    if bulk > _MOST_HERTZ:
+        raise AmbiguousInputError(f"{what}, and much of it reaches {bulk:.0f}.", "b0_unit", ("Hz", "rad/s"))
+    if bulk > _MOST_MICROTESLA and np.abs(values[known]).max() > _PEAK_MICROTESLA:
+        log.warnings.append(f"{what}, and is taken as Hz. If it is in rad/s, set --b0-unit.")
         return "Hz"
-    if reach < _MOST_TESLA:
-        return "T"
-    question = f"The B0 map in {variable.path.name} reaches {reach:.3g}, which could be Hz or µT."
-    raise AmbiguousInputError(question, "b0_unit", B0_UNITS)
+    question = f"{what}. Most of the ROI is below {bulk:.3g}, which could be Hz or µT."
+    raise AmbiguousInputError(question, "b0_unit", ("Hz", "uT", "rad/s"))
+
+
+def _is_phase(opened: Source, variable: Variable) -> bool:
+    """A converted map may keep the sidecar of its phase images, but then it states its unit."""
+    name = variable.path.name.lower()
+    marked = re.search(r"\b(PHASE|P)\b", str(opened.metadata.get("ImageType", "")).upper())
+    stated = variable.unit.lower() in ("rad", "radians") or not (_spelled(variable.unit) or _spelled(name))
+    return bool(stated and (marked or "phasediff" in name.replace("_", "")))
+
+
+def _from_phase_difference(values: Array, stored: Array, opened: Source, log: Log) -> Array:
+    name = opened.path.name
+    try:
+        delay = float(opened.metadata["EchoTime2"]) - float(opened.metadata["EchoTime1"])
+    except (KeyError, TypeError, ValueError):
+        delay = math.nan
+    if not 1e-5 < abs(delay) < 0.1:
+        raise InputError(
+            f"{name} is a phase, which gives B0 only with both echo times. Put EchoTime1 and EchoTime2, in "
+            "seconds, into its .json sidecar; or if it is a B0 map already, set --b0-unit."
+        )
+    finite = stored[np.isfinite(stored)]
+    low, high = float(finite.min(initial=0)), float(finite.max(initial=0))
+    whole = np.array_equal(finite, np.rint(finite))
+    if not whole and max(-low, high) <= math.pi + 0.01:
+        turns = values / (2 * math.pi)
+    elif (whole and -4096 <= low < 0 and high <= 4096) or not finite.any():
+        turns = values / 8192
+    elif whole and low == 0 and 4000 < high < 4096:  # The scanner's own integers, without their rescaling.
+        turns = (values - 2048) / 4096
+    else:
+        raise InputError(
+            f"{name} is a phase difference from {low:g} to {high:g}, which is neither radians nor Siemens' "
+            "−4096 to 4094. Convert it to Hz, and set --b0-unit."
+        )
+    log.notes.append(f"B0: {name}, a phase difference over {1e3 * delay:.3g} ms.")
+    log.warnings.append(
+        f"{name} is a phase difference, which wraps at ±{0.5 / abs(delay):.0f} Hz. It was not unwrapped."
+    )
+    return (turns / delay).astype(np.float32)

@@ -13,15 +13,16 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.readers import pairs
 from shimstudio.readers.containers import source
-from shimstudio.readers.containers.opening import ENDINGS, open_source
+from shimstudio.readers.containers.opening import ENDINGS
 from shimstudio.readers.containers.source import Source, Variable, shape_text
 
 _ENDING = re.compile("(" + "|".join(map(re.escape, ENDINGS)) + ")$", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d+)")
 # Numbers that count something else than channels.
 _OTHER_COUNTERS = re.compile(
-    r"(sub|subj|subject|ses|run|scan|slice|echo|head|[^a-z]e|^b|[^a-z]b)[-_ ]?$", re.IGNORECASE
+    r"(sub|subj|subject|ses|run|scan|slice|echo|head|vol|rep|[^a-z]e|^b|[^a-z]b)s?[-_ ]?$", re.IGNORECASE
 )
+_CHANNEL_COUNTERS = re.compile(r"(ch|chan|channel|tx|coil|port|elem|element)[-_ ]?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,26 @@ class FileSet:
 
 def stem(path: Path) -> str:
     return _ENDING.sub("", path.name)
+
+
+def counts_something_else(before: str) -> bool:
+    """Of the number that follows this part of a name."""
+    return bool(_OTHER_COUNTERS.search(before))
+
+
+def counts_channels(before: str) -> bool:
+    return bool(_CHANNEL_COUNTERS.search(before))
+
+
+def names_a_channel(path: Path) -> bool:
+    """Such as b1_ch3, with a b1_ch1 beside it; b1_tx8 alone more likely holds eight."""
+    name = stem(path)
+    firsts = [
+        name[: found.start()] + "1".zfill(len(found[0]) * found[0].startswith("0")) + name[found.end() :]
+        for found in _NUMBER.finditer(name)
+        if counts_channels(name[: found.start()])
+    ]
+    return any(stem(file) in firsts for file in array_files(path.parent))
 
 
 def array_files(folder: Path) -> list[Path]:
@@ -65,7 +86,7 @@ def numbered_with(path: Path) -> list[Path]:
         before, after = "".join(parts[:position]), "".join(parts[position + 1 :])
         pattern = re.compile(rf"{re.escape(before)}\d+{re.escape(after)}")
         series = [file for file in files if pattern.fullmatch(stem(file)) and file.suffix == path.suffix]
-        if len(series) > 1 and not _OTHER_COUNTERS.search(before):
+        if len(series) > 1 and not counts_something_else(before):
             return in_channel_order(series)
     return [path]
 
@@ -109,26 +130,35 @@ def sort_out(paths: Sequence[Path]) -> FileSet:
     return FileSet(in_channel_order(first), in_channel_order(second), found[0].polar)
 
 
-def open_channels(paths: Sequence[Path], var: str | None) -> Source:
-    """One file as it is, or several as a single array with the channels last."""
-    sources = [open_source(path) for path in paths]
+def as_channels(sources: Sequence[Source], var: str | None) -> Source:
+    """One file as it is, or the first of several, with its maps joined by the others' on a last axis."""
+    lead = sources[0]
     if len(sources) == 1:
-        return sources[0]
-    variables = [_channel_variable(opened, var) for opened in sources]
-    lead, shape = sources[0], variables[0].shape
-    for opened, variable in zip(sources, variables, strict=True):
+        return lead
+    own = [_channel_variables(opened, var) for opened in sources]
+    for opened, variables in zip(sources, own, strict=True):
         same_place = (
             lead.affine is None or opened.affine is None or np.allclose(opened.affine, lead.affine, atol=0.01)
         )
-        if variable.shape != shape or variable.is_complex != variables[0].is_complex or not same_place:
+        if (
+            [v.shape for v in variables] != [v.shape for v in own[0]]
+            or not same_place
+            or variables[0].is_complex != own[0][0].is_complex
+        ):
             raise InputError(
                 f"{opened.path.name} differs from {lead.path.name} in shape, type or position. Use one scan."
             )
-    if len(source.squeeze(shape[3:])):
+    if len(source.squeeze(own[0][0].shape[3:])):
         raise InputError(
-            f"{lead.path.name} ({shape_text(shape)}) already has several channels. Open it alone."
+            f"{lead.path.name} ({shape_text(own[0][0].shape)}) already has several channels. Open it alone."
         )
-    spatial = (*shape, 1, 1)[:3]
+    rest = [variable for variable in lead.variables if variable not in own[0] and not variable.is_complex]
+    kind = f"{len(sources)} {lead.kind} files, one per channel ({lead.path.name} to {sources[-1].path.name})"
+    return replace(lead, kind=kind, variables=[*map(_stacked, zip(*own, strict=True)), *rest])
+
+
+def _stacked(variables: Sequence[Variable]) -> Variable:
+    spatial = (*variables[0].shape, 1, 1)[:3]
 
     def fetch(dtype: Any) -> Array:
         values = np.empty((*spatial, len(variables)), dtype, order="F")
@@ -136,20 +166,22 @@ def open_channels(paths: Sequence[Path], var: str | None) -> Source:
             values[..., channel] = variable.read(dtype).reshape(spatial)
         return values
 
-    stacked = replace(variables[0], shape=(*spatial, len(variables)), fetch=fetch)
-    kind = f"{len(paths)} {lead.kind} files, one per channel ({paths[0].name} to {paths[-1].name})"
-    return replace(lead, kind=kind, variables=[stacked], spatial_first=True)
+    return replace(variables[0], shape=(*spatial, len(variables)), fetch=fetch)
 
 
-def _channel_variable(opened: Source, var: str | None) -> Variable:
+def _channel_variables(opened: Source, var: str | None) -> list[Variable]:
+    """One channel's map, or its two parts."""
+    images = {variable.name: variable for variable in opened.variables if variable.is_image}
+    whole = [[variable] for variable in images.values() if variable.is_complex]
+    real = [name for name, variable in images.items() if not variable.is_complex]
+    paired = [[images[pair.first], images[pair.second]] for pair in pairs.find_pairs(real)]
     if var is not None:
-        return opened.named(var, "var")
-    images = [variable for variable in opened.variables if len(variable.squeezed) >= 2]
-    images = [variable for variable in images if variable.is_complex] or images
-    if not images:
+        named = opened.named(var, "var")
+        return next((parts for parts in paired if named in parts), [named])
+    offered = whole or paired or [[images[name]] for name in real]
+    if not offered:
         raise InputError(f"{opened.path.name} holds no image: {opened.contents()}. Choose other files.")
-    if len(images) > 1:
-        raise AmbiguousInputError(
-            f"{opened.path.name} holds several images.", "var", [v.name for v in images]
-        )
-    return images[0]
+    if len(offered) > 1:
+        question = f"{opened.path.name} holds several images."
+        raise AmbiguousInputError(question, "var", [parts[0].name for parts in offered])
+    return offered[0]

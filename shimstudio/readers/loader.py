@@ -3,16 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
 from shimstudio.fields import roi as roi_operations
-from shimstudio.fields.maps import Dataset
-from shimstudio.readers import b0_maps, masks, sar_matrices
+from shimstudio.fields.geometry import Grid
+from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
+from shimstudio.readers import b0_maps, checks, file_sets, masks, sar_matrices
 from shimstudio.readers.containers.opening import open_source
 from shimstudio.readers.containers.source import Log, Source
-from shimstudio.readers.layouts.general.layout import read_maps
-from shimstudio.readers.options import NO_MASK, FilePath, LoadOptions
+from shimstudio.readers.isocentre import with_isocentre
+from shimstudio.readers.layouts.reading import Reading
+from shimstudio.readers.layouts.table import read_maps
+from shimstudio.readers.options import B1_UNITS, NO_MASK, FilePath, LoadOptions
 from shimstudio.simulate import examples
+
+# Options that pick something out of a file must be heeded. The others only describe it, if it is there.
+_PICKING = ("var", "channel_axis", "set", "phase", "imag")
+_DESCRIBING = ("halves", "phase_unit", "voxel_order", "image_numbering", "rotation")
 
 
 def load(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
@@ -20,53 +29,51 @@ def load(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
     if not paths or not str(paths[0]):
         raise InputError("No maps were given. Name a file, a DICOM folder, or example:head.")
     if str(paths[0]).startswith(examples.PREFIX):
-        return attach(examples.load_example(str(paths[0]), cubic_size(options)), options)
+        example = examples.load_example(str(paths[0]), cubic_size(options))
+        return amend(example, replace(options, voxel_size=None))
     log = Log()
     mask_source = _open(options.mask, log)
-    maps, opened = read_maps([Path(path) for path in paths], options, mask_source, log)
-    roi = None
-    if mask_source is not None or options.mask_var not in (None, NO_MASK):
-        roi = masks.read_mask(mask_source or opened, maps.grid, options.mask_var, log)
-    elif options.mask_var is None:
-        roi = masks.embedded_mask(opened, maps.grid, log)
-    if roi is None:
-        roi = roi_operations.automatic(maps)
-        log.notes.append("ROI: automatic, where the field is smooth and not faint.")
-    dataset = Dataset(maps, roi)
-    if options.b0 is None and (options.b0_var or b0_maps.named_as_b0(opened, maps.grid)):
-        try:
-            dataset = replace(dataset, b0=b0_maps.read_b0(opened, maps.grid, options, log))
-        except AmbiguousInputError as error:  # A shim needs no B0, so this must not keep the maps shut.
-            log.warnings.append(f"No B0 map is used. {error}")
-    named = [v for v in sar_matrices.fitting(opened, maps.channels) if v.leaf in sar_matrices.USUAL_NAMES]
-    if options.vops is None and (options.vops_var or (len(named) == 1 and named[0].is_complex)):
-        dataset = replace(dataset, sar=sar_matrices.read_sar(opened, maps.channels, options, log))
-    return attach(_logged(dataset, log), replace(options, mask=None))
+    reading = read_maps([Path(path) for path in paths], options, mask_source, log)
+    log.opened(reading.source)
+    _account_for(options, reading.heeded, reading.label, log)
+    maps = _maps(reading, options, log)
+    checks.check_maps(maps, reading.label, log)
+    dataset = Dataset(maps, _roi(reading, maps, mask_source, options, log), scanner=reading.scanner)
+    checks.check_roi(dataset, log)
+    if options.b0 is None:
+        dataset = replace(dataset, b0=_own_b0(reading, dataset, options, log))
+    if options.vops is None:
+        dataset = replace(dataset, sar=_own_sar(reading, maps.channels, options, log))
+    dataset = _attach(dataset, replace(options, mask=None), log)
+    checks.name_unused(reading.source, dataset, log)
+    return _logged(dataset, options, log)
 
 
-def attach(dataset: Dataset, options: LoadOptions) -> Dataset:
-    """`dataset` with the mask, B0 map and SAR matrices from the files that `options` name."""
+def amend(dataset: Dataset, options: LoadOptions) -> Dataset:
+    """An example, a project or the open maps, with what `options` add or change."""
     log, maps = Log(), dataset.maps
-    if opened := _open(options.mask, log):
-        dataset = replace(dataset, roi=masks.read_mask(opened, maps.grid, options.mask_var, log))
-    if opened := _open(options.b0, log):
-        dataset = replace(dataset, b0=b0_maps.read_b0(opened, maps.grid, options, log))
-    if opened := _open(options.vops, log):
-        dataset = replace(dataset, sar=sar_matrices.read_sar(opened, maps.channels, options, log))
-    return _logged(dataset, log)
-
-
-def _open(path: FilePath | None, log: Log) -> Source | None:
-    if path is None:
-        return None
-    opened = open_source(Path(path))
-    log.warnings += opened.warnings
-    return opened
-
-
-def _logged(dataset: Dataset, log: Log) -> Dataset:
-    warnings = tuple(dict.fromkeys([*dataset.warnings, *log.warnings]))
-    return replace(dataset, notes=(*dataset.notes, *log.notes), warnings=warnings)
+    _account_for(
+        options, frozenset({"channel_axis"} if options.channel_axis in (3, -1) else ()), maps.title, log
+    )
+    for name, file in (("mask_var", "mask"), ("b0_var", "b0"), ("vops_var", "vops")):
+        if getattr(options, name) not in (None, NO_MASK) and getattr(options, file) is None:
+            raise InputError(f"{maps.title} has no variables for {options.given(name)[0]}. Add --{file}.")
+    if options.given("voxel_size", "isocentre", "b1_unit", "field_strength"):
+        grid = _resized(maps.grid, options, maps.title, log)
+        maps = replace(
+            maps,
+            grid=replace(grid, isocentre=options.isocentre or grid.isocentre),
+            unit=_unit(options.b1_unit or maps.unit),
+            field_strength=options.field_strength or maps.field_strength,
+        )
+        dataset = replace(dataset, maps=maps)
+    if options.mask is None and options.mask_var == NO_MASK:
+        dataset = replace(dataset, roi=_automatic_roi(maps, log))
+    if options.sar_convention and dataset.sar is not None:
+        dataset = replace(dataset, sar=replace(dataset.sar, convention=options.sar_convention))
+    if options.b0_unit and options.b0 is None and dataset.b0 is not None:
+        log.warnings.append(f"The B0 map of {maps.title} is in Hz already, so --b0-unit has no effect.")
+    return _logged(_attach(dataset, options, log), options, log)
 
 
 def cubic_size(options: LoadOptions) -> float | None:
@@ -74,3 +81,133 @@ def cubic_size(options: LoadOptions) -> float | None:
     if len(sizes) != 1:
         raise InputError("Examples have cubic voxels. Give one voxel size.")
     return sizes.pop()
+
+
+def _account_for(options: LoadOptions, heeded: frozenset[str], label: str, log: Log) -> None:
+    if unheeded := options.given(*(name for name in _PICKING if name not in heeded)):
+        raise InputError(f"{label} has nothing for {unheeded[0]} to choose. Leave it unset.")
+    for flag in options.given(*(name for name in _DESCRIBING if name not in heeded)):
+        log.warnings.append(f"{label} does not need {flag}, which has no effect.")
+
+
+def _maps(reading: Reading, options: LoadOptions, log: Log) -> FieldMaps:
+    opened, (x, y, z, _) = reading.source, reading.data.shape
+    if reading.grid is not None:
+        grid = reading.grid
+    else:
+        grid = (
+            Grid.centred((x, y, z), opened.voxel_size)
+            if opened.affine is None
+            else Grid((x, y, z), opened.affine)
+        )
+    if "voxel_size" not in reading.heeded:
+        grid = _resized(grid, options, opened.path.name, log)
+    if not grid.sized:
+        log.notes.append("The voxel size is unknown. Shims do not need it; pulses do.")
+    return FieldMaps(
+        reading.data,
+        with_isocentre(grid, opened, options.isocentre, log),
+        file_sets.stem(opened.path) or opened.path.resolve().name,
+        _unit(options.b1_unit or reading.unit),
+        simulated=reading.simulated or bool(opened.metadata.get("simulated")),
+        field_strength=options.field_strength
+        or _tesla(reading.field_strength or opened.metadata.get("MagneticFieldStrength")),
+    )
+
+
+def _resized(grid: Grid, options: LoadOptions, name: str, log: Log) -> Grid:
+    if options.voxel_size is None:
+        return grid
+    if grid.oriented:
+        log.warnings.append(f"{name} has its own geometry, so the given voxel size is ignored.")
+        return grid
+    return Grid.centred(grid.shape, options.voxel_size)
+
+
+def _unit(stated: str) -> str:
+    unit = stated.replace("µ", "u").replace("μ", "u")
+    return unit if unit in B1_UNITS and unit != "a.u." else ""
+
+
+def _tesla(stated: Any) -> float | None:
+    try:
+        return float(stated) if 0.01 <= float(stated) <= 25 else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _roi(
+    reading: Reading, maps: FieldMaps, mask_source: Source | None, options: LoadOptions, log: Log
+) -> Array:
+    if mask_source is not None or options.mask_var not in (None, NO_MASK):
+        return masks.read_mask(mask_source or reading.source, maps.grid, options.mask_var, log)
+    roi = None
+    if options.mask_var is None and reading.mask_name is not None:
+        roi = masks.read_mask(reading.source, maps.grid, reading.mask_name, log)
+        if not roi.any():
+            log.warnings.append(f"{reading.mask_name} is empty, so the ROI is an automatic one.")
+            roi = None
+    elif options.mask_var is None:
+        roi = masks.embedded_mask(reading.source, maps.grid, log)
+    return _automatic_roi(maps, log) if roi is None else roi
+
+
+def _automatic_roi(maps: FieldMaps, log: Log) -> Array:
+    log.notes.append("ROI: automatic, where the field is smooth and not faint.")
+    return roi_operations.automatic(maps)
+
+
+def _own_b0(reading: Reading, dataset: Dataset, options: LoadOptions, log: Log) -> Array | None:
+    name = options.b0_var or reading.b0_name
+    if name is None and not b0_maps.named_as_b0(reading.source, dataset.maps.grid):
+        return None
+    try:
+        return b0_maps.read_b0(reading.source, dataset, replace(options, b0_var=name), log)
+    except InputError as error:
+        if options.given("b0_var", "b0_unit"):
+            raise
+        log.warnings.append(f"No B0 map is used. {error}")  # A shim needs none, so the maps still open.
+        return None
+
+
+def _own_sar(reading: Reading, channels: int, options: LoadOptions, log: Log) -> SarMatrices | None:
+    opened = reading.sar_source or reading.source
+    named = [v for v in sar_matrices.fitting(opened, channels) if v.leaf in sar_matrices.USUAL_NAMES]
+    if not (options.vops_var or reading.sar_source or (len(named) == 1 and named[0].is_complex)):
+        return None
+    try:
+        return sar_matrices.read_sar(opened, channels, options, log)
+    except InputError as error:
+        if options.vops_var:
+            raise
+        log.warnings.append(f"No SAR matrices are used. {error}")
+        return None
+
+
+def _attach(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
+    """`dataset` with the mask, B0 map and SAR matrices from the files that `options` name."""
+    if opened := _open(options.mask, log):
+        dataset = replace(dataset, roi=masks.read_mask(opened, dataset.maps.grid, options.mask_var, log))
+        checks.check_roi(dataset, log)
+    if opened := _open(options.b0, log):
+        dataset = replace(dataset, b0=b0_maps.read_b0(opened, dataset, options, log))
+    if opened := _open(options.vops, log):
+        dataset = replace(dataset, sar=sar_matrices.read_sar(opened, dataset.maps.channels, options, log))
+    return dataset
+
+
+def _open(path: FilePath | None, log: Log) -> Source | None:
+    if path is None:
+        return None
+    opened = open_source(Path(path))
+    log.opened(opened)
+    return opened
+
+
+def _logged(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
+    if options.b0_unit and dataset.b0 is None:
+        log.warnings.append("There is no B0 map, so --b0-unit has no effect.")
+    if options.sar_convention and dataset.sar is None:
+        log.warnings.append("There are no SAR matrices, so --sar-convention has no effect.")
+    warnings = tuple(dict.fromkeys([*dataset.warnings, *log.warnings]))
+    return replace(dataset, notes=(*dataset.notes, *dict.fromkeys(log.notes)), warnings=warnings)

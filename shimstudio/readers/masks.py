@@ -1,4 +1,7 @@
-"""Masks from any array file, and to NIfTI."""
+"""Masks from any array file."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,17 +13,23 @@ from shimstudio.readers.containers.source import Log, Source, Variable
 from shimstudio.readers.options import NO_MASK
 
 _USUAL_NAMES = ("mask", "m", "maskms", "mask0", "brainmask", "roi")
+# An array larger than this is not read just to see whether it is a mask.
+_MOST_VOXELS = 2**23
 
 
-def _named_as_mask(variable: Variable) -> bool:
+def named_as_mask(variable: Variable) -> bool:
     return variable.leaf in _USUAL_NAMES or "mask" in variable.leaf
 
 
 def candidates(opened: Source, name: str | None, by_name: bool) -> list[Variable]:
     """What may be the mask, before the shape of the maps is known."""
-    if name is not None:
-        return [] if name == NO_MASK else [opened.named(name, "mask_var")]
-    return [v for v in opened.variables if not v.is_complex and (_named_as_mask(v) or not by_name)]
+    if name not in (None, NO_MASK):
+        return [opened.named(name or "", "mask_var")]
+    real = [variable for variable in opened.variables if not variable.is_complex and variable.squeezed]
+    named = [variable for variable in real if named_as_mask(variable)]
+    if not by_name:
+        return named or real
+    return named or _mask_like([v for v in real if v.is_image and 16 < math.prod(v.shape) <= _MOST_VOXELS])
 
 
 def _two_valued(values: Array) -> bool:
@@ -38,13 +47,12 @@ def read_mask(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
 
 def embedded_mask(opened: Source, grid: Grid, log: Log) -> Array | None:
     """The mask that the maps' own file holds, if any."""
-    if opened.spatial_first:
-        return None
-    fitting = _mask_like([variable for variable in opened.variables if volumes.fits(variable, opened, grid)])
+    rest = replace(opened, variables=log.unused(opened))
+    fitting = _mask_like([variable for variable in rest.variables if volumes.fits(variable, opened, grid)])
     if fitting:
         return _read(fitting, opened, grid, log)
-    for variable in candidates(opened, None, by_name=True):
-        if len(variable.squeezed) >= 2:
+    for variable in candidates(rest, None, by_name=True):
+        if math.prod(variable.shape) > 16:
             log.warnings.append(
                 f"{variable} does not have the shape of the maps, and is not used as the ROI."
             )
@@ -55,12 +63,13 @@ def _mask_like(variables: list[Variable]) -> list[Variable]:
     def is_binary(values: Array) -> bool:
         return _two_valued(values) and 0 < int(np.count_nonzero(np.nan_to_num(values))) < values.size
 
-    return [variable for variable in variables if _named_as_mask(variable) or is_binary(variable.read())]
+    return [variable for variable in variables if named_as_mask(variable) or is_binary(variable.read())]
 
 
 def _read(fitting: list[Variable], opened: Source, grid: Grid, log: Log) -> Array:
     variable = opened.choose(fitting, _USUAL_NAMES, "mask", "mask_var")
-    label = f"{variable.name} in {opened.path.name}" if len(opened.variables) > 1 else opened.path.name
+    label = opened.label(variable)
+    log.use(variable)
     log.notes.append(f"ROI: {label}.")
     if others := [other.name for other in fitting if other is not variable]:
         log.warnings.append(

@@ -1,6 +1,7 @@
 """Local-SAR matrices (virtual observation points) from any array file."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from shimstudio.readers.containers.source import Log, Source, Variable
 from shimstudio.readers.options import LoadOptions
 
 USUAL_NAMES = ("vop", "vops", "zz", "q")
-_SIEMENS_LOCAL_SAR = 6
+_SIEMENS_LOCAL_SAR, _SIEMENS_POWER = 6, 8
 
 
 def _hermitian_stack(values: Array) -> Array | None:
@@ -56,12 +57,30 @@ def read_sar(opened: Source, channels: int, options: LoadOptions, log: Log) -> S
     if stack is None or stack.shape[1] != channels or not stack.any():
         raise InputError(f"{variable.name} in {name} is zero or not Hermitian, so it holds no SAR matrices.")
     types = next((v for v in opened.variables if v.leaf == "zztype" and variable.leaf == "zz"), None)
+    log.use(variable)
+    limits: dict[str, Any] = {}
     if types is not None:
-        local = types.read().ravel() == _SIEMENS_LOCAL_SAR
-        if len(local) != len(stack) or not local.any():
+        kinds = types.read().ravel()
+        if len(kinds) != len(stack) or _SIEMENS_LOCAL_SAR not in kinds:
             raise InputError(f"ZZtype in {name} marks none of ZZ as local SAR (type 6). Choose another file.")
-        stack = stack[local]
+        stated = _siemens_limits(opened)
+        limits["limit"] = stated.get(_SIEMENS_LOCAL_SAR)
+        if _SIEMENS_POWER in stated and _SIEMENS_POWER in kinds:
+            limits |= {
+                "power_matrices": stack[kinds == _SIEMENS_POWER],
+                "power_limit": stated[_SIEMENS_POWER],
+            }
+        stack = stack[kinds == _SIEMENS_LOCAL_SAR]
     # Public tools disagree on whether Siemens matrices or their conjugates go with the maps.
     convention = options.sar_convention or ("larger" if variable.leaf == "zz" else "as-stored")
     log.notes.append(f"SAR: {len(stack)} matrices from {variable.name} in {name}; convention: {convention}.")
-    return SarMatrices(stack, convention, name)
+    return SarMatrices(stack, convention, name, **limits)
+
+
+def _siemens_limits(opened: Source) -> dict[float, float]:
+    """The limit for each ZZtype."""
+    found = [opened.matching(name) for name in ("VOPTypeLimitID", "VOPTypeLimit")]
+    if not all(found):
+        return {}
+    kinds, limits = (each[0].read(complex).real.ravel().tolist() for each in found)
+    return {kind: limit for kind, limit in zip(kinds, limits, strict=False) if 0 < limit < math.inf}

@@ -28,7 +28,7 @@ def write_nifti(path: Path, values: Array, grid: Grid, description: str) -> None
         directions = grid.affine[:3, :3] / grid.voxel_size
         # A qform cannot hold a shear, and a wrong one is worse than none.
         image.set_qform(grid.affine, int(np.allclose(directions.T @ directions, np.eye(3), atol=1e-4)))
-    header.set_xyzt_units("mm")
+    header.set_xyzt_units("mm" if grid.sized else "unknown")
     header["descrip"] = description.encode("ascii", "replace")[:79]
     with atomic_path(path) as scratch:
         compressed = path.suffix.lower() == ".gz"

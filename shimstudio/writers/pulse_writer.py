@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from shimstudio._base.errors import InputError
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulse import Pulse, geometry_doubt
 from shimstudio.design.timing import RASTER
 from shimstudio.design.waveforms import build_waveforms
 from shimstudio.fields.maps import Dataset
@@ -25,6 +25,8 @@ def pulse_json(pulse: Pulse, trial: int = 0) -> dict[str, Any]:
 
 def write_pulse(path: Path, pulse: Pulse, dataset: Dataset) -> None:
     ending = path.suffix.lower()
+    if ending != ".json" and (doubt := geometry_doubt(pulse, dataset)):
+        raise InputError(f"{path.name} was not written. {doubt}")
     if ending == ".json":
         write_json(path, results_json([pulse_json(pulse)], dataset.maps))
     elif ending == ".seq":

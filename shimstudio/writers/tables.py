@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from shimstudio.analysis.metrics import Metrics
-from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.fields.maps import Dataset, FieldMaps, Scanner
 from shimstudio.readers.containers.source import shape_text
 
 
@@ -30,6 +30,20 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(lines)
 
 
+def _scanner_json(dataset: Dataset) -> dict[str, Any] | None:
+    """What the Siemens files state."""
+    scanner, sar = dataset.scanner or Scanner(), dataset.sar
+    weights = scanner.coil_weights
+    facts = {
+        "coil_weights": None if weights is None else [[w.real, w.imag] for w in weights.tolist()],
+        "max_volts": scanner.max_volts,
+        "max_gradient": scanner.max_gradient,
+        "max_slew": scanner.max_slew,
+        "max_local_sar": sar and sar.limit,
+    }
+    return facts if any(facts.values()) else None
+
+
 def dataset_json(dataset: Dataset) -> dict[str, Any]:
     maps, grid = dataset.maps, dataset.maps.grid
     usable = dataset.usable_counts()
@@ -43,12 +57,16 @@ def dataset_json(dataset: Dataset) -> dict[str, Any]:
         "voxel_size": grid.voxel_size.tolist(),
         "affine": grid.affine.tolist(),
         "oriented": grid.oriented,
+        "voxel_size_known": grid.sized,
+        "isocentre": None if grid.isocentre is None else list(grid.isocentre),
+        "slice_positions": grid.slice_positions(2).tolist(),
         "roi_voxels": int(dataset.roi.sum()),
         "voxels": int(usable.sum()),
         "unusable_voxels": int(dataset.roi.sum() - usable.sum()),
         "voxels_per_slice": usable.tolist(),
         "b0_range_hz": None if dataset.b0 is None else [float(dataset.b0.min()), float(dataset.b0.max())],
         "sar_matrices": 0 if dataset.sar is None else len(dataset.sar.matrices),
+        "scanner_files": _scanner_json(dataset),
         "notes": list(dataset.notes),
         "warnings": list(dataset.warnings),
     }
@@ -66,4 +84,8 @@ def dataset_text(dataset: Dataset) -> str:
         "B0": "{:.0f} to {:.0f} Hz".format(*facts["b0_range_hz"]) if facts["b0_range_hz"] else "none",
         "SAR": f"{facts['sar_matrices']} matrices" if dataset.sar else "none",
     }
+    units = {"max_volts": "V", "max_gradient": "mT/m", "max_slew": "T/m/s", "max_local_sar": "W/kg"}
+    stated = facts["scanner_files"] or {}
+    if limits := [f"{stated[key]:g} {unit}" for key, unit in units.items() if stated.get(key)]:
+        lines["Limits"] = ", ".join(limits) + ", by the scanner's files"
     return "\n".join([*(f"{name + ':':10}{value}" for name, value in lines.items()), "", *dataset.notes])

@@ -3,20 +3,19 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
-from shimstudio.fields.maps import Dataset
 from shimstudio.gui.files import dialogs
 from shimstudio.gui.files.dialogs import Waiter
-from shimstudio.gui.files.import_dialog import ImportDialog
+from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.model.jobs import Jobs
 from shimstudio.gui.model.workspace import Workspace
-from shimstudio.gui.wording import with_way_to_options, without_flags
+from shimstudio.gui.wording import names_an_import_control, without_flags
 from shimstudio.project import storage
 from shimstudio.project.project import Project
 from shimstudio.readers import loader
@@ -29,8 +28,6 @@ HEAD = PREFIX + "head"
 # On the head's central slice, exact GS ends in a null from this start and inexact GS does not.
 SHOWCASE = Settings(init="random", seed=1)
 _RECENT = 10
-# For each load option that names a file: what it fills in the dataset, and the options that go with it.
-_EXTRAS = {"mask": ("roi", "mask_var"), "b0": ("b0", "b0_var", "b0_unit"), "vops": ("sar", "vops_var")}
 
 
 def recent_files() -> list[list[str]]:
@@ -65,8 +62,10 @@ class Documents(QObject):
     def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs, waiter: Waiter) -> None:
         super().__init__(window)
         self._window, self._workspace, self._waiter = window, workspace, waiter
-        self._lane, self._preview_lane = jobs.lane("Opening"), jobs.lane()
-        self.source = ""
+        self._lane, self.preview_lanes = jobs.lane("Opening"), (jobs.lane(), jobs.lane())
+        # What the open maps were read from, and how. A project has no paths.
+        self.paths: Sequence[str | Path] = ()
+        self.options = LoadOptions()
 
     def open(self, paths: Sequence[str | Path], then: Callable[[], object] | None = None) -> None:
         """What is open stays until the new file has been read. `then` replaces the signal `opened`."""
@@ -85,31 +84,6 @@ class Documents(QObject):
         paths = dialogs.choose_files(self._window, "Open B1+ maps or a project", "Maps and projects", endings)
         if paths:
             (self._import if with_options else self.open)(paths)
-
-    def attach(self, option: str, paths: Sequence[Path] = ()) -> None:
-        """A "mask", "b0" or "vops" file for the open maps."""
-        paths = paths or dialogs.choose_files(self._window, "Load", "Arrays", ENDINGS)
-        if not paths:
-            return
-        old, (name, *related) = self._workspace.project.dataset, _EXTRAS[option]
-
-        def read(options: LoadOptions) -> Dataset:
-            named: dict[str, Any] = {option: paths[0]}
-            return loader.attach(replace(old, warnings=()), replace(options, **named))
-
-        try:
-            new = self._waiter.wait("Reading the file", lambda: read(LoadOptions()))
-        except AmbiguousInputError:
-            dialog = ImportDialog(self._window, self._preview_lane, paths[0], read, tuple(related))
-            new = dialog.dataset if dialogs.run_dialog(dialog) else None
-        if new is not None and self._workspace.project.dataset.maps is old.maps:
-            changes = {
-                name: getattr(new, name),
-                "notes": new.notes,
-                "warnings": (*old.warnings, *new.warnings),
-            }
-            self._workspace.edit(f"load {paths[0].name}", **changes)
-            self.warned.emit("\n".join(new.warnings))
 
     def save(self, rename: bool = False) -> bool:
         project, path = self._workspace.project, self._workspace.path
@@ -139,21 +113,24 @@ class Documents(QObject):
         return True
 
     def _adopt(
-        self, project: Project, paths: Sequence[str | Path], then: Callable[[], object] | None
+        self,
+        project: Project,
+        paths: Sequence[str | Path],
+        then: Callable[[], object] | None,
+        options: LoadOptions | None = None,
     ) -> None:
         if self._waiter.busy or not self.may_discard():
             return
         saved = Path(paths[0]) if paths and storage.is_project(Path(paths[0])) else None
-        self.source = str(paths[0]) if paths else ""
+        self.paths, self.options = () if saved else paths, options or LoadOptions()
         self._workspace.open(project, saved)
         if paths:
             _remember(paths)
-        self.warned.emit("" if saved else "\n".join(map(with_way_to_options, project.dataset.warnings)))
+        self.warned.emit("" if saved else "\n".join(project.dataset.warnings))
         (then or self.opened.emit)()
 
     def _explain(self, error: InputError, paths: Sequence[str | Path]) -> None:
-        # A message that names a flag is one that the import options can answer.
-        answers = ("OK",) if " --" not in str(error) else ("Import options…", "Cancel")
+        answers = ("Import options…", "Cancel") if names_an_import_control(str(error)) else ("OK",)
         if (
             isinstance(error, AmbiguousInputError)
             or dialogs.ask(self._window, without_flags(str(error)), answers) == "Import options…"
@@ -161,8 +138,10 @@ class Documents(QObject):
             self._import(paths)
 
     def _import(self, paths: Sequence[str | Path]) -> None:
-        dialog = ImportDialog(
-            self._window, self._preview_lane, Path(paths[0]), lambda options: loader.load(paths, options)
-        )
+        subject = Import(f"Import {Path(paths[0]).name}", partial(loader.load, paths), Path(paths[0]))
+        dialog = ImportDialog(self._window, self.preview_lanes, subject)
         if dialogs.run_dialog(dialog) and (dataset := dialog.dataset) is not None:
-            self._lane.submit(lambda: Project.of(dataset), lambda project: self._adopt(project, paths, None))
+            options = dialog.options
+            self._lane.submit(
+                lambda: Project.of(dataset), lambda project: self._adopt(project, paths, None, options)
+            )

@@ -13,8 +13,8 @@ from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.project.project import Project
 
-_DATASET_FIELDS = ("roi", "b0", "sar", "notes", "warnings")
-EVERYTHING = frozenset({"maps", *_DATASET_FIELDS, *(field.name for field in fields(Project))})
+_DATASET_FIELDS = ("maps", "roi", "b0", "sar", "notes", "warnings")
+EVERYTHING = frozenset({*_DATASET_FIELDS, *(field.name for field in fields(Project))})
 
 
 def _value(project: Project, name: str) -> Any:

@@ -31,7 +31,7 @@ class ChannelsTab(Tab):
         link.hovered.connect(self._label)
 
     def _follow(self, names: frozenset[str]) -> None:
-        if "where" in names:
+        if names & {"maps", "where"}:
             self.refresh()
 
     def resizeEvent(self, event: QResizeEvent) -> None:

@@ -18,7 +18,7 @@ from shimstudio.gui.tabs.pulse_pages import DesignPage, WeightsPage
 from shimstudio.gui.tabs.tab import Tab
 from shimstudio.gui.widgets.forms import Field
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, menu_button, popup, row
-from shimstudio.gui.wording import without_flags
+from shimstudio.gui.wording import with_way_to_controls
 
 _FLIP = Field(
     "flip",
@@ -124,7 +124,7 @@ class PulseTab(Tab):
         self._remove.setVisible(design.selected.startswith(KEPT))
         designed = design.designs.get(design.selected)
         notes = assumptions(designed.pulse, project.dataset) if designed else []
-        self._note.setText(without_flags(" ".join(notes)))
+        self._note.setText(with_way_to_controls("\n".join(notes)))
         self._note.setVisible(bool(notes))
 
     def values_at(self, cell: tuple[int, int]) -> list[str]:

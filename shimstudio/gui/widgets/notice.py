@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QToolButton, QWidget
 
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import translucent
-from shimstudio.gui.wording import without_flags
+from shimstudio.gui.wording import with_way_to_controls
 from shimstudio.writers.figure import YELLOW
 
 
@@ -38,5 +38,5 @@ class Notice(Tinted):
         return self._label.text()
 
     def tell(self, text: str) -> None:
-        self._label.setText(without_flags(text))
+        self._label.setText(with_way_to_controls(text))
         self.setVisible(bool(text))

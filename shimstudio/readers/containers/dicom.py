@@ -12,9 +12,8 @@ import pydicom
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio._base.jobs import report
-from shimstudio.readers.containers import nifti, source
+from shimstudio.readers.containers import nifti, rfmap_coding, source
 from shimstudio.readers.containers.source import Source, Variable
-from shimstudio.readers.layouts import siemens_rfmap
 
 _LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
 
@@ -58,12 +57,10 @@ def open_dicom(folder: Path, series: str | None) -> Source | None:
         for index, pair in enumerate(zip(images[:half], images[half:], strict=True)):
             report("Reading DICOM images", index, half)
             flip, phase = (_pixels(image.path, shape) for image in pair)
-            maps[:, :, index // channels, index % channels] = siemens_rfmap.decode(flip, phase, volts)
+            maps[:, :, index // channels, index % channels] = rfmap_coding.decode(flip, phase, volts)
     variable = Variable(folder, images[0].series, shape, True, lambda _dtype: maps, "nT/V")
     metadata = {"MagneticFieldStrength": first.get("MagneticFieldStrength")}
-    return Source(
-        folder, "Siemens tfl_rfmap DICOM", [variable], affine, spatial_first=True, metadata=metadata
-    )
+    return Source(folder, rfmap_coding.DICOM_KIND, [variable], affine, spatial_first=True, metadata=metadata)
 
 
 def _headers(paths: list[Path]) -> list[_Image]:
@@ -90,6 +87,8 @@ def _one_series(folder: Path, images: list[_Image], wanted: str | None) -> list[
     for image in images:
         by_series[image.series].append(image)
     if len(by_series) == 1 or len({image.number for image in images}) == len(images):
+        if wanted not in (None, *by_series):
+            raise InputError(f"{folder.name} has no series {wanted!r}, only {', '.join(by_series)}.")
         return images
     if wanted is None or wanted not in by_series:
         raise AmbiguousInputError(f"{folder.name} holds several series of B1 maps.", "var", sorted(by_series))

@@ -9,10 +9,22 @@ import h5py
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.jobs import report
-from shimstudio.readers.containers.source import VALUES_PER_READ, Source, Variable
+from shimstudio._base.errors import InputError
+from shimstudio._base.jobs import checkpoint, report
+from shimstudio.readers.containers import matlab
+from shimstudio.readers.containers.source import (
+    MAX_MEMBERS,
+    VALUES_PER_READ,
+    Inventory,
+    Source,
+    Variable,
+    require_size,
+)
 
 _COMPLEX_FIELDS = ({"real", "imag"}, {"re", "im"}, {"r", "i"}, {"real", "imaginary"})
+_MAX_NODES = 100_000
+# Following these would read other files than the one that the user chose.
+_ELSEWHERE = "stored in another file"
 
 
 def _complex_fields(dtype: np.dtype) -> list[str]:
@@ -22,53 +34,139 @@ def _complex_fields(dtype: np.dtype) -> list[str]:
     return sorted(names, key=str.lower, reverse=True) if is_pair else []
 
 
-def _attribute(dataset: Any, name: str) -> str:
-    value = dataset.attrs.get(name, "")
+def _attribute(node: Any, name: str) -> str:
+    value = node.attrs.get(name, "")
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
-def open_hdf5(path: Path, matlab: bool) -> Source:
-    variables: list[Variable] = []
-    texts: dict[str, str] = {}
-
-    def visit(key: str, node: Any) -> None:
-        # External and virtual datasets would read other files than the one that the user chose.
-        if not isinstance(node, h5py.Dataset) or node.shape is None or node.external or node.is_virtual:
-            return
-        if key.startswith("#") or "MATLAB_empty" in node.attrs:
-            return
-        reverse = matlab or "MATLAB_class" in node.attrs
-        name = key.replace("/", ".") if reverse else key
-        is_complex = node.dtype.kind == "c" or bool(_complex_fields(node.dtype))
-        if _attribute(node, "MATLAB_class") == "char":
-            if node.size < 256:
-                texts[name] = "".join(map(chr, node[()].ravel()))
-        elif is_complex or node.dtype.kind in "biuf":
-            shape, unit = node.shape[::-1] if reverse else node.shape, _attribute(node, "units")
-            variables.append(
-                Variable(path, name, shape, is_complex, partial(_fetch, path, key, reverse), unit)
-            )
-
+def open_hdf5(path: Path, header: bytes) -> Source:
+    is_matlab = header.startswith(b"MATLAB")
     with h5py.File(path, "r", locking=False) as file:
-        file.visititems(visit)
-    return Source(path, "MATLAB v7.3" if matlab else "HDF5", variables, metadata=texts)
+        walk = _Walk(path, file, is_matlab)
+        walk.visit(file, "", ())
+    return walk.found.source(path, "MATLAB v7.3" if is_matlab else "HDF5", matlab.is_by_matlab(header))
 
 
-def _fetch(path: Path, key: str, reverse: bool, dtype: Any) -> Array:
+class _Walk:
+    def __init__(self, path: Path, file: Any, is_matlab: bool) -> None:
+        self.found = Inventory()
+        self._path, self._file, self._is_matlab = path, file, is_matlab
+        self._visits = 0
+
+    def visit(self, node: Any, name: str, parents: tuple[Any, ...]) -> None:
+        checkpoint()
+        self._visits += 1
+        if self._visits > _MAX_NODES:
+            raise InputError(f"{self._path.name} holds over {_MAX_NODES:,} entries. Save the maps alone.")
+        if node.id in parents or "MATLAB_empty" in node.attrs:
+            return
+        if "MATLAB_class" in node.attrs:
+            name = name.replace("/", ".")
+        self._attributes(node, name)
+        kind = _attribute(node, "MATLAB_class")
+        if "MATLAB_object_decode" in node.attrs:
+            self.found.skipped[name] = "a function" if kind == "function_handle" else "a MATLAB object"
+        elif "MATLAB_sparse" in node.attrs:
+            self._sparse(node, name)
+        elif isinstance(node, h5py.Group):
+            self._group(node, name, (*parents, node.id))
+        elif isinstance(node, h5py.Dataset) and node.shape is not None:
+            if node.external or node.is_virtual:
+                self.found.skipped[name] = _ELSEWHERE
+            elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+                self._members(node, name, "{", "}", (*parents, node.id))
+            elif kind == "char":
+                self.found.texts[name] = "".join(map(chr, node[()].ravel())) if node.size < 256 else ""
+            else:
+                self._numbers(node, name, node.dtype, ())
+
+    def _group(self, group: Any, name: str, parents: tuple[Any, ...]) -> None:
+        is_struct = _attribute(group, "MATLAB_class") == "struct"
+        for key in group:
+            link, path = group.get(key, getlink=True), f"{name}{'.' if self._is_matlab else '/'}{key}"
+            path = path if name else key
+            if isinstance(link, h5py.ExternalLink):
+                self.found.skipped[path] = _ELSEWHERE
+            elif isinstance(link, h5py.HardLink) and not key.startswith("#"):
+                member = group[key]
+                # A field of a struct array is a bare list of references; a cell would have a class.
+                listed = isinstance(member, h5py.Dataset) and h5py.check_ref_dtype(member.dtype)
+                if is_struct and listed and "MATLAB_class" not in member.attrs:
+                    self._members(member, name, "(", f").{key}", parents)
+                else:
+                    self.visit(member, path, parents)
+
+    def _members(self, listed: Any, name: str, before: str, after: str, parents: tuple[Any, ...]) -> None:
+        if listed.size > MAX_MEMBERS:
+            self.found.skipped[name] = f"over {MAX_MEMBERS:,} members"
+            return
+        self.found.collections[name] = listed.shape[::-1]
+        for number, reference in enumerate(np.ravel(listed[()]), start=1):
+            if reference:
+                self.visit(self._file[reference], f"{name}{before}{number}{after}", parents)
+
+    def _numbers(self, node: Any, name: str, dtype: np.dtype, within: tuple[str, ...]) -> None:
+        """`within` names the field of a compound type."""
+        is_complex = dtype.kind == "c" or bool(_complex_fields(dtype))
+        if is_complex or dtype.kind in "biuf":
+            reverse = self._is_matlab or "MATLAB_class" in node.attrs
+            unit = _attribute(node, "units") or _attribute(node, "unit") or _attribute(node, "Units")
+            fetch = partial(_fetch, self._path, node.name, within, reverse)
+            shape = node.shape[::-1] if reverse else node.shape
+            self.found.variables.append(Variable(self._path, name, shape, is_complex, fetch, unit))
+        elif dtype.names and not within:
+            for field in dtype.names:
+                self._numbers(node, f"{name}.{field}", dtype[field], (field,))
+        elif h5py.check_string_dtype(dtype):
+            self.found.texts[name] = ""
+        else:
+            self.found.skipped[name] = "not plain numbers"
+
+    def _sparse(self, group: Any, name: str) -> None:
+        shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
+        is_complex = "data" in group and bool(_complex_fields(group["data"].dtype))
+        fetch = partial(_fetch_sparse, self._path, group.name, shape)
+        self.found.variables.append(Variable(self._path, name, shape, is_complex, fetch))
+
+    def _attributes(self, node: Any, name: str) -> None:
+        """A few numbers, such as a voxel size, count as a variable."""
+        for key in node.attrs:
+            if not key.startswith(("MATLAB_", "H5PATH")):
+                stored = node.attrs.get_id(key)
+                if stored.dtype.kind in "iuf" and stored.shape is not None and math.prod(stored.shape) <= 3:
+                    values = np.array(node.attrs[key])
+                    full = f"{name}.{key}" if name else key
+                    self.found.variables.append(
+                        Variable(self._path, full, values.shape, False, values.astype)
+                    )
+
+
+def _fetch(path: Path, key: str, within: tuple[str, ...], reverse: bool, dtype: Any) -> Array:
     with h5py.File(path, "r", locking=False) as file:
         dataset = file[key]
         if dataset.size and not dataset.id.get_storage_size():
             raise ValueError(f"{key} was declared but never written")
-        values, fields = np.empty(dataset.shape, dtype), _complex_fields(dataset.dtype)
+        values = np.empty(dataset.shape, dtype)
         blocks = _blocks(dataset)
         for done, block in enumerate(blocks):
             report("Reading", done, len(blocks))
-            stored = dataset[block]
-            if fields:
+            stored = dataset[block][within[0]] if within else dataset[block]
+            if fields := _complex_fields(stored.dtype):
                 values.real[block], values.imag[block] = stored[fields[0]], stored[fields[1]]
             else:
                 values[block] = stored
     return values.T if reverse else values
+
+
+def _fetch_sparse(path: Path, key: str, shape: tuple[int, int], dtype: Any) -> Array:
+    with h5py.File(path, "r", locking=False) as file:
+        if "data" not in file[key]:
+            return np.zeros(shape, dtype)
+        require_size(path, [max(file[key][part].size for part in ("ir", "jc", "data"))])
+    rows, starts = (_fetch(path, f"{key}/{part}", (), False, np.int64).ravel() for part in ("ir", "jc"))
+    return matlab.dense(shape, rows, starts, _fetch(path, f"{key}/data", (), False, dtype).ravel(), dtype)
 
 
 def _blocks(dataset: Any) -> list[Any]:

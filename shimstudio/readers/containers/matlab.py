@@ -1,10 +1,11 @@
 """MATLAB v5 to v7 files.
 
-SciPy writes them. Reading is done here because `scipy.io.loadmat` holds a complex double array four
-times over, and allocates what a struct's fields claim before their sizes can be checked.
+They are read here because `scipy.io.loadmat` holds a complex double array four times
+over, and allocates what a struct's fields claim before their sizes can be checked.
 """
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -19,14 +20,14 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.readers.containers import source
-from shimstudio.readers.containers.source import Source, Variable
+from shimstudio.readers.containers.source import Inventory, Source, Variable
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _TEXT, _NUMERIC = 1, 2, 4, range(6, 16)
+_CELL, _STRUCT, _TEXT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 4, 5, 16, 17
+_NUMERIC = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _MAX_LABEL_BYTES = 2**20
-_MAX_MEMBERS = 256
 
 
 class _Stream:
@@ -95,11 +96,11 @@ class _Element:
 
 
 def open_matlab(path: Path) -> Source:
-    variables: list[Variable] = []
-    texts: dict[str, str] = {}
+    found = Inventory()
     total = path.stat().st_size
     with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}[source.read_exactly(file, 128)[126:]]
+        header = source.read_exactly(file, 128)
+        order = {b"IM": "<", b"MI": ">"}[header[126:]]
         while (offset := file.tell()) < total:
             kind, size = struct.unpack(order + "II", source.read_exactly(file, 8))
             source.require_room(offset + 8 + size, total, compressed=False)
@@ -109,34 +110,45 @@ def open_matlab(path: Path) -> Source:
             element = _Element(path, order, offset + tag, size + 8 - tag, kind == _COMPRESSED)
             with element.open() as stream:
                 if stream.tag()[1]:
-                    variables += _walk(element, stream, None, texts)
+                    _walk(element, stream, None, found)
             file.seek(offset + 8 + size)
-    return Source(path, "MATLAB", variables, metadata=texts)
+    return found.source(path, "MATLAB", is_by_matlab(header))
 
 
-def _walk(element: _Element, stream: _Stream, name: str | None, texts: dict[str, str]) -> Iterator[Variable]:
-    """The numeric arrays in the matrix that starts here. Short strings go into `texts`."""
+def is_by_matlab(header: bytes) -> bool:
+    """SciPy and others name their platform differently, and may have flattened arrays in either order."""
+    return bool(re.search(rb"Platform: (GLNX|PCWIN|MAC)", header[:116]))
+
+
+def _walk(element: _Element, stream: _Stream, name: str | None, found: Inventory) -> None:
+    """Enter into `found` whatever the matrix that starts here holds."""
     flags = stream.integers()[0]
-    kind = flags & 0xFF
-    if kind not in (_CELL, _STRUCT, _TEXT, *_NUMERIC):
-        return
-    shape = tuple(stream.integers())
+    kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+    shape = () if kind == _OPAQUE else tuple(stream.integers())
     own_name = stream.small().decode("latin-1")
     name, count = name or own_name, math.prod(shape)
-    if kind in _NUMERIC:
-        if name:  # The nameless one is MATLAB's own store for objects.
-            is_complex = bool(flags & _COMPLEX_FLAG)
-            fetch = partial(_fetch, element, stream.position, shape, is_complex)
-            yield Variable(element.path, name, shape, is_complex, fetch)
+    if not name:  # MATLAB's own store for objects.
+        return
+    if kind in _NUMERIC or kind == _SPARSE:
+        fetch = partial(
+            _fetch_sparse if kind == _SPARSE else _fetch, element, stream.position, shape, is_complex
+        )
+        found.variables.append(Variable(element.path, name, shape, is_complex, fetch))
     elif kind == _TEXT:
-        if count < 256:
-            texts[name] = stream.small().replace(b"\0", b"").decode("utf-8", "replace")
-    elif 0 < count <= _MAX_MEMBERS:
+        found.texts[name] = (
+            stream.small().replace(b"\0", b"").decode("utf-8", "replace") if count < 256 else ""
+        )
+    elif kind not in (_CELL, _STRUCT):
+        found.skipped[name] = "a function" if kind == _FUNCTION else "a MATLAB object"
+    elif count > source.MAX_MEMBERS:
+        found.skipped[name] = f"over {source.MAX_MEMBERS:,} members"
+    elif count > 0:
+        found.collections[name] = shape
         for member in _member_names(stream, kind, name, count):
             size = stream.tag()[1]
             end = stream.position + size
             if size:
-                yield from _walk(element, stream, member, texts)
+                _walk(element, stream, member, found)
             stream.skip_to(end)
 
 
@@ -165,3 +177,32 @@ def _fetch(element: _Element, position: int, shape: tuple[int, ...], is_complex:
         if element.compressed:
             source.drain(stream)
     return values.reshape(shape, order="F")
+
+
+def _fetch_sparse(
+    element: _Element, position: int, shape: tuple[int, ...], is_complex: bool, dtype: Any
+) -> Array:
+    def numbers(count: int | None = None) -> Array:
+        kind, size = stream.tag()
+        source.require_room(size, element.size, element.compressed)
+        # MATLAB stores a logical matrix's values as bytes, under the tag of doubles.
+        stored = "u1" if size == count else element.order + _STORED[kind]
+        return np.frombuffer(source.read_exactly(stream, size), stored)[:count]
+
+    with element.open() as stream:
+        stream.skip_to(position)
+        rows, starts = numbers(), numbers()
+        entries = numbers(int(starts[-1]))
+        if is_complex:
+            entries = entries + 1j * numbers(len(entries))
+    return dense(shape, rows, starts, entries, dtype)
+
+
+def dense(shape: tuple[int, ...], rows: Array, starts: Array, entries: Array, dtype: Any) -> Array:
+    """A matrix from its compressed sparse columns."""
+    count = int(starts[-1])
+    if len(starts) != shape[1] + 1 or count > min(len(rows), len(entries)):
+        raise ValueError("a sparse matrix does not match its shape")
+    values = np.zeros(shape, dtype)
+    values[rows[:count], np.searchsorted(starts, np.arange(count), "right") - 1] = entries[:count]
+    return values

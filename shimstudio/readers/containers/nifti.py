@@ -1,4 +1,4 @@
-"""NIfTI-1 and NIfTI-2, with a JSON sidecar if there is one. nibabel is slow to import, so it loads on use."""
+"""NIfTI-1, NIfTI-2 and Analyze, with a JSON sidecar if there is one."""
 
 import gzip
 import json
@@ -16,11 +16,17 @@ from shimstudio.readers.containers.source import Source, Variable
 
 ENDING = re.compile(r"\.(nii|hdr|img)(\.gz)?$", re.IGNORECASE)
 GZIP_MAGIC = b"\x1f\x8b"
+HEADER_SIZES = (b"\x5c\x01\x00\x00", b"\x00\x00\x01\x5c")
 _MILLIMETRES = {1: 1e3, 3: 1e-3}  # By the code of the spatial unit: metres and microns.
 
 
 def is_header(start: bytes) -> bool:
     return start[344:347] in (b"n+1", b"ni1") or start[4:7] in (b"n+2", b"ni2")
+
+
+def is_analyze(start: bytes) -> bool:
+    """NIfTI's forerunner has the same header size, and no magic."""
+    return len(start) >= 348 and start[:4] in HEADER_SIZES and not is_header(start)
 
 
 def _open(path: Path) -> Any:
@@ -36,16 +42,20 @@ def beside(path: Path, *endings: str) -> Path | None:
 
 
 def open_nifti(path: Path) -> Source:
-    import nibabel as nib
+    import nibabel as nib  # Slow to import.
 
     with _open(path) as file:
         start = source.read_exactly(file, 348) + file.read(192)
-    if not is_header(start):
+    analyze = is_analyze(start) and ".hdr" in path.name.lower()
+    if not is_header(start) and not analyze:
         raise InputError(
             f"{path.name} is compressed, but is no NIfTI file. Unpack it and open what it holds."
         )
     kind = nib.Nifti2Header if start[4:7] in (b"n+2", b"ni2") else nib.Nifti1Header
     header: Any = kind(start[: kind.sizeof_hdr], check=False)
+    if analyze:  # These bytes mean something else there.
+        header["qform_code"] = header["sform_code"] = header["xyzt_units"] = header["scl_inter"] = 0
+        header["magic"] = b"ni1"
     shape, stored = tuple(map(int, header.get_data_shape())), header.get_data_dtype()
     source.require_size(path, shape)
     if stored.kind not in "iufc" or not shape:
@@ -78,12 +88,16 @@ def open_nifti(path: Path) -> Source:
     metadata |= {"header": header, "simulated": "simulated" in description}
     to_mm = _MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1.0)
     affine, size = _affine(path, header, warnings), np.abs(header["pixdim"][1:4].astype(float)) * to_mm
+    if analyze:
+        warnings.append(f"{path.name} is an Analyze file, which has no orientation. Check left and right.")
+    # Writers that know no geometry leave sizes of 1, and no unit.
+    stated = np.all((size >= 1e-3) & (size <= 1e3)) and (np.any(size != 1) or header["xyzt_units"] % 8)
     return Source(
         path,
-        "NIfTI",
+        "Analyze" if analyze else "NIfTI",
         [Variable(path, "data", shape, stored.kind == "c", fetch, unit)],
         affine=None if affine is None else np.diag([to_mm, to_mm, to_mm, 1]) @ affine,
-        voxel_size=size if np.all((size >= 1e-3) & (size <= 1e3)) else None,
+        voxel_size=size if stated else None,
         spatial_first=True,
         metadata=metadata,
         warnings=warnings,
@@ -96,9 +110,11 @@ def _sidecar(path: Path, warnings: list[str]) -> dict[str, Any]:
         return {}
     try:
         return dict(json.loads(text.read(sidecar)))
-    except (ValueError, TypeError):
+    except InputError as error:
+        warnings.append(f"The sidecar was ignored. {error}")
+    except (ValueError, TypeError, RecursionError):
         warnings.append(f"{sidecar.name} is not a valid JSON sidecar, and was ignored.")
-        return {}
+    return {}
 
 
 def is_sound(affine: Array) -> bool:

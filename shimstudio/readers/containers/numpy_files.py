@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.readers.containers import source
-from shimstudio.readers.containers.source import Source, Variable
+from shimstudio.readers.containers.source import Inventory, Source, Variable
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -54,23 +54,27 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def _source(path: Path, members: Mapping[str, tuple[Opener, int]]) -> Source:
-    variables, texts, pickled = [], {}, []
+    found, pickled = Inventory(), []
     for name, (opener, size) in members.items():
         with opener() as file:
             shape, _, stored = _header(file)
-            if stored.kind == "U" and not shape and stored.itemsize < 1024:
-                texts[name] = (
-                    str(np.frombuffer(file.read(stored.itemsize), stored)[0]) if stored.itemsize else ""
-                )
-        if stored.hasobject:
-            pickled.append(name)
-        elif stored.kind in "biufc":
-            variables.append(Variable(path, name, shape, stored.kind == "c", partial(_fetch, opener, size)))
-    names = ", ".join(pickled)
-    refusal = f"{path.name} holds pickled Python objects ({names}), which can run code and are refused."
-    if pickled and not any(len(variable.shape) > 1 for variable in variables):
-        raise InputError(f"{refusal} Save plain numeric arrays instead.")
-    return Source(path, "NumPy", variables, metadata=texts, warnings=[refusal] if pickled else [])
+            if stored.kind in "US":
+                short = stored.kind == "U" and not shape and 0 < stored.itemsize < 1024
+                found.texts[name] = str(np.frombuffer(file.read(stored.itemsize), stored)[0]) if short else ""
+            elif stored.hasobject:
+                pickled.append(name)
+                found.skipped[name] = "pickled Python objects, which can run code"
+            elif stored.kind in "biufc":
+                fetch = partial(_fetch, opener, size)
+                found.variables.append(Variable(path, name, shape, stored.kind == "c", fetch))
+            else:
+                found.skipped[name] = "not plain numbers"
+    if pickled and not any(len(variable.shape) > 1 for variable in found.variables):
+        raise InputError(
+            f"{path.name} holds pickled Python objects ({', '.join(pickled)}), which can run code and are "
+            "refused. Save plain numeric arrays instead."
+        )
+    return found.source(path, "NumPy")
 
 
 def _fetch(opener: Opener, size: int, dtype: Any) -> Array:

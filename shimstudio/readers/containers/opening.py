@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from shimstudio._base.errors import InputError
-from shimstudio.readers.containers import matlab, nifti, numpy_files, source
+from shimstudio.readers.containers import field_table, matlab, nifti, numpy_files, source
 from shimstudio.readers.containers.source import Source
 
-ENDINGS = (".nii", ".nii.gz", ".hdr", ".mat", ".h5", ".hdf5", ".npy", ".npz")
+ENDINGS = (".nii", ".nii.gz", ".hdr", ".mat", ".h5", ".hdf5", ".npy", ".npz", ".fld")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
@@ -21,7 +21,8 @@ def open_source(path: Path) -> Source:
             path = nifti.beside(path, ".hdr", ".hdr.gz") or path
         with path.open("rb") as file:
             start = file.read(520)
-        if start.startswith(nifti.GZIP_MAGIC) or nifti.is_header(start):
+        analyze = nifti.is_analyze(start) and path.suffix.lower() == ".hdr"
+        if start.startswith(nifti.GZIP_MAGIC) or nifti.is_header(start) or analyze:
             return nifti.open_nifti(path)
         return _with_geometry(_open_arrays(path, start))
 
@@ -30,22 +31,31 @@ def _open_arrays(path: Path, start: bytes) -> Source:
     if start.startswith(_HDF5_MAGIC) or start[512:] == _HDF5_MAGIC:
         from shimstudio.readers.containers import hdf5  # h5py is slow to import.
 
-        return hdf5.open_hdf5(path, matlab=start.startswith(b"MATLAB"))
+        return hdf5.open_hdf5(path, start)
     if start.startswith(b"\x93NUMPY"):
         return numpy_files.open_npy(path)
     if start.startswith(b"PK"):
         return numpy_files.open_npz(path)
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return matlab.open_matlab(path)
-    if len(start) < 520 and start.startswith((b"MATLAB", b"\x5c\x01\x00\x00", b"\x00\x00\x01\x5c")):
+    if len(start) < 520 and start.startswith((b"MATLAB", *nifti.HEADER_SIZES)):
         raise EOFError
+    if field_table.is_field_table(path, start):
+        return field_table.open_field_table(path)
+    if start[128:132] == b"DICM":
+        raise InputError(
+            f"{path.name} is a DICOM file, which is read only as part of a tfl_rfmap series. Convert it to "
+            "NIfTI, such as with dcm2niix."
+        )
+    if path.name.lower().endswith(".img"):
+        raise InputError(f"{path.name} has no header. Put its .hdr file beside it.")
     if start[:1] == b"\x80" and start[1:2] in b"\x02\x03\x04\x05":
         raise InputError(
             f"{path.name} is a Python pickle, which can run code and is refused. Save .npz instead."
         )
     raise InputError(
         f"{path.name} is not a NIfTI, MATLAB (v5 or later), HDF5 or NumPy file, whatever its name says. "
-        "Choose such a file, or a DICOM folder."
+        "Choose such a file."
     )
 
 

@@ -1,7 +1,7 @@
 """What every array format reduces to: named arrays that are described first and read on demand."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +17,7 @@ from shimstudio._base.jobs import CancelledError, report
 MAX_VALUES = 2**30
 MAX_DEFLATE_RATIO = 1032
 VALUES_PER_READ = 2**17
+MAX_MEMBERS = 4096
 
 
 class Readable(Protocol):
@@ -43,9 +44,15 @@ class Variable:
     def squeezed(self) -> tuple[int, ...]:
         return squeeze(self.shape)
 
+    @property
+    def is_image(self) -> bool:
+        return len(self.squeezed) >= 2 and 0 not in self.shape
+
     def __str__(self) -> str:
-        name = "".join(filter(str.isprintable, self.name))[:80]
-        return f"{name} ({shape_text(self.shape[:8])}, {'complex' if self.is_complex else 'real'})"
+        return (
+            f"{printable(self.name)} ({shape_text(self.shape[:8])}, "
+            f"{'complex' if self.is_complex else 'real'})"
+        )
 
     def read(self, dtype: Any = None) -> Array:
         require_size(self.path, self.shape)
@@ -55,7 +62,11 @@ class Variable:
 
 @dataclass(frozen=True)
 class Source:
-    """An opened file. `spatial_first` says that the format itself puts x, y and z on the first axes."""
+    """An opened file. `spatial_first` says that the format itself puts x, y and z on the first axes.
+
+    `skipped` says what could not be read as numbers. `collections` has the shape of each cell or struct
+    array, whose members are numbered in column-major order. `by_matlab`: MATLAB itself wrote the file.
+    """
 
     path: Path
     kind: str
@@ -65,11 +76,17 @@ class Source:
     spatial_first: bool = False
     metadata: dict[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    collections: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    by_matlab: bool = False
 
-    def named(self, name: str, option: str) -> Variable:
+    def matching(self, name: str) -> list[Variable]:
         wanted = name.strip("/").replace("/", ".")
         exact = [v for v in self.variables if v.name.replace("/", ".") == wanted]
-        matches = exact or [v for v in self.variables if v.leaf == wanted.lower()]
+        return exact or [v for v in self.variables if v.leaf == wanted.lower()]
+
+    def named(self, name: str, option: str) -> Variable:
+        matches = self.matching(name)
         if not matches:
             raise InputError(f"{self.path.name} has no variable {name!r}. It holds: {self.contents()}.")
         return self.choose(matches, (), f"variable {name!r}", option)
@@ -84,15 +101,63 @@ class Source:
 
     def contents(self) -> str:
         listed = ", ".join(str(variable) for variable in self.variables[:12])
-        return (listed + ", …" * (len(self.variables) > 12)) or "no numeric arrays"
+        listed = (listed + ", …" * (len(self.variables) > 12)) or "no numeric arrays"
+        return listed + (f"; and, not readable, {self.skipped_text()}" if self.skipped else "")
+
+    def skipped_text(self) -> str:
+        return ", ".join(f"{printable(name)} ({what})" for name, what in self.skipped.items())
+
+    def label(self, variable: Variable) -> str:
+        several = len(self.variables) > 1
+        return f"{printable(variable.name)} in {self.path.name}" if several else self.path.name
+
+
+@dataclass
+class Inventory:
+    """What a container has found so far in a file."""
+
+    variables: list[Variable] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+    collections: dict[str, tuple[int, ...]] = field(default_factory=dict)
+
+    def source(self, path: Path, kind: str, by_matlab: bool = False) -> Source:
+        return Source(
+            path,
+            kind,
+            self.variables,
+            metadata=self.texts,
+            skipped=self.skipped,
+            collections=self.collections,
+            by_matlab=by_matlab,
+        )
 
 
 @dataclass
 class Log:
-    """How the files were read."""
+    """How the files were read. `used` holds the names of the variables that went into the dataset."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    used: set[tuple[Path, str]] = field(default_factory=set)
+
+    def use(self, *variables: Variable) -> None:
+        self.used |= {(variable.path, variable.name) for variable in variables}
+
+    def unused(self, opened: Source) -> list[Variable]:
+        return [v for v in opened.variables if (v.path, v.name) not in self.used]
+
+    def opened(self, opened: Source) -> None:
+        self.warnings += opened.warnings
+        if opened.skipped:
+            self.warnings.append(
+                f"Skipped in {opened.path.name}: {opened.skipped_text()}. To use one, save it as a plain "
+                "numeric array."
+            )
+
+
+def printable(name: str) -> str:
+    return "".join(filter(str.isprintable, name))[:80]
 
 
 def squeeze(shape: Sequence[int]) -> tuple[int, ...]:
@@ -126,12 +191,25 @@ def is_dicom(path: Path) -> bool:
 
 def require_file(path: Path) -> None:
     with reading(path):
+        if path.is_symlink() and not path.exists():
+            cure = "Fetch it with git annex get" if "annex" in str(path.readlink()) else "Restore that file"
+            raise InputError(f"{path.name} is a link to a file that is not there. {cure}.")
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path and its spelling.")
         if not path.is_file():
             raise InputError(f"{path} is a folder or a device, not a file. Choose a file.")
         if not path.stat().st_size:
             raise InputError(f"{path.name} is empty (0 bytes). Export or copy it again.")
+        refuse_pointer(path)
+
+
+def refuse_pointer(path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(64)
+    if start.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path.name} is a Git LFS pointer, not the data. Fetch it with git lfs pull.")
+    if start.lstrip(b"./").startswith((b"annex/objects/", b"git/annex/objects/")):
+        raise InputError(f"{path.name} is a git-annex pointer, not the data. Fetch it with git annex get.")
 
 
 @contextmanager

@@ -1,50 +1,138 @@
-"""Which axis of an array holds the channels, when the format does not say."""
+"""Which axis of an array holds the channels.
+
+A mask, the format or the shape proposes an axis. The values can object, and then the user is asked.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio._base.errors import InputError
 from shimstudio.fields.maps import MAX_CHANNELS
+from shimstudio.readers import evidence
 from shimstudio.readers.containers.source import shape_text, squeeze
+from shimstudio.readers.layouts.general.stored import Stored
 
-# Correlation of neighbours along an axis: high through space, low from channel to channel.
-_SMOOTH, _ROUGH = 0.85, 0.7
-_SAMPLE_LENGTH = 24
+# Above this change between neighbours an axis is noise, and says nothing.
+_NOISE = 0.7
+# Below this, planes are as alike as the slices of one channel.
+_ALIKE = 0.03
+# An image this many times longer than wide is a list of voxels.
+_STRIP = 8
 
 
-def infer(values: Array, mask_shapes: Sequence[tuple[int, ...]], name: str) -> int:
-    """The channel axis; `values.ndim` means that there is none, and so one channel."""
-    shape = values.shape
-    if len(squeeze(shape)) <= 2 and (values.ndim <= 2 or shape[-1] == 1):
-        return values.ndim if values.ndim <= 2 else values.ndim - 1
-    possible = [axis for axis, length in enumerate(shape) if 1 < length <= MAX_CHANNELS]
+def possible_axes(shape: Sequence[int]) -> list[int]:
+    return [axis for axis, length in enumerate(shape) if 1 < length <= MAX_CHANNELS]
+
+
+def axes_that_fit(shape: tuple[int, ...], mask_shapes: Sequence[tuple[int, ...]]) -> list[int]:
     masks = {squeeze(mask) for mask in mask_shapes}
-    fitting = [axis for axis in possible if squeeze(shape[:axis] + shape[axis + 1 :]) in masks]
-    if len(fitting) == 1:
-        return fitting[0]
-    single = values.ndim - 1 if shape[-1] == 1 else values.ndim
-    if squeeze(shape) in masks and shape[-1] == 1:
-        return single
-    by_shape, by_content = _by_shape(shape), _only_rough_axis(values)
-    if squeeze(shape) not in masks:
-        if by_shape in possible and by_content in (None, by_shape):
-            return by_shape
-        if by_shape is None and by_content in (0, values.ndim - 1) and shape[0] != shape[-1]:
-            return by_content
-    choices = [str(axis) for axis in [*possible, *([single] if len(squeeze(shape)) <= 3 else [])]]
-    if not choices:
-        raise InputError(
-            f"No axis of {name} ({shape_text(shape)}) is short enough for {MAX_CHANNELS} channels."
-        )
-    raise AmbiguousInputError(
-        f"Which axis of {name} ({shape_text(shape)}) holds the channels?", "channel_axis", choices
+    return [axis for axis in possible_axes(shape) if squeeze(shape[:axis] + shape[axis + 1 :]) in masks]
+
+
+def is_strip(shape: Sequence[int]) -> bool:
+    longest, second = sorted([*shape, 1], reverse=True)[:2]
+    return longest >= max(_STRIP * second, 100)
+
+
+def is_noise(values: Array) -> bool:
+    """Whether neighbours differ along every axis, as they do in k-space."""
+    return all(
+        evidence.change(values, a).full > _NOISE for a, length in enumerate(values.shape) if length > 1
     )
 
 
+def question(stored: Stored) -> InputError:
+    shape = stored.values.shape
+    return stored.question([*possible_axes(shape), *[len(shape)] * (len(squeeze(shape)) <= 3)])
+
+
+def infer(stored: Stored, mask_shapes: Sequence[tuple[int, ...]]) -> int:
+    """The channel axis; `values.ndim` means that there is none, and so one channel."""
+    values, shape = stored.values, stored.values.shape
+    fitting = axes_that_fit(shape, mask_shapes)
+    is_volume = squeeze(shape) in map(squeeze, mask_shapes)
+    if len(fitting) == 1 and not (is_volume and _alike(values, fitting[0])):
+        return fitting[0]
+    if len(squeeze(shape)) <= 2 and (values.ndim <= 2 or shape[-1] == 1):
+        if not is_volume and possible_axes(shape) and (is_strip(shape) or _clearest(values) is not None):
+            raise question(stored)
+        return values.ndim
+    if is_volume:
+        if shape[-1] == 1:
+            return values.ndim - 1
+        raise question(stored)
+    axis = _by_shape(shape)
+    if axis is None and shape[0] != shape[-1] and (clearest := _clearest(values)) in (0, values.ndim - 1):
+        axis = clearest
+    if axis not in (fitting or possible_axes(shape)) or axis is None or objections(values, axis):
+        raise question(stored)
+    if len(squeeze(shape)) > 2 and is_strip(shape[:axis] + shape[axis + 1 :]) and _clearest(values) != axis:
+        raise question(stored)
+    return axis
+
+
+def objections(values: Array, axis: int, margin: float = 1.1) -> bool:
+    """Whether another axis looks more like channels by `margin`, or this one like a channel's slices."""
+    own, patchy = evidence.change(values, axis), evidence.patchiness(values, axis)
+    for other in (other for other in possible_axes(values.shape) if other != axis):
+        rival = evidence.change(values, other)
+        rougher = rival.pattern > margin * own.pattern + 0.02 and rival.full > own.full / 2
+        tidier = patchy > evidence.PATCHY and evidence.patchiness(values, other) < patchy / 2
+        if (rougher and own.pattern < _NOISE) or (tidier and rival.pattern > own.pattern / 2):
+            return True
+    return len(squeeze(values.shape)) == 3 and _alike(values, axis)
+
+
+def _alike(values: Array, axis: int) -> bool:
+    """Whether it changes along `axis` as a field does through space."""
+    own = evidence.change(values, axis)
+    others = [evidence.change(values, a) for a, length in enumerate(values.shape) if a != axis and length > 1]
+    across = max((other.pattern for other in others), default=0.0)
+    patchy = evidence.patchiness(values, axis) > evidence.PATCHY
+    return own.full < _ALIKE or (
+        own.pattern < 0.3 and own.full < 0.4 and (patchy or own.pattern < 3 * across)
+    )
+
+
+def _clearest(values: Array) -> int | None:
+    """The one axis that changes far more than all others, if it could be channels."""
+    changes = {a: evidence.change(values, a).pattern for a, length in enumerate(values.shape) if length > 1}
+    axis = max(changes, key=changes.__getitem__, default=None)
+    clear = all(
+        changes[axis] > 2 * change + 0.05 for a, change in changes.items() if axis is not None and a != axis
+    )
+    return axis if clear and len(changes) > 1 and axis in possible_axes(values.shape) else None
+
+
+def confirm_members(stored: Stored, mask_shapes: Sequence[tuple[int, ...]]) -> int:
+    """The members of a collection, on the last axis, may as well be slices or subjects as channels."""
+    values, last = stored.values, stored.values.ndim - 1
+    fitting = axes_that_fit(values.shape, mask_shapes)
+    if len(fitting) == 1:
+        return fitting[0]
+    if len(squeeze(values.shape)) <= 3 and not objections(values, last):
+        return last
+    if _clearest(values) == last and not objections(values, last):
+        return last
+    raise question(stored)
+
+
+def confirm_stated(stored: Stored, axis: int) -> int:
+    """The format or the names say where the channels are, so only a strong objection counts."""
+    values = stored.values
+    clearest = _clearest(values)
+    if clearest in (None, axis) or clearest is None:
+        return axis
+    rival = evidence.change(values, clearest)
+    if rival.pattern > 0.15 and (axis == values.ndim or rival.full > evidence.change(values, axis).full):
+        raise question(stored)
+    return axis
+
+
 def _by_shape(shape: tuple[int, ...]) -> int | None:
-    """Channels come first or last; the reading with the larger images is the likelier."""
+    """Channels come first or last, and leave the larger images. None if the shape does not say."""
     axes = [axis for axis, length in enumerate(shape) if length > 1]
     lengths = squeeze(shape)
     if len(lengths) < 3:
@@ -67,22 +155,6 @@ def _by_shape(shape: tuple[int, ...]) -> int | None:
     return axes[0] if 2 * first <= last and image_if_first >= image_if_last else None
 
 
-def _only_rough_axis(values: Array) -> int | None:
-    middle = tuple(slice(max(0, (n - _SAMPLE_LENGTH) // 2), (n + _SAMPLE_LENGTH) // 2) for n in values.shape)
-    sample = np.nan_to_num(values[middle].astype(complex), posinf=0, neginf=0)
-    correlations = {}
-    for axis, length in enumerate(sample.shape):
-        if length > 1:
-            planes = np.moveaxis(sample, axis, 0).reshape(length, -1)
-            norms = np.linalg.norm(planes, axis=1)
-            scale = norms[1:] @ norms[:-1]
-            correlations[axis] = np.abs(np.vecdot(planes[1:], planes[:-1])).sum() / scale if scale else 1.0
-    rough = [axis for axis, correlation in correlations.items() if correlation < _SMOOTH]
-    if len(rough) == 1 and correlations[rough[0]] < _ROUGH and values.shape[rough[0]] <= MAX_CHANNELS:
-        return rough[0]
-    return None
-
-
 def arrange(values: Array, axis: int, name: str) -> Array:
     """A view of shape (x, y, z, channels)."""
     if not -values.ndim <= axis <= values.ndim:
@@ -94,7 +166,8 @@ def arrange(values: Array, axis: int, name: str) -> Array:
         moved = moved[..., None, :]
     if moved.ndim > 4:
         raise InputError(
-            f"{name} ({shape_text(values.shape)}) has more axes than x, y, z and channel. Save one set."
+            f"{name} ({shape_text(values.shape)}) has more axes than x, y, z and channel. Save one "
+            "set of maps."
         )
     if not 0 < moved.shape[3] <= MAX_CHANNELS or not moved.size:
         raise InputError(

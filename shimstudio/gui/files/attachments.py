@@ -1,0 +1,139 @@
+"""Adding to the open maps: a mask, a B0 map, SAR matrices, or what their file does not state."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QDialogButtonBox, QWidget
+
+from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio.fields.maps import Dataset
+from shimstudio.gui.files import dialogs
+from shimstudio.gui.files.dialogs import Waiter
+from shimstudio.gui.files.documents import Documents
+from shimstudio.gui.files.import_dialog import Import, ImportDialog
+from shimstudio.gui.model.workspace import Workspace
+from shimstudio.gui.wording import DESCRIBING, names_an_import_control
+from shimstudio.readers import loader, sar_matrices, volumes
+from shimstudio.readers.containers.opening import ENDINGS, open_source
+from shimstudio.readers.options import LoadOptions
+
+
+class _Part(NamedTuple):
+    """`field` is the dataset's. The first of the `options` names the variable."""
+
+    title: str
+    field: str
+    options: tuple[str, ...]
+
+
+_PARTS = {
+    "mask": _Part("Load mask", "roi", ("mask_var",)),
+    "b0": _Part("Load B0 map", "b0", ("b0_var", "b0_unit")),
+    "vops": _Part("Load SAR matrices", "sar", ("vops_var",)),
+}
+
+
+def _offered(path: Path, option: str, dataset: Dataset, own: bool) -> list[str]:
+    """The variables that could be the part. In the maps' `own` file they may be listed as the voxels are."""
+    opened, grid = open_source(path), dataset.maps.grid
+    if option == "vops":
+        return [variable.name for variable in sar_matrices.fitting(opened, dataset.maps.channels)]
+    counts = (math.prod(grid.shape), int(dataset.maps.usable.sum())) if own else ()
+    return [
+        variable.name
+        for variable in opened.variables
+        if volumes.fits(variable, opened, grid)
+        or (not variable.is_complex and math.prod(variable.shape) in counts)
+    ]
+
+
+class Attachments(QObject):
+    warned = Signal(str)
+
+    def __init__(self, window: QWidget, workspace: Workspace, documents: Documents, waiter: Waiter) -> None:
+        super().__init__(window)
+        self._window, self._workspace, self._documents, self._waiter = window, workspace, documents, waiter
+
+    def load(self, option: str) -> None:
+        """A "mask", "b0" or "vops": from the open file, if it holds any, or from another."""
+        if not self._from_open_file(option):
+            self.load_from(
+                option, dialogs.choose_files(self._window, _PARTS[option].title, "Arrays", ENDINGS)
+            )
+
+    def load_from(self, option: str, paths: Sequence[Path]) -> None:
+        if not paths:
+            return
+        path, part, old = paths[0], _PARTS[option], self._workspace.project.dataset
+
+        def read(options: LoadOptions) -> Dataset:
+            named: dict[str, Any] = {option: path}
+            return loader.amend(replace(old, warnings=()), replace(options, **named))
+
+        names = self._waiter.wait("Reading the file", lambda: _offered(path, option, old, own=False))
+        if names is None:
+            return
+        if len(names) < 2:
+            try:
+                self._take(part, old, self._waiter.wait("Reading the file", lambda: read(LoadOptions())))
+                return
+            except InputError as error:
+                if not isinstance(error, AmbiguousInputError) and not names_an_import_control(str(error)):
+                    raise
+        dialog = self._dialog(part, Import(f"{part.title} from {path.name}", read, variables=names))
+        self._take(part, old, dialog.dataset if dialogs.run_dialog(dialog) else None)
+
+    def describe(self) -> None:
+        old = self._workspace.project.dataset
+        subject = Import(
+            "Geometry and units", lambda own: loader.amend(replace(old, warnings=()), own), only=DESCRIBING
+        )
+        dialog = ImportDialog(self._window, self._documents.preview_lanes, subject)
+        if dialogs.run_dialog(dialog) and dialog.dataset and self._workspace.project.dataset.maps is old.maps:
+            self._workspace.edit("describe the maps", maps=dialog.dataset.maps)
+
+    def _from_open_file(self, option: str) -> bool:
+        """False if another file is wanted."""
+        paths, given = self._documents.paths, self._documents.options
+        part, old, names = _PARTS[option], self._workspace.project.dataset, None
+        if len(paths) == 1:
+            with suppress(InputError):  # An example, a folder, or a file that has gone.
+                names = self._waiter.wait(
+                    "Reading the file", lambda: _offered(Path(paths[0]), option, old, own=True)
+                )
+        if not names:
+            return False
+
+        def read(options: LoadOptions) -> Dataset:
+            own = {name: getattr(options, name) for name in (option, *part.options)}
+            new = loader.load(paths, replace(given, **own))
+            if new.maps.data.shape != old.maps.data.shape:
+                raise InputError("With this choice the maps have another shape. Open the file again instead.")
+            notes = (*old.notes, *(note for note in new.notes if note not in old.notes))
+            warnings = tuple(warning for warning in new.warnings if warning not in old.warnings)
+            return replace(old, notes=notes, warnings=warnings, **{part.field: getattr(new, part.field)})
+
+        dialog = self._dialog(part, Import(f"{part.title} from {Path(paths[0]).name}", read, variables=names))
+        another = dialog.buttons.addButton("Another file…", QDialogButtonBox.ButtonRole.ResetRole)
+        wanted: list[bool] = []
+        another.clicked.connect(lambda: wanted.append(True))
+        another.clicked.connect(dialog.reject)
+        self._take(part, old, dialog.dataset if dialogs.run_dialog(dialog) else None)
+        return not wanted
+
+    def _dialog(self, part: _Part, subject: Import) -> ImportDialog:
+        subject = replace(subject, only=part.options, open_question=part.options[0])
+        return ImportDialog(self._window, self._documents.preview_lanes, subject)
+
+    def _take(self, part: _Part, old: Dataset, new: Dataset | None) -> None:
+        if new is not None and self._workspace.project.dataset.maps is old.maps:
+            changes = {part.field: getattr(new, part.field), "notes": new.notes}
+            self._workspace.edit(
+                part.title[0].lower() + part.title[1:], warnings=(*old.warnings, *new.warnings), **changes
+            )
+            self.warned.emit("\n".join(new.warnings))
