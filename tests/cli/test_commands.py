@@ -112,7 +112,7 @@ def test_pulses_give_weights_by_subpulse(command, maps):
     )
     assert [np.shape(spokes["results"][0][key]) for key in ("weights", "k")] == [(3, 8, 2), (3, 3)]
     assert spokes["bloch_nrmse"] < 0.02
-    assert "assume 1 mm" in printed.err
+    assert "those of 1 mm voxels" in printed.err
     assert np.shape(spectral["weights"]) == (5, 8, 2)
     assert set(spectral) >= RESULT_KEYS
 

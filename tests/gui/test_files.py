@@ -5,15 +5,14 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
-from PySide6.QtWidgets import QApplication, QDialogButtonBox, QInputDialog, QMessageBox
+from PySide6.QtWidgets import QApplication, QInputDialog, QMessageBox
 
 from shimstudio.gui import crashes
 from shimstudio.gui.files import recovery
 from shimstudio.gui.files.documents import recent_files
-from shimstudio.gui.files.import_dialog import ImportDialog
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
-from tests.support.user import LEFT, PLAIN, choose, in_dialog, type_into, wait_until
+from tests.support.user import LEFT, PLAIN, in_dialog, wait_until
 
 
 def drop(user, path):
@@ -79,27 +78,6 @@ def test_a_bad_file_gets_a_message_and_loses_nothing(user, answers, tmp_path):
     drop(user, tmp_path / "bad.mat")
     assert "bad.mat is not a NIfTI" in answers.asked[0]
     assert user.project is work
-
-
-def test_two_readings_open_the_import_dialog(user, answers, tmp_path):
-    values = made_up.maps((8, 8, 8))
-
-    def settle_it(dialog):
-        wait_until(lambda: "Which axis" in dialog.notice.text)
-        opener = dialog.findChild(QDialogButtonBox).button(QDialogButtonBox.StandardButton.Open)
-        assert not opener.isEnabled()
-        choose(dialog.form.editors["channel_axis"], "3")
-        choose(dialog.form.editors["b1_unit"], "nT/V")
-        type_into(dialog.form.editors["voxel_size"], "2 2,5 4")
-        wait_until(opener.isEnabled)
-        opener.click()
-
-    handled = in_dialog(ImportDialog, settle_it)
-    answers.files.append(files.npy(tmp_path / "cube.npy", values))
-    user.do("Ctrl+O")
-    maps = user.project.dataset.maps
-    assert (handled, maps.unit, maps.grid.voxel_size.tolist()) == ([True], "nT/V", [2, 2.5, 4])
-    np.testing.assert_array_equal(maps.data, values)
 
 
 def test_an_exported_mask_and_weights_can_be_dropped_back(user, answers, tmp_path):

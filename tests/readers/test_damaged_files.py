@@ -7,7 +7,7 @@ from shimstudio import InputError, design_shim, export, load
 from shimstudio.project.project import Project
 from shimstudio.project.storage import open_project, save_project
 from shimstudio.readers.weights_reader import read_weights
-from tests.support import files, made_up
+from tests.support import exports, files, made_up
 
 SMALL = made_up.dataset((7, 9, 2), 4, sar=True)
 MAPS = SMALL.maps.data
@@ -19,6 +19,14 @@ def make(kind, folder):
     if kind == "dicom":
         counts = np.full((4, 5, 1, 2), 900)
         return files.rfmap_dicom(path, counts, counts) / "IM1", lambda: load(path)
+    if kind == "adjustment":
+        return exports.adjustment(folder), lambda: load(folder)
+    if kind in ("sim4life", "cst", "hfss"):
+        port = getattr(exports, kind)(folder / "port1", exports.MAPS[..., 0])
+        return port, lambda: load(port)
+    if kind.startswith("cells"):
+        write = files.mat73 if "73" in kind else files.mat5
+        return write(path, b1=files.cells(list(MAPS.T))), lambda: load(path, channel_axis=3)
     if kind.startswith("weights"):
         export(path, design_shim(SMALL, "cp"), SMALL)
         return path, lambda: read_weights(path, 4)
@@ -44,6 +52,7 @@ def make(kind, folder):
 
 
 KINDS = "a.nii a.nii.gz v5.mat plain.mat v73.mat a.h5 a.npy a.npz dicom mask.nii b0.npy vops.npy p.shimstudio"
+KINDS += " adjustment sim4life cst hfss cells.mat cells73.mat"
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,8 @@ def test_raw_siemens_maps_equal_their_conversion(measured, plane):
     raw, converted = (load(measured / "spine-7t" / f"{plane}_{kind}.nii.gz") for kind in ("raw", "complex"))
     assert_maps(raw, converted.maps.data)
     np.testing.assert_allclose(raw.maps.grid.affine, converted.maps.grid.affine, atol=1e-3)
-    assert (raw.maps.unit, converted.maps.unit, raw.warnings) == ("nT/V", "nT/V", ())
+    assert (raw.maps.unit, converted.maps.unit) == ("nT/V", "nT/V")
+    assert ["from the isocentre" in warning for warning in raw.warnings] == [True]
 
 
 @pytest.fixture
