@@ -33,7 +33,7 @@ def _from_table(opened: Source, log: Log) -> tuple[float, ...] | None:
         table = np.array(opened.metadata.get("TablePosition", [0, 0, 0]), float).reshape(3)
     if not table.any():
         return (0.0, 0.0, 0.0)
-    lying = str(opened.metadata.get("PatientPosition", "")).upper()
+    lying = str(opened.metadata.get("PatientPosition", "")).strip().upper()
     # On either side, only the direction along the bore is certain.
     signs = _SIGNS.get(lying if table[:2].any() else lying[:2] + "S")
     if signs is None or not np.isfinite(table).all():
