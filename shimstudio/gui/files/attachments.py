@@ -18,7 +18,7 @@ from shimstudio.gui.files.documents import Documents
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.model.workspace import Workspace
 from shimstudio.gui.wording import DESCRIBING, names_an_import_control
-from shimstudio.readers import loader, sar_matrices, volumes
+from shimstudio.readers import b0_maps, loader, masks, sar_matrices, volumes
 from shimstudio.readers.containers.opening import ENDINGS, open_source
 from shimstudio.readers.options import LoadOptions
 
@@ -44,12 +44,14 @@ def _offered(path: Path, option: str, dataset: Dataset, own: bool) -> list[str]:
     if option == "vops":
         return [variable.name for variable in sar_matrices.fitting(opened, dataset.maps.channels)]
     counts = (math.prod(grid.shape), int(dataset.maps.usable.sum())) if own else ()
-    return [
-        variable.name
-        for variable in opened.variables
-        if volumes.fits(variable, opened, grid)
-        or (not variable.is_complex and math.prod(variable.shape) in counts)
+    fitting = [
+        v
+        for v in opened.variables
+        if volumes.fits(v, opened, grid) or (not v.is_complex and math.prod(v.shape) in counts)
     ]
+    wanted, other = (masks.named_as_mask, b0_maps.has_b0_name)[:: 1 if option == "mask" else -1]
+    likely_first = sorted(fitting, key=lambda variable: not wanted(variable))
+    return [v.name for v in likely_first if wanted(v) or not (other(v) or v.leaf in ("x", "y", "z"))]
 
 
 class Attachments(QObject):

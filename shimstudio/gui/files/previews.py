@@ -42,11 +42,15 @@ class Preview:
             tiles = np.moveaxis(layout.to_screen(planes[..., :_MOST_CHANNELS]), -1, 0)
             montage = Montage(layout.shape, layout.spacing, len(tiles), aspect)
             magnitude, phase = montage.join(np.abs(tiles)), montage.join(np.angle(tiles, deg=True))
+            inside = montage.join([roi] * len(tiles)) > 0
             images = {
-                "Magnitude of each channel": (magnitude, Scale(0, _top(magnitude), "")),
+                "Magnitude of each channel": (
+                    magnitude,
+                    Scale(0, _top(magnitude[inside] if inside.any() else magnitude), ""),
+                ),
                 "Phase": (phase, PHASE),
             }
-            return cls(montage.layout, montage.join([roi] * len(tiles)) > 0, images)
+            return cls(montage.layout, inside, images)
         strength = layout.to_screen(np.linalg.norm(planes.astype(complex), axis=-1))
         images = {f"All channels, slice {where.index}": (strength, Scale(0, _top(strength), ""))}
         if dataset.b0 is not None:
@@ -55,9 +59,9 @@ class Preview:
             images["B0"] = b0, Scale(-reach, reach, "B0 (Hz)", DIVERGING)
         return cls(layout, roi, images)
 
-    def thumbnail(self) -> QImage:
-        """Of the first image, dimmed outside the ROI."""
-        values, scale = next(iter(self.images.values()))
+    def thumbnail(self, of_b0: bool) -> QImage:
+        """Of the first image or the B0 map, dimmed outside the ROI."""
+        values, scale = self.images["B0"] if of_b0 else next(iter(self.images.values()))
         levels = np.nan_to_num((values - scale.low) / (scale.high - scale.low)).clip(0, 1)
         opacity = np.isfinite(values) * np.where(self.roi, 255, 110)
         image = to_image(np.dstack([scale.table[(255 * levels).astype(int)], opacity]).astype(np.uint8))
@@ -110,11 +114,14 @@ class Candidate:
         answers = ", ".join(f"{IMPORT_CONTROLS[name]}: {getattr(options, name)}" for name in answered)
         facts = f"{dataset.maps.channels} × {shape_text(dataset.maps.grid.shape)}"
         facts = facts.replace(" × ", " channels, " if dataset.maps.channels > 1 else " channel, ")
-        if dataset.b0 is not None and dataset.roi.any() and {"b0_var", "b0_unit"} & set(answered):
+        of_b0 = dataset.b0 is not None and bool({"b0_var", "b0_unit"} & set(answered))
+        if of_b0 and dataset.b0 is not None and dataset.roi.any():
             facts = "{:.3g} to {:.3g} Hz in the ROI".format(*np.percentile(dataset.b0[dataset.roi], [1, 99]))
         elif not channels:
             facts = f"{np.count_nonzero(dataset.roi):,} voxels in the ROI"
-        return cls(options, f"{answers}\n{facts}", Preview.of(dataset, channels, 1.9).thumbnail())
+        return cls(
+            options, f"{answers}\n{facts}", Preview.of(dataset, channels and not of_b0, 1.9).thumbnail(of_b0)
+        )
 
 
 class Gallery(QListWidget):
