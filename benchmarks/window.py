@@ -15,8 +15,8 @@ from PySide6.QtCore import QEventLoop, QObject, Qt, QTimer
 import shimstudio
 from benchmarks import cases
 from benchmarks.measuring import finish, seconds, show
-from shimstudio.gui.launch import make_application
-from shimstudio.gui.window import MainWindow
+from shimstudio.gui.app.launch import make_application
+from shimstudio.gui.app.window import MainWindow
 from shimstudio.project.project import Project
 from tests.support.user import User, mouse
 

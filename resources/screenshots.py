@@ -7,8 +7,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
-from shimstudio.gui.launch import make_application
-from shimstudio.gui.window import MainWindow
+from shimstudio.gui.app.launch import make_application
+from shimstudio.gui.app.window import MainWindow
 
 FOLDER = Path(__file__).parent
 

@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from shimstudio.cli.main import run
 
             return run(arguments)
-        from shimstudio.gui.launch import launch
+        from shimstudio.gui.app.launch import launch
 
         for given in arguments:
             if not (given.startswith("example:") or "*" in given or os.path.lexists(given)):

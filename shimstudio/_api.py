@@ -13,7 +13,9 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice
 from shimstudio.analysis.metrics import Metrics as Metrics
 from shimstudio.analysis.nulls import Null as Null
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.pulses.spectral import SpectralDesigner
+from shimstudio.design.pulses.spokes import SpokesDesigner
 from shimstudio.design.region import Region
 from shimstudio.design.settings import (
     DEFAULT_METHOD,
@@ -23,8 +25,6 @@ from shimstudio.design.settings import (
     WaveformSettings,
 )
 from shimstudio.design.shim import Shim, ShimDesigner
-from shimstudio.design.spectral import SpectralDesigner
-from shimstudio.design.spokes import SpokesDesigner
 from shimstudio.fields import roi
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps

@@ -9,13 +9,13 @@ from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
 from shimstudio.cli.shims import describe
 from shimstudio.design.designer import lowest, run_trials
-from shimstudio.design.proof import prove
-from shimstudio.design.pulse import Pulse, assumptions
+from shimstudio.design.pulses.proof import prove
+from shimstudio.design.pulses.pulse import Pulse, assumptions
+from shimstudio.design.pulses.spectral import SpectralDesigner
+from shimstudio.design.pulses.spokes import SpokesDesigner
+from shimstudio.design.pulses.waveforms import build_waveforms
 from shimstudio.design.region import Region
 from shimstudio.design.settings import SpectralSettings, SpokesSettings, WaveformSettings
-from shimstudio.design.spectral import SpectralDesigner
-from shimstudio.design.spokes import SpokesDesigner
-from shimstudio.design.waveforms import build_waveforms
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
 from shimstudio.writers import pulse_writer, weights_writer

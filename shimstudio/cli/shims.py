@@ -13,7 +13,7 @@ from shimstudio.cli.parser import fill
 from shimstudio.design import interpolation
 from shimstudio.design.designer import lowest, run_trials
 from shimstudio.design.interpolation import Imaged
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits
 from shimstudio.design.shim import Shim, ShimDesigner

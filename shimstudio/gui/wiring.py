@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 
-from shimstudio.gui import help as help_texts
-from shimstudio.gui.files import dialogs, menus
+from shimstudio.gui.app import help as help_texts
+from shimstudio.gui.files import menus
 from shimstudio.gui.learn.lessons import LESSONS
-from shimstudio.gui.wording import with_way_to_controls
+from shimstudio.gui.shell import dialogs
+from shimstudio.gui.widgets.wording import with_way_to_controls
 from shimstudio.solver.settings import MAX_SEED, Settings
 from shimstudio.writers.tables import dataset_text
 
 if TYPE_CHECKING:
-    from shimstudio.gui.window import MainWindow
+    from shimstudio.gui.app.window import MainWindow
 
 
 def connect(window: "MainWindow") -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import require_number, require_positive
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.design.shim import ShimDesigner

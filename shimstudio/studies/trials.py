@@ -7,9 +7,9 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.metrics import Metrics
+from shimstudio.design.pulses.spectral import SpectralDesigner
 from shimstudio.design.settings import SpectralSettings, WaveformSettings
 from shimstudio.design.shim import ShimDesigner
-from shimstudio.design.spectral import SpectralDesigner
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Case, Pick, SliceStudy

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from shimstudio._base.errors import InputError
-from shimstudio.design.pulse import Pulse, geometry_doubt
-from shimstudio.design.timing import RASTER
-from shimstudio.design.waveforms import build_waveforms
+from shimstudio.design.pulses.pulse import Pulse, geometry_doubt
+from shimstudio.design.pulses.timing import RASTER
+from shimstudio.design.pulses.waveforms import build_waveforms
 from shimstudio.fields.maps import Dataset
 from shimstudio.writers.arrays import write_matlab, write_npz
 from shimstudio.writers.pulseq import write_pulseq

@@ -13,7 +13,7 @@ from shimstudio._base.files import write_text
 from shimstudio._base.version import __version__
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.sar import DISCLAIMER
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.shim import Shim
 from shimstudio.fields.maps import FieldMaps
 from shimstudio.writers.arrays import write_matlab, write_npz

@@ -4,8 +4,8 @@ import threading
 import pytest
 from PySide6.QtWidgets import QApplication, QFileDialog
 
-from shimstudio.gui.files import dialogs
-from shimstudio.gui.window import OPEN_WINDOWS, MainWindow
+from shimstudio.gui.app.window import OPEN_WINDOWS, MainWindow
+from shimstudio.gui.shell import dialogs
 from shimstudio.project.project import Project
 from tests.support import made_up
 from tests.support.user import User, pump

@@ -7,7 +7,7 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtWidgets import QApplication, QInputDialog, QMessageBox
 
-from shimstudio.gui import crashes
+from shimstudio.gui.app import crashes
 from shimstudio.gui.files import recovery
 from shimstudio.gui.files.documents import recent_files
 from shimstudio.project.storage import open_project

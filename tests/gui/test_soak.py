@@ -9,7 +9,7 @@ import psutil
 from PySide6.QtWidgets import QApplication
 
 from shimstudio import Settings
-from shimstudio.gui.model.comparison import same_problem
+from shimstudio.gui.compare.runs import same_problem
 from tests.support import files, made_up
 from tests.support.user import LEFT, RIGHT, drag, pump, wait_until
 

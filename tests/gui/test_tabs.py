@@ -6,11 +6,11 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractSlider, QAbstractSpinBox, QComboBox, QMenu, QScrollBar
 
 from shimstudio import Settings, design_shim, design_spsp
-from shimstudio.gui.commands import all_commands, plain
-from shimstudio.gui.help import shortcuts_text
+from shimstudio.gui.app.help import shortcuts_text
+from shimstudio.gui.app.window import OPEN_WINDOWS
 from shimstudio.gui.learn.lessons import LESSONS
-from shimstudio.gui.tabs.interpolate_dialog import InterpolateDialog
-from shimstudio.gui.window import OPEN_WINDOWS
+from shimstudio.gui.shell.commands import all_commands, plain
+from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
 from tests.support.user import LEFT, User, choose, drag, in_dialog, type_into, wait_until
 
 

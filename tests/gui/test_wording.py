@@ -4,7 +4,7 @@ from pathlib import Path
 
 import shimstudio
 from shimstudio.gui.files.import_fields import import_fields
-from shimstudio.gui.wording import IMPORT_CONTROLS, with_way_to_controls, without_flags
+from shimstudio.gui.widgets.wording import IMPORT_CONTROLS, with_way_to_controls, without_flags
 from shimstudio.readers.options import LoadOptions, flag
 
 

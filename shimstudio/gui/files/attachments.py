@@ -12,12 +12,12 @@ from PySide6.QtWidgets import QDialogButtonBox, QWidget
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.maps import Dataset
-from shimstudio.gui.files import dialogs
-from shimstudio.gui.files.dialogs import Waiter
 from shimstudio.gui.files.documents import Documents
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
-from shimstudio.gui.model.workspace import Workspace
-from shimstudio.gui.wording import DESCRIBING, names_an_import_control
+from shimstudio.gui.shell import dialogs
+from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.widgets.wording import DESCRIBING, names_an_import_control
 from shimstudio.readers import b0_maps, loader, masks, sar_matrices, volumes
 from shimstudio.readers.containers.opening import ENDINGS, open_source
 from shimstudio.readers.options import LoadOptions

@@ -10,12 +10,12 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
-from shimstudio.gui.files import dialogs
-from shimstudio.gui.files.dialogs import Waiter
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
-from shimstudio.gui.model.jobs import Jobs
-from shimstudio.gui.model.workspace import Workspace
-from shimstudio.gui.wording import names_an_import_control, without_flags
+from shimstudio.gui.shell import dialogs
+from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.widgets.wording import names_an_import_control, without_flags
 from shimstudio.project import storage
 from shimstudio.project.project import Project
 from shimstudio.readers import loader

@@ -8,13 +8,14 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QInputDialog, QWidget
 
 from shimstudio._base.errors import InputError
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.shim import Shim
-from shimstudio.gui.files import dialogs, pictures
-from shimstudio.gui.files.dialogs import Waiter
-from shimstudio.gui.model.display import Display
-from shimstudio.gui.model.hand_actions import HandActions
-from shimstudio.gui.model.workspace import Workspace
+from shimstudio.gui.compare.display import Display
+from shimstudio.gui.files import pictures
+from shimstudio.gui.hand.actions import HandActions
+from shimstudio.gui.shell import dialogs
+from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.state.workspace import Workspace
 from shimstudio.readers.weights_reader import parse_weights, read_weights
 from shimstudio.writers import weights_writer
 from shimstudio.writers.arrays import write_mask

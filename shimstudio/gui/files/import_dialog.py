@@ -13,14 +13,14 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QWidget
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.files import import_fields
-from shimstudio.gui.files.dialogs import choose_files
 from shimstudio.gui.files.import_fields import ANOTHER_FILE
 from shimstudio.gui.files.previews import Candidate, Gallery, Preview, PreviewView
-from shimstudio.gui.model.jobs import Lane
+from shimstudio.gui.shell.dialogs import choose_files
+from shimstudio.gui.state.jobs import Lane
 from shimstudio.gui.widgets.forms import Form
 from shimstudio.gui.widgets.layouts import column, label, row
 from shimstudio.gui.widgets.notice import Notice
-from shimstudio.gui.wording import without_flags
+from shimstudio.gui.widgets.wording import without_flags
 from shimstudio.readers.alternatives import possible_readings
 from shimstudio.readers.containers.opening import ENDINGS, open_source
 from shimstudio.readers.options import LoadOptions

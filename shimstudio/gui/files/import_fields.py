@@ -7,7 +7,7 @@ import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.widgets.forms import Field
-from shimstudio.gui.wording import IMPORT_CONTROLS
+from shimstudio.gui.widgets.wording import IMPORT_CONTROLS
 from shimstudio.readers import options as known
 from shimstudio.readers.options import LoadOptions
 

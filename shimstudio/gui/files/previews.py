@@ -15,7 +15,7 @@ from shimstudio.gui.widgets.layouts import row
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.gui.widgets.montage import Montage
-from shimstudio.gui.wording import IMPORT_CONTROLS
+from shimstudio.gui.widgets.wording import IMPORT_CONTROLS
 from shimstudio.readers.containers.source import shape_text
 from shimstudio.readers.options import LoadOptions
 

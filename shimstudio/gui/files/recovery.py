@@ -9,8 +9,8 @@ from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import state_folder
-from shimstudio.gui.model.jobs import Jobs
-from shimstudio.gui.model.workspace import Workspace
+from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.workspace import Workspace
 from shimstudio.project import storage
 
 _MILLISECONDS = 2000

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
-from shimstudio.design.pulse import Pulse
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.settings import Limits, SpokesSettings
 from shimstudio.gui.files.documents import SHOWCASE
 from shimstudio.writers.figure import METHOD_NAMES
 
 if TYPE_CHECKING:
-    from shimstudio.gui.window import MainWindow
+    from shimstudio.gui.app.window import MainWindow
 
 
 class Stage:

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QToolButton, QWidget
 
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import translucent
-from shimstudio.gui.wording import with_way_to_controls
+from shimstudio.gui.widgets.wording import with_way_to_controls
 from shimstudio.writers.figure import YELLOW
 
 

@@ -1,0 +1,1 @@
+"""Pulses: a module for each kind, their table, and what they share."""

@@ -1,0 +1,85 @@
+"""Water-selective spectral-spatial pulses, with a row for each voxel and frequency.
+
+Malik et al., Magnetic Resonance in Medicine, 2010, doi 10.1002/mrm.22260.
+"""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio.analysis.metrics import nrmse
+from shimstudio.design.designer import Designer
+from shimstudio.design.pulses.pulse import Pulse, Spins, subpulse_times
+from shimstudio.design.region import Region
+from shimstudio.design.settings import (
+    ASSUMED_FIELD_STRENGTH,
+    FAT_SHIFT_PER_TESLA,
+    SpectralSettings,
+    WaveformSettings,
+)
+from shimstudio.solver.problem import Problem
+from shimstudio.solver.settings import Settings
+
+
+class SpectralDesigner(Designer):
+    """Its CP start, and the method "cp", are the binomial pulse in CP mode."""
+
+    def __init__(
+        self, region: Region, beta: float, spectral: SpectralSettings, hardware: WaveformSettings
+    ) -> None:
+        self._spectral, self._hardware = spectral, hardware
+        tesla = spectral.field_strength or region.dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
+        self._fat_shift = FAT_SHIFT_PER_TESLA * tesla
+        count = spectral.subpulses
+        self._k, self._times = np.zeros((count, 3)), subpulse_times(count, 0.5 / abs(self._fat_shift))
+        spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
+        frequencies, wanted, self._gains = _bands(spectral, self._fat_shift)
+        blocks = zip(frequencies, self._gains, strict=True)
+        matrix = np.vstack(
+            [gain * spins.matrix(self._k, self._times, frequency) for frequency, gain in blocks]
+        )
+        problem = Problem(matrix, np.repeat(wanted * self._gains, len(region.voxels)), beta)
+        super().__init__(region, problem, np.kron([math.comb(count - 1, s) for s in range(count)], region.cp))
+
+    def design(self, method: str, settings: Settings) -> Pulse:
+        began = time.perf_counter()
+        x, costs = self.solve(method, settings)
+        return replace(self.pulse(x, costs, method, settings.seed), seconds=time.perf_counter() - began)
+
+    def pulse(self, x: Array, costs: Array, method: str, seed: int) -> Pulse:
+        """Cost and NRMSE cover both bands; the other metrics are those of water."""
+        region, problem = self.region, self.problem
+        weights, m = x.reshape(len(self._times), -1) * region.weight_scale, problem.matrix @ x
+        water = m[: len(region.voxels)] * (region.target / self._gains[0])
+        metrics = region.measure_field(water, weights, problem.beta)
+        return Pulse(
+            kind="spsp",
+            weights=weights,
+            k=self._k,
+            times=self._times,
+            flip=self._spectral.flip,
+            metrics=replace(metrics, cost=problem.cost(x), nrmse=nrmse(np.abs(m), problem.target)),
+            costs=costs,
+            method=method,
+            slice=region.slice_index,
+            seed=seed,
+            seconds=0.0,
+            hardware=self._hardware,
+            axis=region.slice_axis,
+            uses_b0=region.dataset.b0 is not None,
+            fat_shift=self._fat_shift,
+        )
+
+
+def _bands(spectral: SpectralSettings, fat_shift: float) -> Array:
+    """Rows of frequency, wanted magnitude and gain, water's centre first. Width does not add weight."""
+    water, fat = (
+        [0, -width / 2, width / 2] if width else [0] for width in (spectral.water_width, spectral.fat_width)
+    )
+    share = (len(water) + len(fat)) / 2
+    samples = [(f, 1, math.sqrt(spectral.water_weight * share / len(water))) for f in water]
+    samples += [(fat_shift + f, 0, math.sqrt(spectral.fat_weight * share / len(fat))) for f in fat]
+    return np.array(samples).T

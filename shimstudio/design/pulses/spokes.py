@@ -1,0 +1,191 @@
+"""Spokes pulses, by interleaved greedy and local optimisation.
+
+Grissom et al., Magnetic Resonance in Medicine 68:1553, 2012. A new spoke plays before the others and
+starts with zero weight, so the earlier design stays within reach and more spokes never cost more.
+"""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import require_choice
+from shimstudio._base.jobs import report
+from shimstudio.design.pulses.pulse import Pulse, Spins, subpulse_times
+from shimstudio.design.pulses.timing import spokes_timing
+from shimstudio.design.region import Region
+from shimstudio.design.settings import SPOKES_METHODS, SpokesSettings, WaveformSettings
+from shimstudio.design.shim import ShimDesigner
+from shimstudio.solver.gs import solve
+from shimstudio.solver.problem import Problem
+from shimstudio.solver.refine import converge
+from shimstudio.solver.settings import Settings, trial_seed
+
+# The candidate grid, in cycles across the ROI.
+_GRID_STEP, _GRID_REACH = 0.25, 2.0
+_RANKING_ROWS = 4000
+# The linear ranking holds the phase fixed, so its leaders are each solved for before one is chosen.
+_SHORTLIST = 12
+# The second spoke gains the most, so several of its candidates are tried; a large ROI affords fewer.
+_FINALISTS, _FINALIST_ENTRIES = 5, 400_000
+_TRIAL_ROUNDS, _MAX_ROUNDS = 16, 40
+_SETTLED = 2e-4
+_MAX_STRIDE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    k: Array
+    x: Array
+    cost: float
+
+
+class SpokesDesigner:
+    def __init__(
+        self,
+        region: Region,
+        spokes: SpokesSettings,
+        hardware: WaveformSettings,
+        settings: Settings,
+        method: str,
+    ) -> None:
+        require_choice("The method for spokes", method, SPOKES_METHODS)
+        self._region, self._spokes, self._hardware = region, spokes, hardware
+        self._settings, self._method = settings, method
+        self._spacing = spokes_timing(hardware).spacing
+        self._spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
+        grid = region.dataset.maps.grid
+        self._plane = grid.plane_axes(region.slice_axis)[:2]
+        self._in_plane = self._spins.positions @ self._plane.T
+        self._widths = np.ptp(self._in_plane, axis=0) + grid.voxel_size.min() / 1e3
+        self._solves, self._began = 0, time.perf_counter()
+
+    def design(self) -> Pulse:
+        return deque(self.steps(), maxlen=1)[0]
+
+    def cp(self) -> Pulse:
+        """The baseline: one spoke in CP mode."""
+        return replace(self._pulse(self._first_spoke("cp"), []), method="cp")
+
+    def steps(self) -> Iterator[Pulse]:
+        """The pulse after every improvement; the last is the result."""
+        state = self._first_spoke(self._method)
+        settled: list[float] = []
+        yield self._pulse(state, settled)
+        while len(state.k) < self._spokes.spokes:
+            report("Adding spokes", len(state.k), self._spokes.spokes)
+            settled.append(state.cost)
+            finalists = self._with_new_spoke(state)
+            state = finalists[0]
+            yield self._pulse(state, settled)
+            for finalist in finalists if len(finalists) > 1 else []:
+                for found in self._settle(finalist, _TRIAL_ROUNDS):
+                    if found.cost < state.cost:
+                        state = found
+                        yield self._pulse(state, settled)
+            for found in self._settle(state, _MAX_ROUNDS):
+                state = found
+                yield self._pulse(state, settled)
+
+    def at_positions(self, pulse: Pulse, k: Array) -> Pulse:
+        """`pulse` with its spokes moved to `k`, and its weights solved again."""
+        return self._pulse(self._solved(k, pulse.weights / self._region.weight_scale), list(pulse.costs[:-1]))
+
+    def _first_spoke(self, method: str) -> _State:
+        x, costs = ShimDesigner(self._region, self._settings.beta).solve(method, self._settings)
+        return _State(np.zeros((1, 3)), x[None], costs[-1])
+
+    def _times(self, count: int) -> Array:
+        return subpulse_times(count, self._spacing)
+
+    def _solved(self, k: Array, start: Array) -> _State:
+        problem = Problem(self._spins.matrix(k, self._times(len(k))), 1.0, self._settings.beta)
+        self._solves += 1
+        settings = replace(self._settings, seed=trial_seed(self._settings.seed, self._solves))
+        x = solve(problem, start.ravel(), settings, inexact=self._method != "exact")
+        if self._method == "best":
+            x = converge(problem, x)[0]
+        states = (_State(k, each.reshape(start.shape), problem.cost(each)) for each in (x, start.ravel()))
+        return min(states, key=lambda state: state.cost)
+
+    def _tips(self, state: _State) -> Array:
+        """Each spoke's part of m, as (voxels, spokes)."""
+        return (self._spins.maps @ state.x.T) * self._spins.phases(state.k, self._times(len(state.k)))
+
+    def _with_new_spoke(self, state: _State) -> list[_State]:
+        rows = np.s_[:: 1 + len(self._in_plane) // _RANKING_ROWS]
+        m, maps = self._tips(state)[rows].sum(1), self._spins.maps[rows]
+        delay = self._times(len(state.k) + 1)[0]
+        residual = (np.exp(1j * np.angle(m)) - m) * np.exp(
+            -2j * np.pi * delay * self._spins.off_resonance[rows]
+        )
+        along = np.arange(-_GRID_REACH, _GRID_REACH + _GRID_STEP / 2, _GRID_STEP)
+        first, second = (
+            np.exp(-2j * np.pi * np.outer(along / width, coordinate))
+            for width, coordinate in zip(self._widths, self._in_plane[rows].T, strict=True)
+        )
+        # A spoke only turns phases, so one Gram matrix serves every candidate.
+        pulls = np.array([(second * turn) @ (maps.conj() * residual[:, None]) for turn in first])
+        gram = maps.conj().T @ maps + self._settings.beta * len(maps) * np.eye(maps.shape[1])
+        gains = np.vecdot(pulls, pulls @ np.linalg.pinv(gram, hermitian=True).T).real
+        start, tried = np.vstack([np.zeros_like(state.x[:1]), state.x]), []
+        for _ in range(_SHORTLIST):
+            i, j = np.unravel_index(np.argmax(gains), gains.shape)
+            gains[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2] = -np.inf
+            tried.append(
+                self._solved(np.vstack([along[[i, j]] / self._widths @ self._plane, state.k]), start)
+            )
+        affordable = min(_FINALISTS, 1 + _FINALIST_ENTRIES // self._spins.maps.size)
+        return sorted(tried, key=lambda candidate: candidate.cost)[: affordable if len(state.k) == 1 else 1]
+
+    def _settle(self, state: _State, rounds: int) -> Iterator[_State]:
+        """Alternate between k and the weights. Such steps are short, so they stretch while that helps."""
+        stride, idle = 1, 0
+        for _ in range(rounds):
+            moved = self._solved(*self._local_step(state, stride))
+            idle = idle + 1 if moved.cost > state.cost * (1 - _SETTLED) else 0
+            if moved.cost < state.cost:
+                state, stride = moved, min(2 * stride, _MAX_STRIDE)
+                yield state
+            else:
+                stride = max(1, stride // 4)
+            if idle == 5:
+                break
+
+    def _local_step(self, state: _State, stride: int) -> tuple[Array, Array]:
+        """A Gauss-Newton step on k with the weights and z fixed, and the weights that go with it."""
+        tips, centre = self._tips(state), self._in_plane.mean(0)
+        m = tips.sum(1)
+        slopes = (
+            (2j * np.pi * tips[:, :, None] * (self._in_plane - centre)[:, None]).reshape(len(m), -1).conj()
+        )
+        normal, pull = (slopes.T @ slopes.conj()).real, ((np.exp(1j * np.angle(m)) - m) @ slopes).real
+        step = stride * np.linalg.lstsq(normal, pull, rcond=1e-8)[0].reshape(-1, 2)
+        # Moving all spokes alike leaves |m| as it is, so the last one stays at k = 0.
+        step = np.clip(step - step[-1], -0.5 / self._widths, 0.5 / self._widths)
+        # The step turns phases about the ROI's centre, and k turns them about the isocentre.
+        return state.k + step @ self._plane, state.x * np.exp(-2j * np.pi * step @ centre)[:, None]
+
+    def _pulse(self, state: _State, settled: list[float]) -> Pulse:
+        region = self._region
+        weights = state.x * region.weight_scale
+        metrics = region.measure_field(self._tips(state).sum(1) * region.target, weights, self._settings.beta)
+        return Pulse(
+            kind="spokes",
+            weights=weights,
+            k=state.k + 0.0,  # No negative zeros in what is printed.
+            times=self._times(len(state.k)),
+            flip=self._spokes.flip,
+            metrics=metrics,
+            costs=np.array([*settled, metrics.cost]),
+            method=self._method,
+            slice=region.slice_index,
+            seed=self._settings.seed,
+            seconds=time.perf_counter() - self._began,
+            hardware=self._hardware,
+            axis=region.slice_axis,
+            uses_b0=region.dataset.b0 is not None,
+        )

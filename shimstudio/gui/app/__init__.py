@@ -1,0 +1,1 @@
+"""Assembles the features into a window. Nothing imports it."""

@@ -1,0 +1,136 @@
+"""What surrounds the tabs: the toolbar, the docks, their remembered layout, and the window's look."""
+
+from PySide6.QtCore import QByteArray, QObject, QSize, Qt
+from PySide6.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QMainWindow,
+    QTabWidget,
+    QToolBar,
+    QToolButton,
+    QWidget,
+)
+
+from shimstudio.gui.app import theme
+from shimstudio.gui.shell.commands import Commands, all_commands
+from shimstudio.gui.shell.dialogs import preferences
+from shimstudio.gui.widgets.layouts import combo, menu_button, scrolling
+
+_LEFT, _RIGHT = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
+# Raise this when the set of docks changes, so that an older layout is not restored.
+_LAYOUT_VERSION = 1
+_WIDEST = QSize(1700, 1000)
+
+
+class Chrome(QObject):
+    """`panels` are, in order: data, kept shims, parameters, limits and weights."""
+
+    def __init__(self, window: QMainWindow, commands: Commands, panels: dict[str, QWidget]) -> None:
+        super().__init__(window)
+        self._window, self._commands = window, commands
+        self.docks = {title: self._dock(title, panel) for title, panel in panels.items()}
+        self._before_presenting: QByteArray | None = None
+        self._icons_drawn = False
+        self._build_toolbar()
+        commands.menus["Panels"].addActions([dock.toggleViewAction() for dock in self.docks.values()])
+        commands.menus["Panels"].addAction("&Reset layout", self._arrange)
+        commands.on_each("theme", self.set_theme)
+        commands.on("present", self._present)
+        window.setTabPosition(_RIGHT, QTabWidget.TabPosition.South)
+        saved = preferences()
+        if not window.restoreGeometry(QByteArray(saved.value("geometry", b""))):  # type: ignore[call-overload]
+            window.resize(window.screen().availableSize().boundedTo(_WIDEST))
+            if window.width() < _WIDEST.width():  # A small screen has no room to spare, nor for the frame.
+                window.setWindowState(Qt.WindowState.WindowMaximized)
+        self._arrange()
+        window.restoreState(QByteArray(saved.value("docks", b"")), _LAYOUT_VERSION)  # type: ignore[call-overload]
+        name = str(saved.value("theme"))
+        commands[f"theme.{name if name in ('light', 'dark') else 'system'}"].setChecked(True)
+
+    def save(self) -> None:
+        saved = preferences()
+        saved.setValue("geometry", self._window.saveGeometry())
+        saved.setValue("docks", self._before_presenting or self._window.saveState(_LAYOUT_VERSION))
+
+    def draw_icons(self) -> None:
+        """Their fonts take a while to load, so this waits until the first map is up."""
+        if not self._icons_drawn:
+            self._icons_drawn = True
+            self._commands.draw_icons()
+
+    def set_theme(self, name: str) -> None:
+        preferences().setValue("theme", name)
+        theme.apply_theme(name)
+
+    def _dock(self, title: str, panel: QWidget) -> QDockWidget:
+        dock, area = QDockWidget(title, self._window), scrolling(panel)
+        dock.setObjectName(title)
+        area.setMinimumWidth(panel.minimumSizeHint().width() + 4)
+        dock.setWidget(area)
+        return dock
+
+    def _arrange(self) -> None:
+        window, (data, kept, parameters, limits, weights) = self._window, self.docks.values()
+        for area, docks in ((_LEFT, (data, kept)), (_RIGHT, (parameters, weights, limits))):
+            for dock in docks:
+                dock.setFloating(False)
+                window.addDockWidget(area, dock)
+                dock.show()
+        window.tabifyDockWidget(parameters, limits)
+        parameters.raise_()
+        line = window.fontMetrics().height()
+        for dock, lines in ((data, 26), (parameters, 15)):  # In a lower window, the lists give way first.
+            dock.setMinimumHeight(lines * line)
+        # A long file name makes the data panel scroll, so it has room for the bar.
+        widths = [data.minimumSizeHint().width() + line, max(19 * line, window.width() // 5)]
+        window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
+        room = window.height() - 6 * line
+        window.resizeDocks([data, kept], [26 * line, room - 26 * line], Qt.Orientation.Vertical)
+        window.resizeDocks([parameters, weights], [17 * line, room - 17 * line], Qt.Orientation.Vertical)
+
+    def _build_toolbar(self) -> None:
+        commands, bar = self._commands, QToolBar("Toolbar", movable=False)
+        bar.setObjectName("Toolbar")
+        bar.setIconSize(QSize(20, 20))
+        bar.toggleViewAction().setVisible(False)
+        self._window.addToolBar(bar)
+        examples = menu_button("Examples", "Open simulated maps", commands.menus["Examples"])
+        speeds = {command.id: command.text for command in all_commands() if command.group == "speed"}
+        self.speed = combo(speeds, "Speed: how long a run takes to unfold")
+        self.speed.activated.connect(lambda: commands[self.speed.currentData()].trigger())
+        commands.on_each(
+            "speed", lambda seconds: self.speed.setCurrentIndex(self.speed.findData(f"speed.{seconds}"))
+        )
+        tools = [command.id for command in all_commands() if command.group == "tool"]
+        groups: list[list[str | QWidget]] = [
+            ["open", examples, "save"],
+            ["undo", "redo"],
+            [*tools],
+            ["run", "pause", "step", "stop", self.speed, "live"],
+            ["new_start", "best"],
+            [command.id for command in all_commands() if command.group == "view"],
+        ]
+        for group in groups:
+            for entry in group:
+                if isinstance(entry, QWidget):
+                    bar.addWidget(entry)
+                    continue
+                bar.addAction(commands[entry])
+                button = bar.widgetForAction(commands[entry])
+                if entry in ("open", "run", "live", "new_start", "best") and isinstance(button, QToolButton):
+                    button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+            bar.addSeparator()
+
+    def _present(self) -> None:
+        window, presenting = self._window, self._commands["present"].isChecked()
+        font = QApplication.font()
+        font.setPointSizeF(theme.text_size(presenting))
+        for widget in filter(None, (window.centralWidget(), window.statusBar())):
+            widget.setFont(font)
+        if presenting:
+            self._before_presenting = window.saveState(_LAYOUT_VERSION)
+            for dock in self.docks.values():
+                dock.hide()
+        elif self._before_presenting is not None:
+            window.restoreState(self._before_presenting, _LAYOUT_VERSION)
+            self._before_presenting = None

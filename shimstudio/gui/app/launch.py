@@ -1,0 +1,68 @@
+"""Starting the window, or saying why it cannot start."""
+
+import ctypes
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from shimstudio._base.errors import InputError
+
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+_LIBRARIES = "packaging/start.py installs them on Debian and Ubuntu, and names them on other systems."
+
+
+def _require_display() -> None:
+    """Qt would abort the process here, with a message that names no cure."""
+    if (
+        sys.platform != "linux"
+        or os.environ.get("QT_QPA_PLATFORM", "xcb") != "xcb"
+        or os.environ.get("WAYLAND_DISPLAY")
+    ):
+        return
+    if not os.environ.get("DISPLAY"):
+        raise InputError("There is no display for the window. Run it on a desktop, or see shimstudio --help.")
+    if not getattr(sys, "frozen", False):
+        try:
+            ctypes.CDLL("libxcb-cursor.so.0")
+        except OSError:
+            raise InputError(f"Qt needs system libraries, such as libxcb-cursor0. {_LIBRARIES}") from None
+
+
+def make_application() -> "QApplication":
+    _require_display()
+    # The cycle collector must not run in a worker, where it could destroy widgets; a timer runs it instead.
+    gc.disable()
+    try:
+        from PySide6.QtGui import QIcon
+        from PySide6.QtWidgets import QApplication
+    except ImportError as error:
+        raise InputError(f"Qt cannot load ({error}). It needs system libraries. {_LIBRARIES}") from error
+    from shimstudio.gui.app import crashes
+    from shimstudio.gui.app.collector import Collector
+
+    # The GUI thread gives up Python's lock at each call into NumPy, and would wait 5 ms to get it back.
+    sys.setswitchinterval(5e-4)
+    sys.excepthook = crashes.handle
+    application = QApplication(["shimstudio"])
+    application.setApplicationName("ShimStudio")
+    application.setDesktopFileName("shimstudio")
+    application.setWindowIcon(QIcon(str(Path(__file__).parents[1] / "icon.svg")))
+    Collector(application)
+    signal.signal(signal.SIGINT, lambda *_: application.closeAllWindows())
+    return application
+
+
+def launch(paths: Sequence[str]) -> int:
+    application = make_application()
+    from shimstudio.gui.app.window import MainWindow
+
+    window = MainWindow()
+    window.show()
+    window.start(paths)
+    return application.exec()

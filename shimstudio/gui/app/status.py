@@ -1,0 +1,76 @@
+"""The status bar: what lies under the cursor, and how far the work is."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
+
+from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.widgets.layouts import label
+from shimstudio.gui.widgets.map_link import MapLink
+
+_SECONDS_BEFORE_ESTIMATE = 1.5
+
+
+class StatusBar(QStatusBar):
+    def __init__(
+        self,
+        workspace: Workspace,
+        link: MapLink,
+        jobs: Jobs,
+        values_at: Callable[[tuple[int, int]], list[str]],
+    ) -> None:
+        super().__init__()
+        self._workspace, self._link, self._jobs, self._values_at = workspace, link, jobs, values_at
+        self.readout, self.activity, self._bar = label(), label(), QProgressBar(textVisible=False)
+        self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._bar.setFixedSize(140, 12)
+        self._bar.hide()
+        self.addWidget(self.readout, 1)
+        self.addPermanentWidget(self.activity)
+        self.addPermanentWidget(self._bar)
+        self._first_seen = ("", 0, 0.0)
+        # Work that ends within this wait shows nothing, so live solving does not flicker.
+        self._soon = QTimer(self, singleShot=True, interval=120)
+        self._soon.timeout.connect(self._show_progress)
+        jobs.changed.connect(self._schedule)
+        link.hovered.connect(self.show_cursor)
+
+    def tell(self, text: str) -> None:
+        self.showMessage(text, 6000)
+
+    def show_cursor(self) -> None:
+        cell, project = self._link.cell(self._link.cursor), self._workspace.project
+        if cell is None or not self._workspace.loaded:
+            self.readout.setText("")
+            return
+        voxel, dataset = self._link.layout.voxel(*cell, project.where.index), project.dataset
+        place = f"Voxel {voxel}"
+        if dataset.maps.grid.sized:
+            place += " at ({:z.0f}, {:z.0f}, {:z.0f}) mm".format(
+                *dataset.maps.grid.from_isocentre(np.array(voxel))
+            )
+        b0 = [] if dataset.b0 is None else [f"B0 {dataset.b0[voxel]:z.0f} Hz"]
+        values = [*self._values_at(cell), *b0] if dataset.maps.usable[voxel] else ["no data"]
+        self.readout.setText("    ".join([place, *values]))
+
+    def _schedule(self) -> None:
+        if not self._soon.isActive():
+            self._soon.start()
+
+    def _show_progress(self) -> None:
+        lanes = self._jobs.visible
+        self._bar.setVisible(bool(lanes))
+        text, done, total = lanes[-1].progress if lanes else ("", 0, 0)
+        if text != self._first_seen[0] or done < self._first_seen[1]:
+            self._first_seen = text, done, time.monotonic()
+        gained, elapsed = done - self._first_seen[1], time.monotonic() - self._first_seen[2]
+        if total and gained and elapsed > _SECONDS_BEFORE_ESTIMATE:
+            left = elapsed * (total - done) / gained
+            text += f", {left / 60:.0f} min left" if left > 90 else f", {left:.0f} s left"
+        self.activity.setText(text)
+        self._bar.setRange(0, 1000 if total or not lanes else 0)
+        self._bar.setValue(1000 * done // max(total, 1))

@@ -1,0 +1,1 @@
+"""Shims side by side, with their curves and nulls."""

@@ -1,0 +1,121 @@
+"""Cost against iteration, and the scrubber that replays any of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QSlider, QWidget
+
+from shimstudio.gui.compare.runs import Comparison
+from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.state.pacing import RACERS
+from shimstudio.gui.widgets.layouts import label, row
+from shimstudio.gui.widgets.plots import Plot, pen, translucent
+from shimstudio.solver.gs import Run
+from shimstudio.solver.settings import Settings
+from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
+
+_MOST_MARKS = 1500
+_LOWEST_COST = 1e-12
+
+
+class CostPage(Page):
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__()
+        self._comparison = comparison
+        self.plot = plot = Plot("Cost against iteration", "Iteration", "Cost")
+        self.setLayout(row(plot))
+        plot.setLogMode(y=True)
+        plot.setRange(xRange=(0, Settings().iterations), yRange=(-3, 0))
+        plot.legend.setColumnCount(5)
+        self._refinement = pg.LinearRegionItem(brush=translucent(GREY, 55), pen=pg.mkPen(None), movable=False)
+        plot.addItem(self._refinement, ignoreBounds=True)
+        self.curves = {"inexact": plot.plot(pen=pg.mkPen(translucent(BLUE, 150)), autoDownsample=True)}
+        self.marks = plot.plot(pen=None, symbol="o", symbolSize=3.5, symbolBrush=BLUE, symbolPen=None)
+        self.lowest = plot.plot(pen=pen(BLUE, 2), autoDownsample=True, antialias=False)
+        self.curves["exact"] = plot.plot(
+            pen=pen(METHOD_COLOURS["exact"], 2), autoDownsample=True, antialias=False
+        )
+        swatch = pg.PlotDataItem(pen=pg.mkPen(translucent(GREY, 90), width=9))
+        keys = {METHOD_NAMES[method]: self.curves[method] for method in RACERS}
+        for text, item in (
+            keys | {"minibatch step": self.marks, "best so far": self.lowest, "refinement": swatch}
+        ).items():
+            plot.legend.addItem(item, text)
+        self._cursor = pg.InfiniteLine(pen=pen(GREY, 1.5), hoverPen=pen(GREY, 3), movable=True)
+        plot.addItem(self._cursor, ignoreBounds=True)
+        self._cursor.sigDragged.connect(lambda line: comparison.replay(round(line.value())))
+        self._drawn: Mapping[str, Run] | None = None
+        comparison.changed.connect(self.refresh)
+
+    def redraw(self) -> None:
+        race, iteration = self._comparison.race, self._comparison.iteration
+        marks = self.marks, self.lowest, self._refinement, self._cursor, self.plot.legend
+        for item in (*self.curves.values(), *marks):
+            item.setVisible(race is not None)
+        if race is None:
+            self._drawn = None
+            return
+        self._cursor.setValue(race.steps if iteration is None else iteration)
+        if race.runs is self._drawn:
+            return
+        self._drawn, inexact = race.runs, race.runs["inexact"]
+        costs = {method: np.maximum(run.costs, _LOWEST_COST) for method, run in race.runs.items()}
+        for method, curve in self.curves.items():
+            curve.setData(costs[method])
+        marked = inexact.minibatch_steps[:: 1 + len(inexact.minibatch_steps) // _MOST_MARKS]
+        self.marks.setData(marked, costs["inexact"][marked])
+        self.lowest.setData(np.minimum.accumulate(costs["inexact"][: inexact.limited_from]))
+        self._refinement.setRegion((min(inexact.explored, race.total), race.total))
+        both = np.log10(np.concatenate(list(costs.values())))
+        # Coarse limits keep the axes calm while a run unfolds; the top leaves room for the legend.
+        low, high = np.floor(5 * both.min() - 0.1) / 5, np.ceil(5 * both.max() + 0.1) / 5
+        self.plot.setRange(
+            xRange=(0, max(race.total, 1)), yRange=(low, high + 0.15 * (high - low)), padding=0.01
+        )
+
+
+class Scrubber(QWidget):
+    def __init__(self, comparison: Comparison, commands: Commands) -> None:
+        super().__init__()
+        self._comparison = comparison
+        self.slider, self.text = QSlider(Qt.Orientation.Horizontal), label()
+        self.slider.setToolTip(
+            "Replay any iteration. White dots on the inexact map are the voxels of a minibatch."
+        )
+        self.slider.setRange(0, 0)
+        self.text.setMinimumWidth(
+            self.fontMetrics().horizontalAdvance("Iteration 000: minibatch of 000 voxels")
+        )
+        self.setLayout(
+            row(commands.button("back"), commands.button("forward"), (self.slider, 1), self.text, spacing=4)
+        )
+        self.slider.valueChanged.connect(comparison.replay)
+        commands.on("back", lambda: comparison.replay(self.slider.value() - 1))
+        commands.on("forward", lambda: comparison.replay(self.slider.value() + 1))
+        comparison.changed.connect(self._follow)
+
+    def _follow(self) -> None:
+        race, iteration = self._comparison.race, self._comparison.iteration
+        steps = 0 if race is None else race.steps
+        now = steps if iteration is None else iteration
+        with QSignalBlocker(self.slider):
+            self.slider.setMaximum(steps)
+            self.slider.setValue(now)
+        self.text.setText("" if race is None else f"Iteration {now}: {_stage(race.runs['inexact'], now)}")
+
+
+def _stage(run: Run, iteration: int) -> str:
+    if iteration == 0:
+        return "the start"
+    if run.limited_from is not None and iteration >= run.limited_from:
+        return "descent under the limits"
+    if iteration > run.explored:
+        return "refinement"
+    return (
+        f"minibatch of {run.batchsize} voxels"
+        if run.interval and iteration % run.interval == 0
+        else "exact step"
+    )

@@ -1,0 +1,51 @@
+"""A line profile and the ROI's histogram, for the maps on show."""
+
+import numpy as np
+
+from shimstudio.gui.compare.display import Display, colour_of
+from shimstudio.gui.roi.editor import RoiEditor
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.widgets.figure_view import FigureView
+from shimstudio.gui.widgets.layouts import row
+from shimstudio.writers.figure import MAGNITUDE_TOP, Figure, Panel, Series
+
+_EDGES = np.linspace(0, 125 * MAGNITUDE_TOP, 51)
+_AXIS = "|B1+| (%)"
+
+
+class ProfilePage(Page):
+    def __init__(self, display: Display, editor: RoiEditor) -> None:
+        super().__init__(60)
+        self._display, self._editor = display, editor
+        self.figure = FigureView("Profile and histogram")
+        self.figure.setToolTip("Drag across a map with the Inspect tool to place the profile.")
+        self.setLayout(row(self.figure))
+        display.scene_changed.connect(self.refresh)
+        editor.inspected.connect(self.refresh)
+
+    def redraw(self) -> None:
+        scene, link = self._display.scene, self._editor.link
+        if scene is None:
+            return
+        layout, where = link.layout, scene.project.where
+        across = (link.probe or (layout.shape[0] // 2, 0))[0]
+        start, end = np.array(self._editor.profile or ((across, 0), (across, layout.shape[1] - 1)), float)
+        points = np.linspace(start, end, int(np.abs(end - start).max()) + 1)
+        points = points[[link.cell(tuple(point)) is not None for point in points]]
+        cells, distances = (
+            tuple(np.rint(points).astype(int).T),
+            np.hypot(*((points - start) * layout.spacing).T),
+        )
+        profiles, histograms = [], []
+        for shown in scene.shown:
+            if shown.field is not None:
+                percent, colour = 100 * np.abs(shown.field), colour_of(shown.key)
+                profiles.append(Series(distances, layout.to_screen(percent)[cells], colour))
+                inside = percent[scene.project.dataset.roi[where.key] & np.isfinite(percent)]
+                counts = np.histogram(np.minimum(inside, _EDGES[-1]), _EDGES)[0]
+                histograms.append(
+                    Series(np.repeat(_EDGES, 2)[1:-1], np.repeat(counts, 2), colour, shown.name)
+                )
+        along = "Along the line (mm)" if self._editor.profile else f"Along row {across:.0f} of the map (mm)"
+        histogram = Panel("", "|B1+| in the slice's ROI (% of target)", "Voxels", histograms)
+        self.figure.show_figure(Figure([[Panel("", along, _AXIS, profiles), histogram]]))

@@ -1,0 +1,1 @@
+"""The dial and the table of weights."""

@@ -1,0 +1,1 @@
+"""Designing pulses, and playing them."""

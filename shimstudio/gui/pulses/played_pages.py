@@ -1,0 +1,200 @@
+"""The pages of the Pulse tab that show the sampled waveforms, and their Bloch simulation."""
+
+from typing import Any
+
+import numpy as np
+
+from shimstudio.design.pulses.proof import Proof, prove
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.pulses.waveforms import Waveforms, build_waveforms
+from shimstudio.fields.maps import Dataset
+from shimstudio.gui.pulses import pulse_figures
+from shimstudio.gui.pulses.runs import PulseDesign
+from shimstudio.gui.shell.bound_form import BoundForm
+from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.state.jobs import Jobs, Lane
+from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.widgets.colours import DIVERGING, ColourBar, Scale, flip_scale
+from shimstudio.gui.widgets.figure_view import FigureView
+from shimstudio.gui.widgets.forms import Field
+from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, row
+from shimstudio.gui.widgets.map_card import MapCard
+from shimstudio.gui.widgets.map_link import MapLink
+from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.writers.figure import GREY, PINK, YELLOW
+
+_HARDWARE = (
+    Field(
+        "thickness",
+        "Thickness (mm)",
+        "Of the slice. Left empty: 5 for spokes; 10, or more if need be, otherwise.",
+        low=0.1,
+        high=500,
+        unset="auto",
+    ),
+    Field(
+        "time_bandwidth",
+        "Time-bandwidth",
+        "More gives a sharper slice, and needs more gradient and RF.",
+        low=1,
+        high=20,
+    ),
+    Field(
+        "subpulse_duration",
+        "Spoke length (ms)",
+        "Shorter spokes mind B0 less, and need more gradient and RF.",
+        low=0.1,
+        high=20,
+        step=0.1,
+    ),
+    Field("max_gradient", "Gradient (mT/m)", "No axis exceeds this.", low=0.1, high=1000, step=5),
+    Field("max_slew", "Slew (T/m/s)", "No axis exceeds this.", low=1, high=5000, step=10),
+    Field(
+        "max_b1",
+        "Peak B1 (µT)",
+        "The channels' combined field in the ROI stays below this.",
+        low=0.01,
+        high=1000,
+    ),
+    Field(
+        "calibration",
+        "Calibration (nT/V)",
+        "One unit of the maps. Volts need it if the maps have no absolute unit.",
+        low=1e-30,
+        step=0,
+        unset="none",
+    ),
+    Field(
+        "gradient_axes",
+        "Scanner axes",
+        "The world axes that go to the scanner's x, y and z, such as -y,x,z. For .seq and .ini.",
+        str,
+    ),
+    Field(
+        "flip_rf_phase",
+        "Conjugate the RF",
+        "For scanners whose RF phase turns the other way. For .seq and .ini.",
+        bool,
+    ),
+)
+
+
+class _PlayedPage(Page):
+    """Computes something from the selected pulse's waveforms, whenever that pulse changes."""
+
+    def __init__(self, workspace: Workspace, design: PulseDesign, lane: Lane) -> None:
+        super().__init__(150)
+        self._workspace, self._design, self._lane = workspace, design, lane
+        self._played: Pulse | None = None
+        self.summary = label(wrap=True)
+        design.changed.connect(self.refresh)
+
+    def redraw(self) -> None:
+        designed, dataset = self._design.designs.get(self._design.selected), self._workspace.project.dataset
+        if designed is None:
+            self._played = None
+            self._lane.cancel()
+            self.clear(self._design.refusal or "There is no pulse yet. Press Run (F5).")
+        elif designed.pulse is not self._played:
+            pulse = self._played = designed.pulse
+            self.summary.setText("Computing…")
+            self._lane.submit(
+                lambda: self.compute(build_waveforms(pulse, dataset), dataset),
+                self.take,
+                lambda error: self.clear(str(error)),
+            )
+
+    @staticmethod
+    def compute(waveforms: Waveforms, dataset: Dataset) -> Any:
+        return waveforms
+
+    def take(self, result: Any) -> None:
+        raise NotImplementedError
+
+    def clear(self, message: str) -> None:
+        raise NotImplementedError
+
+
+class WaveformPage(_PlayedPage):
+    def __init__(self, workspace: Workspace, commands: Commands, design: PulseDesign, jobs: Jobs) -> None:
+        super().__init__(workspace, design, jobs.lane())
+        self.waveforms: Waveforms | None = None
+        self.form, self.figure = (
+            BoundForm(workspace, commands, "hardware", _HARDWARE),
+            FigureView("Waveforms"),
+        )
+        self.channel = combo({}, "The channel whose RF is plotted")
+        side = column(
+            label("Slice and limits", bold=True),
+            self.form,
+            row(label("Plot"), (self.channel, 1)),
+            self.summary,
+            None,
+            spacing=8,
+        )
+        self.setLayout(row((self.figure, 5), (side, 2), margin=4, spacing=10))
+        self.channel.activated.connect(lambda: self.waveforms and self.take(self.waveforms))
+
+    def take(self, result: Waveforms) -> None:
+        self.waveforms = result
+        channels = {channel: f"Tx{channel + 1}" for channel in range(result.rf.shape[1])}
+        fill_combo(self.channel, {None: "All channels"} | channels, self.channel.currentData())
+        self.summary.setText(result.describe())
+        self.figure.show_figure(pulse_figures.waveform_figure(result, self.channel.currentData()))
+
+    def clear(self, message: str) -> None:
+        self.waveforms = None
+        self.summary.setText("")
+        self.figure.show_message(message)
+
+
+class BlochPage(_PlayedPage):
+    def __init__(self, workspace: Workspace, design: PulseDesign, link: MapLink, jobs: Jobs) -> None:
+        super().__init__(workspace, design, jobs.lane("Bloch simulation"))
+        self._link = link
+        self.proof: Proof | None = None
+        titles = {"Predicted": GREY, "Bloch simulation": PINK, "Bloch − predicted": YELLOW}
+        self._cards = [MapCard([label(title, bold=True)], [MapView(link, title)], 0) for title in titles]
+        for card, colour in zip(self._cards, titles.values(), strict=True):
+            card.set_look(colour)
+        self._bars, self.figure = [ColourBar(), ColourBar()], FigureView("Slice profile")
+        parts = (self._cards[0], 1), (self._cards[1], 1), self._bars[0], (self._cards[2], 1), self._bars[1]
+        self.setLayout(
+            column(
+                self.summary, (holding(row(*parts, spacing=4), "Bloch maps"), 3), (self.figure, 2), margin=4
+            )
+        )
+
+    @staticmethod
+    def compute(waveforms: Waveforms, dataset: Dataset) -> tuple[Waveforms, Proof]:
+        return waveforms, prove(waveforms, dataset)
+
+    def take(self, result: tuple[Waveforms, Proof]) -> None:
+        waveforms, proof = result
+        if waveforms.pulse is not getattr(self._design.designs.get(self._design.selected), "pulse", None):
+            return
+        self.proof, difference = proof, proof.simulated - proof.predicted
+        reach = float(f"{max(np.abs(difference).max(), 0.02 * waveforms.pulse.flip):.1g}")
+        scales = [flip_scale(waveforms.pulse.flip)] * 2 + [Scale(-reach, reach, "Difference (°)", DIVERGING)]
+        for card, values, scale in zip(
+            self._cards, (proof.predicted, proof.simulated, difference), scales, strict=True
+        ):
+            image = np.full(self._link.layout.shape, np.nan)
+            image[tuple(self._link.layout.cells(proof.voxels).T)] = values
+            card.views[0].set_values(image, scale)
+        for bar, scale in zip(self._bars, scales[1:], strict=True):
+            bar.set_scale(scale)
+        self.figure.show_figure(pulse_figures.profile_figure(proof))
+        self.summary.setText(
+            f"The sampled waveforms, played on water at {waveforms.pulse.flip:g}°, differ from the "
+            f"small-tip prediction by {proof.nrmse:.2%} NRMSE, and by at most "
+            f"{np.abs(difference).max():.2g}°."
+        )
+
+    def clear(self, message: str) -> None:
+        self.proof = None
+        self.summary.setText(message)
+        self.figure.show_message("")
+        for card in self._cards:
+            card.views[0].set_values(None)

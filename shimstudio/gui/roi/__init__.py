@@ -1,0 +1,1 @@
+"""Choosing a slice, and drawing the ROI."""

@@ -1,0 +1,1 @@
+"""A shim for every slice."""

@@ -1,0 +1,1 @@
+"""The open project, the selection, and the threads that compute. No widgets."""
