@@ -51,12 +51,12 @@ def spin(duration: float) -> None:
 
 def until_painted(user: Any, change: Callable[[], object]) -> float:
     """From a change until its solves have ended and the window has been drawn."""
-    window, before = user.window, user.window.display.scene
+    before = user.scene
 
     def work() -> None:
         change()
-        spin_until(lambda: window.display.scene is not before and window.jobs.idle and window.display.settled)
-        for view in window.tabs.compare.views:
+        spin_until(lambda: user.scene is not before and user.jobs.idle and user.compare.settled)
+        for view in user.compare.views:
             view.viewport().repaint()
 
     return seconds(work)
@@ -75,10 +75,10 @@ def live(user: Any) -> None:
     times = []
     for point in points[1:]:
         times.append(until_painted(user, partial(mouse, user.view, "move", point)))
-        assert user.window.comparison.race.region.voxels.shape[0] == user.shown(2).metrics.voxels
+        assert user.stored("inexact").parts[0].metrics.voxels == user.shown(2).metrics.voxels
     mouse(user.view, "release", points[-1])
     show("Live: from a move of the brush to the new maps", 1e3 * statistics.median(times), "ms", at_most=50)
-    slider = user.window.parameters.front.sliders["beta"]
+    slider = user.panels["Parameters"].front.sliders["beta"]
     values = itertools.cycle((slider.value() + 1, slider.value()))
     times = [until_painted(user, partial(slider.setValue, next(values))) for _ in range(40)]
     show("Live: from a move of a slider to the new maps", 1e3 * statistics.median(times), "ms", at_most=50)
@@ -86,7 +86,8 @@ def live(user: Any) -> None:
 
 
 def by_hand(user: Any) -> None:
-    dial, weight = user.window.weights_panel.dial, user.project.hand.dialled[0]
+    user.do("H")
+    dial, weight = user.panels["Weights"].dial, user.project.hand.dialled[0]
     places = [dial.position_of(weight * np.exp(0.1j * step)) for step in range(100)]
     mouse(dial, "press", places[0])
     times = [until_painted(user, partial(mouse, dial, "move", place)) for place in places[1:]]
@@ -95,7 +96,7 @@ def by_hand(user: Any) -> None:
 
 
 def stalls(user: Any, name: str, key: str, heartbeat: Heartbeat) -> None:
-    workers = user.window.jobs
+    workers = user.jobs
 
     def run() -> None:
         user.press(key)
@@ -122,11 +123,11 @@ def main() -> None:
     window, heartbeat = MainWindow(), Heartbeat()
     window.showNormal()
     window.resize(1366, 740)
-    user = User(window)
+    user: Any = User(window)
 
     def first_launch() -> None:
         window.start()
-        spin_until(lambda: window.comparison.race and window.comparison.race.results)
+        spin_until(lambda: user.stored("inexact") and user.stored("inexact").finished)
 
     show(
         "First launch: longest stall of the event loop",
@@ -134,19 +135,19 @@ def main() -> None:
         "ms",
         at_most=100,
     )
-    window.workspace.open(Project.of(cases.brain()))
+    user.workspace.open(Project.of(cases.brain()))
     user.settle()
     stalls(user, "Run on the brain slice", "F5", heartbeat)
     live(user)
     by_hand(user)
-    window.workspace.open(Project.of(shimstudio.load("example:head-30ch", voxel_size=2)))
-    window.workspace.change(whole_roi=True)
-    window.commands["speed.0"].trigger()
+    user.workspace.open(Project.of(shimstudio.load("example:head-30ch", voxel_size=2)))
+    user.workspace.change(whole_roi=True)
+    user.commands["speed.0"].trigger()
     user.settle()
     print(f"A whole head: {user.project.dataset.roi.sum()} voxels, 30 channels")
     stalls(user, "  Run", "F5", heartbeat)
     stalls(user, "  Find best", "Ctrl+B", heartbeat)
-    window.workspace.mark_saved(None)
+    user.workspace.mark_saved(None)
     application.closeAllWindows()
 
 

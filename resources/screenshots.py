@@ -19,13 +19,13 @@ def settle(window: MainWindow) -> None:
     while time.monotonic() < busy_at + 0.5:
         QApplication.processEvents()
         time.sleep(0.005)
-        if not (window.jobs.idle and window.display.settled):
+        if not (window.context.jobs.idle and window.context.selection.settled):
             busy_at = time.monotonic()
 
 
 def capture(window: MainWindow, name: str, *commands: str) -> None:
     for command in commands:
-        window.commands[command].trigger()
+        window.context.commands[command].trigger()
         settle(window)
     path = FOLDER / f"{name}.png"
     if not window.grab().save(str(path)):
@@ -41,7 +41,7 @@ def main() -> None:
     capture(window, "compare", "theme.light", "speed.0")
     capture(window, "pulse", "tab.Pulse", "run")
     capture(window, "studies", "theme.dark", "tab.Studies", "run")
-    window.workspace.mark_saved(None)
+    window.context.workspace.mark_saved(None)
     application.closeAllWindows()
 
 

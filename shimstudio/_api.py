@@ -13,18 +13,19 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice
 from shimstudio.analysis.metrics import Metrics as Metrics
 from shimstudio.analysis.nulls import Null as Null
+from shimstudio.design.pulses.kinds import design_pulse, kind_of
 from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.pulses.spectral import SpectralDesigner
-from shimstudio.design.pulses.spokes import SpokesDesigner
 from shimstudio.design.region import Region
 from shimstudio.design.settings import (
     DEFAULT_METHOD,
     Limits,
+    PulseSettings,
     SpectralSettings,
     SpokesSettings,
     WaveformSettings,
 )
 from shimstudio.design.shim import Shim, ShimDesigner
+from shimstudio.design.task import Task
 from shimstudio.fields import roi
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
@@ -91,6 +92,27 @@ def design_shim(
     return designer.design(method, settings, None if start is None else np.asarray(start, complex))
 
 
+def _pulse(
+    dataset: Dataset,
+    method: str,
+    own: PulseSettings,
+    settings: Settings | None,
+    hardware: WaveformSettings | None,
+    index: int | None,
+    target: float | None,
+) -> Pulse:
+    task = Task(
+        kind_of(own).kind,
+        dataset,
+        None if index is None else Slice(index),
+        target=target,
+        settings=settings or Settings(),
+        own=own,
+        hardware=hardware or WaveformSettings(),
+    )
+    return design_pulse(task, method)
+
+
 def design_spokes(
     dataset: Dataset,
     method: str = DEFAULT_METHOD,
@@ -102,8 +124,7 @@ def design_spokes(
     target: float | None = None,
 ) -> Pulse:
     """A spokes pulse by "exact", "inexact" or "best". It uses the dataset's B0 map, if there is one."""
-    choices = spokes or SpokesSettings(), hardware or WaveformSettings(), settings or Settings()
-    return SpokesDesigner(_region(dataset, slice, target), *choices, method).design()
+    return _pulse(dataset, method, spokes or SpokesSettings(), settings, hardware, slice, target)
 
 
 def design_spsp(
@@ -116,9 +137,7 @@ def design_spsp(
     slice: int | None = None,
 ) -> Pulse:
     """A water-selective pulse; the method "cp" gives the binomial one."""
-    settings = settings or Settings()
-    choices = spectral or SpectralSettings(), hardware or WaveformSettings()
-    return SpectralDesigner(_region(dataset, slice), settings.beta, *choices).design(method, settings)
+    return _pulse(dataset, method, spectral or SpectralSettings(), settings, hardware, slice, None)
 
 
 def solve(

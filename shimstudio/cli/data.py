@@ -1,25 +1,42 @@
 """The commands `info` and `simulate`."""
 
 import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from shimstudio._base.files import write_text
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
+from shimstudio.cli.parser import fill
 from shimstudio.cli.shims import describe
 from shimstudio.design.region import Region
 from shimstudio.design.shim import measured_shim
+from shimstudio.project.design import caveat, scope_text
+from shimstudio.project.project import Project
+from shimstudio.project.storage import is_project, open_project
+from shimstudio.readers.loader import amend
+from shimstudio.readers.options import LoadOptions
 from shimstudio.readers.weights_reader import read_weights
 from shimstudio.simulate.examples import load_example
 from shimstudio.solver.settings import Settings
 from shimstudio.writers import field_writer
-from shimstudio.writers.tables import dataset_json, dataset_text
-from shimstudio.writers.weights_writer import design_json, results_json, write_json
+from shimstudio.writers.tables import aligned, dataset_json, dataset_text
+from shimstudio.writers.weights_writer import design_json, pairs, results_json, write_json
 
 
 def info(arguments: argparse.Namespace) -> Outcome:
     console.claim([arguments.output], arguments.force)
-    dataset = console.read_maps(arguments)
+    saved = len(arguments.maps) == 1 and is_project(Path(arguments.maps[0]))
+    project = open_project(Path(arguments.maps[0])) if saved else None
+    dataset = (
+        amend(project.dataset, fill(LoadOptions, arguments)) if project else console.read_maps(arguments)
+    )
     document, text = dataset_json(dataset), dataset_text(dataset)
+    if project is not None:
+        document["designs"] = _designs(project)
+        text += "\n\n" + _designs_text(document["designs"])
     if arguments.weights:
         weights = read_weights(arguments.weights, dataset.maps.channels, arguments.slice)
         region = Region(dataset, console.chosen_slice(arguments))
@@ -31,6 +48,34 @@ def info(arguments: argparse.Namespace) -> Outcome:
     elif arguments.output:
         write_text(arguments.output, text + "\n")
     return Outcome(document, text, dataset.warnings)
+
+
+def _designs(project: Project) -> list[dict[str, Any]]:
+    entries = []
+    for name, design in project.listed().items():
+        remark = caveat(design, project.task(design.task.kind))
+        entries.append(
+            {
+                "name": name,
+                "kind": str(design.task.kind),
+                "weights": pairs(design.weights),
+                "method": str(design.method),
+                "scope": scope_text(design.task),
+                "slices": [part.slice for part in design.parts],
+                "kept": bool(design.kept),
+                "current": not remark,
+                "remark": remark,
+                "cov": float(np.mean([part.metrics.cov for part in design.parts])),
+            }
+        )
+    return entries
+
+
+def _designs_text(entries: list[dict[str, Any]]) -> str:
+    rows = [
+        [each["name"], each["kind"], f"{each['cov']:.2%}", each["remark"] or "Current"] for each in entries
+    ]
+    return aligned(["Design", "Kind", "CoV", "State"], rows) if rows else "The project holds no designs."
 
 
 def simulate(arguments: argparse.Namespace) -> Outcome:

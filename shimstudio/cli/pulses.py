@@ -9,13 +9,13 @@ from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
 from shimstudio.cli.shims import describe
 from shimstudio.design.designer import lowest, run_trials
+from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.pulses.proof import prove
 from shimstudio.design.pulses.pulse import Pulse, assumptions
-from shimstudio.design.pulses.spectral import SpectralDesigner
-from shimstudio.design.pulses.spokes import SpokesDesigner
 from shimstudio.design.pulses.waveforms import build_waveforms
-from shimstudio.design.region import Region
-from shimstudio.design.settings import SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import WaveformSettings
+from shimstudio.design.task import Kind, Task
+from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
 from shimstudio.writers import pulse_writer, weights_writer
@@ -26,7 +26,7 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
     dataset = console.read_maps(arguments)
     if arguments.no_b0:
         dataset = replace(dataset, b0=None)
-    trials = _design(arguments, Region(dataset, console.chosen_slice(arguments), arguments.target))
+    trials = _design(arguments, dataset)
     chosen = lowest(trials)
     results = [pulse_writer.pulse_json(each, trial) for trial, each in enumerate(trials)]
     document, text = weights_writer.results_json(results, dataset.maps), describe([trials], dataset)
@@ -51,17 +51,18 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
     return Outcome(document, text, warnings)
 
 
-def _design(arguments: argparse.Namespace, region: Region) -> list[Pulse]:
-    settings, hardware, method = (
-        fill(Settings, arguments),
-        fill(WaveformSettings, arguments),
-        arguments.method,
+def _design(arguments: argparse.Namespace, dataset: Dataset) -> list[Pulse]:
+    kind = PULSE_KINDS[Kind(arguments.command)]
+    task = Task(
+        kind.kind,
+        dataset,
+        console.chosen_slice(arguments),
+        target=arguments.target,
+        settings=fill(Settings, arguments),
+        own=fill(kind.settings, arguments),
+        hardware=fill(WaveformSettings, arguments),
     )
+    region = task.region()
     warm_up()
-    if arguments.command == "spsp":
-        designer = SpectralDesigner(region, settings.beta, fill(SpectralSettings, arguments), hardware)
-        return run_trials(lambda own: designer.design(method, own), settings, arguments.trials)
-    spokes = fill(SpokesSettings, arguments)
-    return run_trials(
-        lambda own: SpokesDesigner(region, spokes, hardware, own, method).design(), settings, arguments.trials
-    )
+    designer = kind.designer(task, region)
+    return run_trials(lambda own: designer.design(arguments.method, own), task.settings, arguments.trials)

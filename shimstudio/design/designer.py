@@ -1,14 +1,16 @@
 """What shims and pulses share: one factored problem, its starts, and the four methods."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice, require_whole
 from shimstudio._base.jobs import parallel_map
+from shimstudio.design.course import Course
 from shimstudio.design.region import Region
 from shimstudio.design.settings import METHODS
 from shimstudio.solver import constrained
@@ -21,13 +23,26 @@ from shimstudio.solver.settings import Settings, trial_seed
 Design = TypeVar("Design", bound=Any)
 
 
-class Designer:
+class Designer(Generic[Design]):
     """Serves any number of runs, also from several threads. Weights are x times `region.weight_scale`."""
 
     def __init__(
         self, region: Region, problem: Problem, cp: Array, limits: Constraints | None = None
     ) -> None:
         self.region, self.problem, self._cp, self._limits = region, problem, cp, limits
+
+    def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Design:
+        raise NotImplementedError
+
+    def design(self, method: str, settings: Settings, start: Array | None = None) -> Design:
+        began = time.perf_counter()
+        x, costs = self.solve(method, settings, start)
+        seconds = time.perf_counter() - began
+        return replace(self.result(x, costs, str(method), settings), seconds=seconds)
+
+    def course(self, method: str, settings: Settings, start: Array | None = None) -> Course[Design]:
+        """Of "exact" or "inexact" GS."""
+        return _Iterations(self, str(method), settings, start)
 
     def start(self, settings: Settings, weights: Array | None = None) -> Array:
         """The given weights, or the start that `settings` names, as an x at its best amplitude."""
@@ -65,6 +80,39 @@ class Designer:
 
     def within_limits(self, x: Array) -> Array:
         return x if self._limits is None else constrained.pull_inside(self.problem, self._limits, x)
+
+
+class _Iterations(Generic[Design]):
+    def __init__(
+        self, designer: Designer[Design], method: str, settings: Settings, start: Array | None
+    ) -> None:
+        self._designer, self._method, self._settings = designer, method, settings
+        self._solve = Solve(designer.problem, designer.start(settings, start), settings, method == "inexact")
+        self._end: tuple[Array, Run] | None = None
+        self._seconds = 0.0
+        self.stride = designer.problem.steps_per_call
+
+    @property
+    def total(self) -> int:
+        return self._solve.total
+
+    @property
+    def done(self) -> bool:
+        return self._end is not None
+
+    def advance(self, steps: int) -> None:
+        began = time.perf_counter()
+        if not self.done and self._solve.advance(steps).done:
+            self._end = self._designer.conclude(self._solve)
+        self._seconds += time.perf_counter() - began
+
+    def now(self) -> tuple[Design, Run]:
+        run = self._end[1] if self._end else self._solve.record()
+        x = self._end[0] if self._end else run.x[-1]
+        design = self._designer.result(x, run.costs, self._method, self._settings)
+        return replace(design, seconds=self._seconds), replace(
+            run, x=run.x * self._designer.region.weight_scale
+        )
 
 
 def run_trials(design: Callable[[Settings], Design], settings: Settings, count: int) -> list[Design]:

@@ -82,6 +82,9 @@ class SpectralSettings:
         require_number("The fat band's weight", self.fat_weight, 0, 1e3)
 
 
+PulseSettings = SpokesSettings | SpectralSettings
+
+
 @dataclass(frozen=True, kw_only=True)
 class WaveformSettings:
     """The slice and the hardware.

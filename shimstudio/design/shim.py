@@ -1,6 +1,5 @@
 """Static RF shims: one complex weight per channel."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -12,6 +11,7 @@ from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.designer import Designer
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits
+from shimstudio.design.task import Task
 from shimstudio.solver.constrained import Constraints
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
@@ -22,6 +22,7 @@ class Shim:
     """A finished design. `weights` (channels,) are in the maps' units: maps · weights ≈ target.
 
     `costs` holds the cost at each iteration of exact or inexact GS, and otherwise the final one alone.
+    `locked` are the channels whose weights were held.
     """
 
     weights: Array
@@ -33,6 +34,7 @@ class Shim:
     limits: Limits = field(default_factory=Limits)
     seconds: float = 0.0
     axis: int = 2
+    locked: tuple[int, ...] = ()
 
     @property
     def seed(self) -> int:
@@ -46,7 +48,7 @@ def measured_shim(region: Region, weights: Array, method: str, settings: Setting
     return Shim(weights, metrics, costs, method, region.slice_index, settings, axis=region.slice_axis)
 
 
-class ShimDesigner(Designer):
+class ShimDesigner(Designer[Shim]):
     """`fixed` maps channels to weights that stay as they are."""
 
     def __init__(
@@ -61,20 +63,18 @@ class ShimDesigner(Designer):
         problem = Problem(region.matrix, 1.0, beta, held)
         super().__init__(region, problem, region.cp, _constraints(region, self.limits))
 
-    def design(self, method: str, settings: Settings, start: Array | None = None) -> Shim:
-        began = time.perf_counter()
-        x, costs = self.solve(method, settings, start)
-        seconds = time.perf_counter() - began
-        return replace(self._shim(x, method, settings), costs=costs, seconds=seconds)
+    @classmethod
+    def of(cls, task: Task, region: Region) -> "ShimDesigner":
+        return cls(region, task.settings.beta, task.limits, dict(task.fixed))
 
     def adopt(self, weights: Array, method: str, settings: Settings) -> Shim:
         """Weights from elsewhere, at their best amplitude within the limits."""
-        return self._shim(self.within_limits(self.problem.scaled(weights)), method, settings)
+        x = self.within_limits(self.problem.scaled(weights))
+        return self.result(x, np.array([self.problem.cost(x)]), method, settings)
 
-    def _shim(self, x: Array, method: str, settings: Settings) -> Shim:
-        return replace(
-            measured_shim(self.region, x * self.region.weight_scale, method, settings), limits=self.limits
-        )
+    def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Shim:
+        shim = measured_shim(self.region, x * self.region.weight_scale, method, settings)
+        return replace(shim, costs=costs, limits=self.limits, locked=tuple(self.problem.fixed))
 
 
 def _constraints(region: Region, limits: Limits) -> Constraints | None:

@@ -60,6 +60,10 @@ class FieldMaps:
         """The maps of one slice, with zeros for unusable voxels."""
         return np.where(self.usable[where.key][..., None], self.data[where.key], 0)
 
+    def strength(self, where: Slice) -> Array:
+        """The channels' root sum of squares on one slice, with NaN for unusable voxels."""
+        return np.where(self.usable[where.key], np.linalg.norm(self.on_slice(where), axis=-1), np.nan)
+
     def field(self, weights: Array) -> Array:
         """Maps times weights over the whole volume, with zeros for unusable voxels."""
         slices = [self.on_slice(Slice(index)) @ weights for index in range(self.grid.shape[2])]
@@ -126,6 +130,11 @@ class Dataset:
                 f"The SAR matrices are for {self.sar.matrices.shape[1]} channels and the maps have "
                 f"{self.maps.channels}. Choose the matrices of this coil."
             )
+
+    @property
+    def volumes(self) -> list[Array]:
+        """Its large arrays, apart from the maps."""
+        return [volume for volume in (self.roi, self.b0) if volume is not None]
 
     def usable_counts(self, axis: int = 2) -> Array:
         """The number of usable ROI voxels in each slice."""

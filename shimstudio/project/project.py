@@ -1,18 +1,23 @@
 """The open document. It is immutable, so worker threads can hold it while the user goes on."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import require_number, require_positive
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
-from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
-from shimstudio.design.shim import ShimDesigner
+from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
+from shimstudio.project import store
+from shimstudio.project.design import Choice, Design
 from shimstudio.solver.settings import Settings
 
 
@@ -37,28 +42,24 @@ class Hand:
         held = [channel in self.locked | self.off for channel in range(len(weights))]
         return replace(self, dialled=np.where(held, self.dialled, weights))
 
+    def copying(self, weights: Array) -> "Hand":
+        """Exactly these weights. Locks stay, and a channel stays off only if it has no weight."""
+        off = frozenset(channel for channel in self.off if weights[channel] == 0)
+        return Hand(
+            np.where([c in off for c in range(len(weights))], self.dialled, weights), self.locked, off
+        )
+
     def with_weight(self, channel: int, weight: complex) -> "Hand":
         return replace(self, dialled=np.where(np.arange(len(self.dialled)) == channel, weight, self.dialled))
 
 
 @dataclass(frozen=True, eq=False)
-class KeptShim:
-    """`origin` says how it was made."""
-
-    name: str
-    weights: Array
-    origin: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class KeptPulse:
-    name: str
-    pulse: Pulse
-
-
-@dataclass(frozen=True, eq=False)
 class Project:
-    """`where` is the slice on show; designs use its part of the ROI, or with `whole_roi` all of it."""
+    """`where` is the slice on show; designs use its part of the ROI, or with `whole_roi` all of it.
+
+    The store of designs has three parts: the solvers' `results`, which are bounded; and the user's own
+    work, which is not: pulses changed `by_hand`, and what was `kept`. `view` says how the window was left.
+    """
 
     dataset: Dataset
     where: Slice
@@ -72,8 +73,10 @@ class Project:
     spokes: SpokesSettings = field(default_factory=SpokesSettings)
     spectral: SpectralSettings = field(default_factory=SpectralSettings)
     hardware: WaveformSettings = field(default_factory=WaveformSettings)
-    shims: tuple[KeptShim, ...] = ()
-    pulses: tuple[KeptPulse, ...] = ()
+    results: tuple[Design, ...] = ()
+    by_hand: tuple[Design, ...] = ()
+    kept: tuple[Design, ...] = ()
+    view: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.dataset.maps.grid.check(self.where)
@@ -95,12 +98,63 @@ class Project:
     def scope(self) -> Slice | None:
         return None if self.whole_roi else self.where
 
-    def region(self) -> Region:
-        return Region(self.dataset, self.scope, self.target)
+    @cached_property
+    def _tasks(self) -> dict[Kind, Task]:
+        return {}
 
-    def designer(self, region: Region) -> ShimDesigner:
-        return ShimDesigner(region, self.settings.beta, self.limits, self.hand.fixed)
+    def task(self, kind: Kind = Kind.SHIM) -> Task:
+        """The task on screen. It leaves out the settings that do not bear on its kind."""
+        if kind not in self._tasks:
+            self._tasks[kind] = self._pulse_task(kind) if kind.pulsed else self._shim_task(kind)
+        return self._tasks[kind]
 
-    @property
-    def given_start(self) -> Array | None:
-        return self.hand.weights if self.start_from_hand else None
+    def _shim_task(self, kind: Kind) -> Task:
+        whole = kind is Kind.SHIM and self.whole_roi
+        return Task(
+            kind,
+            self.dataset,
+            self.scope if kind is Kind.SHIM else None,
+            2 if whole else self.where.axis,
+            self.target,
+            self.settings,
+            self.limits,
+            tuple(self.hand.fixed.items()),
+            self.hand.weights if self.start_from_hand else None,
+        )
+
+    def _pulse_task(self, kind: Kind) -> Task:
+        own = getattr(self, PULSE_KINDS[kind].field)
+        return Task(
+            kind,
+            self.dataset,
+            self.where,
+            self.where.axis,
+            self.target,
+            self.settings,
+            own=own,
+            hardware=self.hardware,
+        )
+
+    def find(self, choice: Choice) -> Design | None:
+        """A stored design: a kept one, or else the one that stands for the slice on show."""
+        if choice.kept:
+            return next((each for each in self.kept if each.kept == choice.kept), None)
+        among = self.by_hand if choice.method is Method.HAND else self.results
+        return store.find(among, choice, self.task(choice.kind))
+
+    def listed(self, standing: Sequence[Design] = ()) -> dict[str, Design]:
+        """By distinct names: the `standing` designs, one for each method and place, and the kept ones."""
+        present: dict[object, Design] = {}
+        for design in (*self.results, *self.by_hand):
+            key = design.choice, design.task.place
+            if key not in present or not self._answers_here(present[key]):
+                present[key] = design
+        names: dict[str, Design] = {}
+        for design in (*self.kept, *standing, *present.values()):
+            names[store.unused_name(design.title, names)] = design
+        return names
+
+    def _answers_here(self, design: Design) -> bool:
+        """Whether it would be current, if the window went to its place."""
+        task = design.task
+        return replace(self.task(task.kind), scope=task.scope, axis=task.axis).equals(task)

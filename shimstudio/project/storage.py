@@ -1,15 +1,8 @@
-"""The project file: a ZIP archive of project.json and .npy arrays. Nothing in it is pickled.
-
-The JSON mirrors the dataclasses under `Project`, field by field. A new field with a default needs no
-migration; renaming or removing one needs a new FORMAT_VERSION, and `_manifest` must then convert.
-"""
+"""The project file: a ZIP archive of project.json and .npy arrays. Nothing in it is pickled."""
 
 import json
-import types
-import typing
 import zipfile
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +13,17 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.files import atomic_path
 from shimstudio._base.jobs import checkpoint
 from shimstudio._base.version import __version__
-from shimstudio.fields.maps import Dataset
+from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.project import format_1, schema
+from shimstudio.project.codecs import Reading, Writing
 from shimstudio.project.project import Project
 from shimstudio.readers import loader
 from shimstudio.readers.containers import source
 from shimstudio.readers.containers.numpy_files import open_npz
-from shimstudio.readers.containers.source import Source
 from shimstudio.readers.options import FilePath, LoadOptions
 
 ENDING = ".shimstudio"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT = "ShimStudio project"
 _MANIFEST = "project.json"
 _MAX_MANIFEST_BYTES = 2**27
@@ -42,15 +36,19 @@ def is_project(path: Path) -> bool:
 
 
 def save_project(path: Path, project: Project) -> None:
-    arrays: dict[str, Array] = {}
-    manifest = {"format": _FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
-    manifest["project"] = _encode(project, "project", arrays)
+    out = Writing()
+    manifest: dict[str, Any] = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+    }
+    manifest |= {"project": schema.PROJECT.write(project, out), "shared": out.shared}
     with (
         atomic_path(path) as scratch,
         zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
-        for name, array in arrays.items():
+        archive.writestr(_MANIFEST, json.dumps(manifest))
+        for name, array in out.arrays().items():
             checkpoint()
             small = array.nbytes <= _MAX_DEFLATED_BYTES or array.dtype == bool
             archive.compression = zipfile.ZIP_DEFLATED if small else zipfile.ZIP_STORED
@@ -61,9 +59,25 @@ def save_project(path: Path, project: Project) -> None:
 def open_project(path: Path) -> Project:
     source.require_file(path)
     with source.reading(path):
-        project = _decode(Project, _manifest(path)["project"], open_npz(path))
+        manifest = _manifest(path)
+        variables = {each.name: each for each in open_npz(path).variables}
+
+        def read_array(name: str, kind: np.dtype) -> Array:
+            return variables[name].read(kind if kind.kind in "biufc" else None)
+
+        read = format_1.read if manifest["format_version"] == 1 else schema.PROJECT.read
+        project = read(manifest["project"], Reading(manifest.get("shared", {}), read_array))
         _check(project)
         return project
+
+
+def saved_view(path: Path) -> dict[str, Any]:
+    """Without reading any array. A file that cannot be read has none."""
+    try:
+        with source.reading(path):
+            return dict(_manifest(path)["project"].get("view", {}))
+    except InputError:
+        return {}
 
 
 def open_dataset(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
@@ -92,49 +106,23 @@ def _manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def _encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
-    if isinstance(value, np.ndarray):
-        arrays[name] = value
-        return {"array": name, "type": value.dtype.name}
-    if is_dataclass(value):
-        return {
-            f.name: _encode(getattr(value, f.name), f"{name}.{f.name}", arrays)
-            for f in fields(value)
-            if f.init
-        }
-    if isinstance(value, tuple | frozenset):
-        return [_encode(each, f"{name}.{index}", arrays) for index, each in enumerate(value)]
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _decode(kind: Any, value: Any, arrays: Source) -> Any:
-    """Build a `kind` from JSON. Only the annotations say what is built; the file never names a class."""
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (typing.Union, types.UnionType):
-        return None if value is None else _decode(parts[0], value, arrays)
-    if kind == Array:
-        variable = {each.name: each for each in arrays.variables}[value["array"]]
-        return variable.read(np.dtype(value["type"]) if np.dtype(value["type"]).kind in "biufc" else None)
-    if origin in (tuple, frozenset):
-        return origin(_decode(parts[0], each, arrays) for each in value)
-    if isinstance(kind, type) and is_dataclass(kind):
-        hints = typing.get_type_hints(kind)
-        return kind(**{name: _decode(hints[name], each, arrays) for name, each in value.items()})
-    if not isinstance(value, int | float if kind is float else kind):
-        raise TypeError(f"{value!r} is no {kind.__name__}")
-    return value
-
-
 def _check(project: Project) -> None:
-    maps = project.dataset.maps
-    weights = [project.hand.dialled, *(kept.weights for kept in project.shims)]
-    weights += [row for kept in project.pulses for row in kept.pulse.weights]
+    maps, designs = project.dataset.maps, (*project.results, *project.by_hand, *project.kept)
+    weights = [project.hand.dialled, *(part.weights for design in designs for part in design.parts)]
     sound = (
-        maps.data.shape[:3] == maps.grid.shape
-        and maps.grid.affine.shape == (4, 4)
-        and project.dataset.roi.dtype == bool
-        and all(each.shape == (maps.channels,) and np.isfinite(each).all() for each in weights)
+        all(_fits(dataset, maps) for dataset in {project.dataset, *(each.task.dataset for each in designs)})
+        and all(each.shape[-1:] == (maps.channels,) and np.isfinite(each).all() for each in weights)
+        and all(design.parts for design in designs)
         and (project.hand.locked | project.hand.off) <= set(range(maps.channels))
     )
     if not sound:
         raise ValueError("its parts do not fit the maps")
+
+
+def _fits(dataset: Dataset, maps: FieldMaps) -> bool:
+    own = dataset.maps
+    return (
+        own.data.shape == (*own.grid.shape, maps.channels) == maps.data.shape
+        and own.grid.affine.shape == (4, 4)
+        and dataset.roi.dtype == bool
+    )

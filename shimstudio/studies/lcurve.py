@@ -7,7 +7,8 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.pulses.spokes import SpokesDesigner
-from shimstudio.design.settings import SpokesSettings, WaveformSettings
+from shimstudio.design.settings import SpokesSettings
+from shimstudio.design.task import Kind, Task
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Pick, SliceStudy
 from shimstudio.writers.figure import Panel, method_series
@@ -37,12 +38,11 @@ class LCurve(SliceStudy):
     @staticmethod
     def run(*task: Any) -> list[list[float]]:
         case, spokes, trial, settings = task
-        region, row = case.region(), [spokes, settings.beta, trial]
+        dataset, where = case.opened()
+        own = Task(Kind.SPOKES, dataset, where, settings=settings, own=SpokesSettings(spokes=spokes))
+        designer, row = SpokesDesigner(own, own.region()), [spokes, settings.beta, trial]
         for method in _METHODS:
-            designer = SpokesDesigner(
-                region, SpokesSettings(spokes=spokes), WaveformSettings(), settings, method
-            )
-            metrics = designer.design().metrics
+            metrics = designer.design(method, settings).metrics
             row += [metrics.cost, metrics.nrmse, metrics.power]
         return [row]
 

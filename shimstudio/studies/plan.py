@@ -10,7 +10,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_whole
 from shimstudio.design.region import Region
-from shimstudio.design.settings import SpectralSettings, SpokesSettings
+from shimstudio.design.settings import PulseSettings
 from shimstudio.design.slices import filled_slices
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
@@ -52,7 +52,7 @@ class Pick:
 
     case: Case
     settings: Settings
-    pulse: SpokesSettings | SpectralSettings | None = None
+    pulse: PulseSettings | None = None
 
 
 @dataclass(frozen=True, eq=False)

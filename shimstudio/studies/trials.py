@@ -8,8 +8,9 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.pulses.spectral import SpectralDesigner
-from shimstudio.design.settings import SpectralSettings, WaveformSettings
+from shimstudio.design.settings import SpectralSettings
 from shimstudio.design.shim import ShimDesigner
+from shimstudio.design.task import Kind, Task
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Case, Pick, SliceStudy
@@ -128,7 +129,8 @@ class SpectralTrials(_PairedStudy):
 
 
 def _spectral(case: Case, beta: float) -> SpectralDesigner:
-    return SpectralDesigner(case.region(), beta, SpectralSettings(), WaveformSettings())
+    task = Task(Kind.SPECTRAL, *case.opened(), settings=Settings(beta=beta), own=SpectralSettings())
+    return SpectralDesigner(task, task.region())
 
 
 def _row(designer: ShimDesigner | SpectralDesigner, number: int, settings: Settings) -> list[float]:

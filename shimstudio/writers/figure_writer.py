@@ -62,7 +62,8 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     if panel.x_ticks:
         axes.set_xticks(list(panel.x_ticks), list(panel.x_ticks.values()))
     if any(series.label for series in panel.series):
-        axes.legend()
+        for text in axes.legend().get_texts():
+            text.set_parse_math(False)
     if not (panel.x_label or panel.y_label):
         axes.set_axis_off()
 

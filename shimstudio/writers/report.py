@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
@@ -14,11 +14,18 @@ from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.design.shim import Shim
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
-from shimstudio.solver.settings import default_batchsize
-from shimstudio.writers.figure import METHOD_NAMES, Figure, Panel, method_series
+from shimstudio.writers.figure import (
+    METHOD_COLOURS,
+    METHOD_NAMES,
+    YELLOW,
+    Figure,
+    Panel,
+    Series,
+)
 from shimstudio.writers.figure_writer import render
 from shimstudio.writers.map_panels import shim_panel
 from shimstudio.writers.tables import metrics_table
+from shimstudio.writers.task_facts import task_facts
 from shimstudio.writers.weights_writer import scanner_line
 
 _MAPS_PER_ROW, _MOST_MAPS = 4, 48
@@ -28,40 +35,63 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: 
 th, td { text-align: right; padding: .2rem .7rem; border-bottom: 1px solid #dde1e6 }
 th:first-child, td:first-child { text-align: left }
 img { max-width: 100% }
+.remark { background: #fdf0d0; border-left: 3px solid #e69f00; padding: .4rem .7rem }
 """
 
 
-def write_report(path: Path, dataset: Dataset, shims: Sequence[Shim]) -> None:
-    maps, settings, limits = dataset.maps, shims[-1].settings, shims[-1].limits
-    labels = [_label(shim) for shim in shims]
-    header, rows = metrics_table([shim.metrics for shim in shims], maps)
-    chosen = asdict(settings) | {"batchsize": settings.batchsize or default_batchsize(maps.channels)}
-    chosen |= {name: value for name, value in asdict(limits).items() if value}
+@dataclass(frozen=True)
+class Entry:
+    """One design, with the maps and ROI that it was made for. `remark` says that it is out of date."""
+
+    name: str
+    parts: Sequence[Shim]
+    dataset: Dataset
+    remark: str = ""
+
+    def label(self, part: Shim) -> str:
+        return self.name + f", slice {part.slice}" * (len(self.parts) > 1)
+
+
+def unnamed_entry(parts: Sequence[Shim], dataset: Dataset) -> list[Entry]:
+    if len({part.slice for part in parts}) == len(parts) > 1:
+        return [Entry(METHOD_NAMES.get(parts[0].method, parts[0].method), parts, dataset)]
+    return [Entry(_label(part), [part], dataset) for part in parts]
+
+
+def write_report(path: Path, entries: Sequence[Entry]) -> None:
+    """Every design is described by its own task."""
+    dataset, maps = entries[0].dataset, entries[0].dataset.maps
+    labelled = [(entry.label(part), part) for entry in entries for part in entry.parts]
+    header, rows = metrics_table([part.metrics for _, part in labelled], maps)
+    tasks = [task_facts(entry.parts, entry.dataset) for entry in entries]
+    facts = dict.fromkeys(name for task in tasks for name in task)
     weights = [
         [
             label,
-            *(f"{abs(w):.4g} ∠ {np.angle(w, deg=True):z.1f}°" for w in shim.weights),
-            scanner_line(shim.weights),
+            *(f"{abs(w):.4g} ∠ {np.angle(w, deg=True):z.1f}°" for w in part.weights),
+            scanner_line(part.weights),
         ]
-        for label, shim in zip(labels, shims, strict=True)
+        for label, part in labelled
     ]
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         f"<title>{escape(maps.title)}</title><style>{_STYLE}</style>",
         f"<h1>RF shim report: {escape(maps.title)}</h1>",
         *(f"<p>{escape(line)}</p>" for line in (*dataset.notes, *dataset.warnings)),
+        *(f'<p class="remark">{escape(e.name)}. {escape(e.remark)}.</p>' for e in entries if e.remark),
         "<h2>Maps</h2>",
-        _image(maps_figure(dataset, shims), "The magnitude of each shim's field"),
+        _image(maps_figure(entries), "The magnitude of each design's field"),
         "<h2>Metrics</h2>",
+        _table(["Design", *header], ([label, *row] for (label, _), row in zip(labelled, rows, strict=True))),
+        f"<p>{DISCLAIMER}</p>" if any(entry.dataset.sar for entry in entries) else "",
+        "<h2>What each was made for</h2>",
         _table(
-            ["Shim", "Seed", *header], ([n, s.seed, *r] for n, s, r in zip(labels, shims, rows, strict=True))
+            ["", *(entry.name for entry in entries)],
+            ([name, *(task.get(name, "") for task in tasks)] for name in facts),
         ),
-        f"<p>{DISCLAIMER}</p>" if dataset.sar is not None else "",
-        _curves(shims),
+        _curves(entries),
         f"<h2>Weights ({maps.weight_unit or 'units of the maps'})</h2>",
-        _table(["Shim", *(f"Tx{c + 1}" for c in range(maps.channels)), "Scanner line"], weights),
-        "<h2>Settings</h2>",
-        _table(["Setting", "Value"], chosen.items()),
+        _table(["Design", *(f"Tx{c + 1}" for c in range(maps.channels)), "Scanner line"], weights),
         f"<p>ShimStudio {__version__}, a research and teaching tool.</p></html>",
     ]
     write_text(path, "\n".join(parts) + "\n")
@@ -85,27 +115,34 @@ def _image(figure: Figure, description: str) -> str:
     return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'
 
 
-def maps_figure(dataset: Dataset, shims: Sequence[Shim]) -> Figure:
-    axis, shown, panels = shims[0].axis, shims[:: -(-len(shims) // _MOST_MAPS)], []
-    for count, shim in enumerate(shown, start=1):
+def maps_figure(entries: Sequence[Entry]) -> Figure:
+    every = [(entry, part) for entry in entries for part in entry.parts]
+    shown, panels = every[:: -(-len(every) // _MOST_MAPS)], []
+    for count, (entry, shim) in enumerate(shown, start=1):
+        dataset, axis = entry.dataset, shim.axis
         where = dataset.central_slice(axis) if shim.slice is None else Slice(shim.slice, axis)
         nulls = np.array([null.voxel for null in shim.metrics.nulls if null.voxel[axis] == where.index])
-        title = f"{_label(shim)}\nCoV {shim.metrics.cov:.1%}"
+        title = f"{entry.label(shim)}\nCoV {shim.metrics.cov:.1%}" + "\n(see the remark)" * bool(entry.remark)
         last = count % _MAPS_PER_ROW == 0 or count == len(shown)
         panels.append(shim_panel(title, dataset, where, shim.weights / shim.metrics.target, nulls, last))
     rows = [panels[first : first + _MAPS_PER_ROW] for first in range(0, len(panels), _MAPS_PER_ROW)]
-    return Figure(rows, f"{dataset.maps.title}; red dots mark nulls")
+    return Figure(rows, f"{entries[0].dataset.maps.title}; red dots mark nulls")
 
 
-def _curves(shims: Sequence[Shim]) -> str:
+def _curves(entries: Sequence[Entry]) -> str:
     """Cost against iteration where it was recorded, and against slice for several slices."""
-    panels = []
-    runs = {shim.method: shim for shim in shims if len(shim.costs) > 1}
-    if runs:
-        curves = [method_series(method, np.arange(len(s.costs)), s.costs) for method, s in runs.items()]
-        panels.append(Panel("; ".join(map(_label, runs.values())), "Iteration", "Cost", curves, log_y=True))
-    if len({shim.slice for shim in shims}) > 1:
-        covs = [100 * shim.metrics.cov for shim in shims]
-        curves = [method_series(shims[0].method, [shim.slice for shim in shims], covs, "marked")]
-        panels.append(Panel("", "Slice", "CoV (%)", curves))
+    by_iteration, by_slice = [], []
+    for entry in entries:
+        first = entry.parts[0]
+        colour = METHOD_COLOURS.get(first.method, YELLOW)
+        if len(entry.parts) > 1:
+            covs = [100 * part.metrics.cov for part in entry.parts]
+            by_slice.append(Series([part.slice for part in entry.parts], covs, colour, entry.name, "marked"))
+        elif len(first.costs) > 1:
+            by_iteration.append(Series(np.arange(len(first.costs)), first.costs, colour, entry.name))
+    panels = [
+        Panel("", "Iteration", "Cost", by_iteration, log_y=True),
+        Panel("", "Slice", "CoV (%)", by_slice),
+    ]
+    panels = [panel for panel in panels if panel.series]
     return "<h2>Curves</h2>" + _image(Figure([panels]), "The cost curves") if panels else ""

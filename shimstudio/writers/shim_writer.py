@@ -19,8 +19,8 @@ def write_shims(path: Path, shims: Sequence[Shim], dataset: Dataset, one_line: b
     if name.endswith(field_writer.NIFTI_ENDINGS):
         field_writer.write_field(path, dataset.maps, shims)
     elif name.endswith(figure_writer.ENDINGS):
-        figure_writer.write_figure(path, report.maps_figure(dataset, shims))
+        figure_writer.write_figure(path, report.maps_figure(report.unnamed_entry(shims, dataset)))
     elif name.endswith(".html"):
-        report.write_report(path, dataset, shims)
+        report.write_report(path, report.unnamed_entry(shims, dataset))
     else:
         weights_writer.write_weights(path, shims, dataset.maps, one_line)

@@ -21,7 +21,8 @@ def metrics_table(measured: Sequence[Metrics], maps: FieldMaps) -> tuple[list[st
         ]
         for m in measured
     ]
-    return header + ["SAR (estimate)"] * any(m.sar is not None for m in measured), rows
+    header += ["SAR (estimate)"] * any(m.sar is not None for m in measured)
+    return header, [row + [""] * (len(header) - len(row)) for row in rows]
 
 
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

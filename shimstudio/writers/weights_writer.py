@@ -48,6 +48,14 @@ def scanner_table(shims: Sequence[Shim]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def pulse_table(pulse: Pulse) -> str:
+    """For a spreadsheet, at the weights' own scale."""
+    lines = ["subpulse\tchannel\tamplitude\tphase_deg"]
+    for (subpulse, channel), weight in np.ndenumerate(pulse.weights):
+        lines.append(f"{subpulse + 1}\t{channel + 1}\t{abs(weight):.6g}\t{np.angle(weight, deg=True):z.3f}")
+    return "\n".join(lines) + "\n"
+
+
 def _metrics_json(metrics: Metrics) -> dict[str, Any]:
     plain = ("voxels", "target", "cost", "nrmse", "cov", "min_over_mean", "power", "mean", "peak_amplitude")
     keys = (*plain, "efficiency", "sar", "sar_efficiency")
@@ -57,10 +65,19 @@ def _metrics_json(metrics: Metrics) -> dict[str, Any]:
     return {key: getattr(metrics, key) for key in keys} | {"nulls": nulls}
 
 
+def pairs(values: Array) -> list[Any]:
+    """Complex numbers for JSON, each as [re, im]."""
+    return np.stack([values.real, values.imag], axis=-1).tolist()
+
+
 def design_json(design: Shim | Pulse, trial: int = 0) -> dict[str, Any]:
     head = {"slice": design.slice, "trial": trial, "method": design.method, "seed": design.seed}
-    weights = np.stack([design.weights.real, design.weights.imag], axis=-1).tolist()
-    return head | {"weights": weights} | _metrics_json(design.metrics) | {"seconds": design.seconds}
+    return (
+        head
+        | {"weights": pairs(design.weights)}
+        | _metrics_json(design.metrics)
+        | {"seconds": design.seconds}
+    )
 
 
 def results_json(results: list[dict[str, Any]], maps: FieldMaps) -> dict[str, Any]:

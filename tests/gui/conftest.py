@@ -44,13 +44,13 @@ def new_window(qtbot, answers):
         window.showNormal()
         window.resize(1366, 740)
         qtbot.waitExposed(window)
-        window.commands["speed.0"].trigger()
+        window.context.commands["speed.0"].trigger()
         return User(window)
 
     yield make
     for window in list(OPEN_WINDOWS):
-        workers += [lane._worker for lane in window.jobs._lanes]
-        window.workspace.mark_saved(None)
+        workers += [lane._worker for lane in window.context.jobs._lanes]
+        window.context.workspace.mark_saved(None)
         assert window.close()
     assert not any(worker.isRunning() for worker in workers)
     pump()
@@ -69,6 +69,6 @@ def new_window(qtbot, answers):
 def user(new_window):
     """At a window with small made-up maps, on flipped voxels that are not square."""
     user = new_window()
-    user.window.workspace.open(Project.of(made_up.dataset((22, 28, 9), b0=True, sar=True)))
+    user.workspace.open(Project.of(made_up.dataset((22, 28, 9), b0=True, sar=True)))
     user.settle()
     return user

@@ -32,15 +32,15 @@ def test_a_saved_project_reopens_to_the_same_numbers(user, new_window, answers, 
     user.draw((5, 8), (15, 12))
     answers.files.append(tmp_path / "work")
     user.do("N", "K", "Ctrl+S")
-    assert not user.window.workspace.modified
+    assert not user.workspace.modified
     assert recent_files() == [[str(tmp_path / "work.shimstudio")]]
     other = new_window()
-    recent = other.window.commands.menus["Recent"]
+    recent = other.commands.menus["Recent"]
     recent.aboutToShow.emit()
     recent.actions()[0].trigger()
     other.settle()
     assert [other.shown(n).metrics for n in range(3)] == [user.shown(n).metrics for n in range(3)]
-    assert other.window.display.scene.kept == user.window.display.scene.kept
+    assert list(other.rows()) == list(user.rows())
 
 
 def test_closing_and_opening_ask_first(user, answers, tmp_path):
@@ -61,7 +61,7 @@ def test_unsaved_work_is_offered_back_after_a_crash(user, new_window, answers, t
     folder = tmp_path / ".state" / "recovery"
     wait_until(lambda: list(folder.glob("[!.]*.shimstudio")))
     assert recovery.abandoned() == []  # Its window is alive.
-    user.window.recovery._lock.unlock()  # As its death would.
+    user.window.files.recovery._lock.unlock()  # As its death would.
     other = new_window()
     answers.replies.append("Recover")
     other.window.start()
@@ -83,7 +83,7 @@ def test_a_bad_file_gets_a_message_and_loses_nothing(user, answers, tmp_path):
 def test_an_exported_mask_and_weights_can_be_dropped_back(user, answers, tmp_path):
     answers.files += [tmp_path / "my_mask.nii.gz", tmp_path / "w.csv"]
     before = user.project.dataset.roi
-    user.window.commands["export_mask"].trigger()
+    user.commands["export_mask"].trigger()
     user.do("F5", "Ctrl+E")
     weights = user.shown(2).weights
     user.do("Ctrl+[")
@@ -99,7 +99,7 @@ def test_overwriting_asks_also_when_the_ending_is_added(user, answers, tmp_path)
     for reply, expected in (("Cancel", "old"), ("Replace", "Inexact GS, slice 4")):
         answers.files.append(tmp_path / "r")
         answers.replies.append(reply)
-        user.window.commands["export_report"].trigger()
+        user.commands["export_report"].trigger()
         assert expected in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
@@ -121,14 +121,14 @@ def test_any_map_or_plot_becomes_a_picture(user, answers, tmp_path, name):
 
 
 def test_the_layout_and_theme_are_remembered(user, new_window):
-    user.window.chrome.docks["Kept shims"].close()
-    user.window.commands["theme.dark"].trigger()
+    user.window.chrome.docks["Designs"].close()
+    user.commands["theme.dark"].trigger()
     user.press("F11")
     assert not any(dock.isVisible() for dock in user.window.chrome.docks.values())
     assert user.view.font().pointSizeF() > 1.3 * QApplication.font().pointSizeF()
     user.window.close()
     again = new_window().window
-    assert [title for title, dock in again.chrome.docks.items() if dock.isHidden()] == ["Kept shims"]
+    assert [title for title, dock in again.chrome.docks.items() if dock.isHidden()] == ["Designs"]
     assert again.palette().base().color().lightness() < 60
 
 
@@ -136,11 +136,14 @@ def test_the_layout_and_theme_are_remembered(user, new_window):
 def test_an_unexpected_error_is_shown_and_logged_and_the_work_stays(user, monkeypatch):
     monkeypatch.setattr(sys, "excepthook", crashes.handle)
     work = user.project
-    user.window.jobs.lane().submit(lambda: 1 / 0, print)
+    user.jobs.lane().submit(lambda: 1 / 0, print)
     wait_until(lambda: user.window.findChild(QMessageBox))
     box = user.window.findChild(QMessageBox)
     next(button for button in box.buttons() if button.text() == "Copy details").click()
     assert "ZeroDivisionError" in QApplication.clipboard().text()
     assert "ZeroDivisionError" in crashes.log_path().read_text()
     user.do("F5")
-    assert (user.project, user.shown(2).metrics.voxels) == (work, work.dataset.roi[:, :, 4].sum())
+    assert (user.project.dataset, user.shown(2).metrics.voxels) == (
+        work.dataset,
+        work.dataset.roi[:, :, 4].sum(),
+    )

@@ -73,7 +73,7 @@ def test_a_mask_and_b0_are_chosen_from_the_open_file_or_another(user, answers, t
     user.do("Ctrl+M")
     np.testing.assert_array_equal(user.project.dataset.roi, small)
     using("B0 variable: shift, B0 unit: uT")
-    user.window.commands["open_b0"].trigger()
+    user.commands["open_b0"].trigger()
     np.testing.assert_allclose(user.project.dataset.b0, 42.577 * field, rtol=1e-4)
     np.testing.assert_array_equal(user.project.dataset.roi, small)
 
@@ -95,9 +95,9 @@ def test_gradients_wait_for_a_voxel_size_which_the_named_control_sets(user, answ
 
     answers.files += [files.npz(tmp_path / "m.npz", b1=MAPS, mask=MASK), *[tmp_path / "p.npz"] * 2]
     user.do("Ctrl+O", "Ctrl+4", "F5", "Ctrl+E")
-    assert "Set “Voxel size (mm)”. See File ▸ Geometry and units." in user.window.notice.text
+    assert "Set “Voxel size (mm)”. See File ▸ Geometry and units." in user.notice.text
     assert not (tmp_path / "p.npz").exists()
     in_dialog(ImportDialog, state_size)
-    user.window.commands["describe"].trigger()
+    user.commands["describe"].trigger()
     user.do("PgUp", "F5", "Ctrl+E")
     assert np.load(tmp_path / "p.npz")["slice_position_mm"] == pytest.approx(8)

@@ -7,7 +7,7 @@ from tests.support.user import MIDDLE, RIGHT, drag, mouse, wheel
 
 @pytest.fixture
 def blank(user):
-    user.window.workspace.change(roi=np.zeros_like(user.project.dataset.roi))
+    user.workspace.change(roi=np.zeros_like(user.project.dataset.roi))
     return user
 
 
@@ -15,12 +15,12 @@ def blank(user):
 def test_the_brush_paints_where_the_mouse_is_in_every_plane(blank, plane_changes):
     blank.do(*["L"] * plane_changes, "B", *["["] * 4)
     blank.draw((3, 2), (3, 8))
-    where, layout = blank.project.where, blank.window.link.layout
+    where, layout = blank.project.where, blank.link.layout
     assert {tuple(v) for v in np.argwhere(blank.project.dataset.roi)} == {
         layout.voxel(3, c, where.index) for c in range(2, 9)
     }
-    assert blank.window.data_panel.count.text().startswith("7 voxels")
-    assert len(blank.window.link.outline) == 16
+    assert blank.panels["Data and ROI"].count.text().startswith("7 voxels")
+    assert len(blank.link.outline) == 16
     blank.do("]", "]")
     blank.draw((3, 8), (3, 2), button=RIGHT)
     assert not blank.project.dataset.roi.any()
@@ -75,7 +75,7 @@ def test_all_slices_and_copy_to_the_next(blank):
 
 
 def test_the_threshold_previews_while_dragged_and_is_one_step(user):
-    slider, before = user.window.data_panel.threshold, user.project.dataset.roi
+    slider, before = user.panels["Data and ROI"].threshold, user.project.dataset.roi
     middle = slider.height() / 2
     mouse(slider, "press", QPointF(5, middle))
     counts = []
@@ -92,7 +92,7 @@ def test_the_threshold_previews_while_dragged_and_is_one_step(user):
 
 
 def test_wheel_zoom_and_pan_are_shared_and_keep_the_voxels_aspect(user):
-    view, other, before = user.view, user.window.tabs.compare.views[0], user.project.dataset.roi
+    view, other, before = user.view, user.compare.views[0], user.project.dataset.roi
 
     def voxel_on_screen():
         return other.position_of((1, 1)) - other.position_of((0, 0))
@@ -110,4 +110,4 @@ def test_wheel_zoom_and_pan_are_shared_and_keep_the_voxels_aspect(user):
     user.press("Ctrl+R", "S")
     assert voxel_on_screen().x() == pytest.approx(size.x())
     assert user.project.dataset.roi is before
-    assert not user.window.link.outline
+    assert not user.link.outline

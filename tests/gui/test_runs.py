@@ -17,14 +17,14 @@ def test_first_launch_shows_exact_gs_stuck_and_inexact_gs_free(new_window):
     assert (len(exact.nulls), len(inexact.nulls), len(user.view.nulls)) == (1, 0, 1)
     assert inexact.cov < exact.cov
     assert "simulated" in user.window.windowTitle()
-    seed = user.window.parameters.beneath.editors["seed"]
+    seed = user.panels["Parameters"].beneath.editors["seed"]
     assert seed.text() == "1"
     user.do("N")
-    assert (seed.text(), user.window.comparison.race.project.settings.seed) == ("2", 2)
+    assert (seed.text(), user.stored("exact").task.settings.seed) == ("2", 2)
 
 
 def test_typed_parameters_give_the_numbers_of_the_api(user):
-    editors = user.window.parameters.front.editors | user.window.parameters.beneath.editors
+    editors = user.panels["Parameters"].front.editors | user.panels["Parameters"].beneath.editors
     for name, text in {
         "batchsize": "9",
         "interval": "2",
@@ -36,7 +36,7 @@ def test_typed_parameters_give_the_numbers_of_the_api(user):
     choose(editors["init"], "Random")
     user.do("F5")
     settings = Settings(batchsize=9, interval=2, beta=2.5e-3, iterations=50, seed=123456789012, init="random")
-    cost = user.window.tabs.compare.cost
+    cost = user.compare.cost
     for position, method in ((1, "exact"), (2, "inexact")):
         expected = design_shim(user.project.dataset, method, settings=settings, slice=4)
         np.testing.assert_allclose(user.shown(position).weights, expected.weights)
@@ -44,76 +44,74 @@ def test_typed_parameters_give_the_numbers_of_the_api(user):
     assert cost.marks.xData.tolist() == list(range(2, 51, 2))
     assert np.all(np.diff(cost.lowest.yData) <= 0)
     user.assert_maps_are_true()
-    user.window.commands["defaults"].trigger()
+    user.commands["defaults"].trigger()
     user.settle()
-    assert (user.project.settings, user.view.corner) == (Settings(), "Out of date")
+    assert (user.project.settings, user.view.banner[:11]) == (Settings(), "Out of date")
 
 
 @pytest.mark.parametrize("text", ["-1", "nan", "abc", "1e99"])
 def test_a_nonsense_parameter_gets_a_message_and_changes_nothing(user, text):
-    beta = user.window.parameters.front.editors["beta"]
+    beta = user.panels["Parameters"].front.editors["beta"]
     type_into(beta, text)
-    assert "Beta β must be a number from 0" in user.window.notice.text
+    assert "Beta β must be a number from 0" in user.notice.text
     assert (user.project.settings.beta, beta.text()) == (1e-4, "0.0001")
 
 
+def steps_taken(user):
+    return user.stored("inexact").run.steps if user.stored("inexact") else -1
+
+
 def test_step_pause_and_stop(user):
-    comparison = user.window.comparison
-    user.window.commands["speed.30"].trigger()
+    user.commands["speed.30"].trigger()
     for steps in (1, 2, 3):
         user.press("F7")
-        wait_until(
-            lambda steps=steps: (
-                comparison.race and comparison.race.steps >= steps and user.window.display.settled
-            )
-        )
-        assert comparison.race.steps == steps
-    assert len(user.window.tabs.compare.views[2].dots) == 12
+        wait_until(lambda steps=steps: steps_taken(user) >= steps)
+        assert steps_taken(user) == steps
+    wait_until(lambda: len(user.compare.views[2].dots) == 12)
     user.press("F6")
-    wait_until(lambda: comparison.race.steps > 5)
+    wait_until(lambda: steps_taken(user) > 5)
     user.press("F8")
-    stopped = comparison.race
+    stopped = user.stored("inexact")
     user.settle()
-    assert comparison.race is stopped
-    assert (stopped.results, user.view.corner) == (None, "Stopped early")
+    assert user.stored("inexact") is stopped
+    assert (stopped.finished, user.view.banner) == (False, "Unfinished")
 
 
 def test_the_scrubber_replays_an_iteration_with_its_batch(user):
     user.do("F5")
-    slider = user.window.tabs.compare.scrubber.slider
+    slider = user.compare.scrubber.slider
     QTest.keyClick(slider, Qt.Key.Key_Home)
     user.do(*["."] * 6)
-    race = user.window.comparison.race
-    np.testing.assert_allclose(user.shown(2).weights, race.runs["inexact"].x[6] * race.region.weight_scale)
-    drawn = user.window.link.layout.cells(race.region.voxels[race.runs["inexact"].batch(6)])
-    assert user.window.tabs.compare.views[2].dots == drawn.tolist()
+    run = user.stored("inexact").run
+    np.testing.assert_allclose(user.shown(2).weights, run.x[6])
+    drawn = user.link.layout.cells(user.project.task().region().voxels[run.batch(6)])
+    assert user.compare.views[2].dots == drawn.tolist()
     user.assert_maps_are_true()
     user.do(",")
-    assert not user.window.tabs.compare.views[2].dots
+    assert not user.compare.views[2].dots
 
 
 def test_running_again_or_changing_data_mid_run_leaves_nothing_stale(user):
-    comparison = user.window.comparison
-    user.window.commands["speed.1"].trigger()
+    user.commands["speed.1"].trigger()
     user.press("F5")
-    wait_until(lambda: comparison.race)
+    wait_until(lambda: user.stored("exact"))
     user.do("N")
-    assert comparison.race.project is user.project
+    assert user.stored("exact").task.equals(user.project.task())
     user.press("F5")
-    wait_until(lambda: comparison.race)
-    user.window.workspace.open(Project.of(made_up.dataset((9, 7, 1), 3)))
+    wait_until(lambda: not user.stored("exact").finished)
+    user.workspace.open(Project.of(made_up.dataset((9, 7, 1), 3)))
     user.settle()
-    assert comparison.race is None
+    assert not user.project.results
     user.assert_maps_are_true()
     user.press("F5")
-    wait_until(lambda: comparison.race)  # The window is then closed in mid-run.
+    wait_until(lambda: user.stored("exact"))  # The window is then closed in mid-run.
 
 
 def test_live_follows_the_brush_the_sliders_and_the_slice(user):
     user.do("Ctrl+L", "E")
     user.draw((5, 8), (9, 12), (15, 12))
     for _ in range(6):
-        QTest.keyClick(user.window.parameters.front.sliders["beta"], Qt.Key.Key_Right)
+        QTest.keyClick(user.panels["Parameters"].front.sliders["beta"], Qt.Key.Key_Right)
     user.settle()
     assert user.project.settings.beta > 5e-4
     for index in (4, 5):
@@ -123,18 +121,18 @@ def test_live_follows_the_brush_the_sliders_and_the_slice(user):
 
 
 def test_an_empty_roi_says_what_to_do(user):
-    user.window.commands["roi.clear"].trigger()
+    user.commands["roi.clear"].trigger()
     user.do("F5", "Ctrl+B")
     assert "ROI is empty on slice 4. Draw" in user.view.message
-    assert "ROI is empty" in user.window.notice.text
+    assert "ROI is empty" in user.notice.text
 
 
 def test_find_best_for_the_whole_roi_under_a_limit(user):
-    choose(user.window.data_panel.scope, "Whole ROI")
-    type_into(user.window.limits.limits.editors["max_power"], "0.3")
+    choose(user.panels["Data and ROI"].scope, "Whole ROI")
+    type_into(user.panels["Limits"].limits.editors["max_power"], "0.3")
     user.do("F5", "Ctrl+B")
     best, exact = user.shown(0), user.shown(1)
-    assert (best.key, best.metrics.voxels) == ("best", user.project.dataset.roi.sum())
+    assert (best.choice.method, best.metrics.voxels) == ("best", user.project.dataset.roi.sum())
     assert max(best.metrics.power, exact.metrics.power) <= 0.3
     assert best.metrics.cost <= exact.metrics.cost * (1 + 1e-5)
 
@@ -142,12 +140,12 @@ def test_find_best_for_the_whole_roi_under_a_limit(user):
 def test_the_status_bar_and_the_channels_show_the_value_under_the_cursor(user):
     user.do("F5")
     mouse(user.view, "move", user.view.position_of((9, 5)), held=False)
-    voxel = user.window.link.layout.voxel(9, 5, 4)
+    voxel = user.link.layout.voxel(9, 5, 4)
     values = user.project.dataset.maps.data[voxel]
     assert f"Voxel {voxel}" in user.window.status.readout.text()
     assert f"Exact GS: {abs(values @ user.shown(1).weights):.3g} nT" in user.window.status.readout.text()
     user.do("Ctrl+2")
-    magnitudes, phases = user.window.tabs.front.views
+    magnitudes, phases = user.tabs.front.views
     mouse(phases[0], "move", phases[0].position_of((9, 5)), held=False)
     assert magnitudes[6].corner == f"Tx7\n{abs(values[6]):.3g}"
     assert phases[2].values[9, 5] == pytest.approx(np.angle(values[2], deg=True))

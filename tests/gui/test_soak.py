@@ -1,41 +1,125 @@
 """Random use, much of it in mid-solve. SHIMSTUDIO_SOAK sets the number of actions."""
 
 import gc
+import json
 import os
 import random
+from dataclasses import replace
 
 import numpy as np
 import psutil
+from PySide6.QtCore import QPoint
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from shimstudio import Settings
-from shimstudio.gui.compare.runs import same_problem
+from shimstudio import InputError, Settings
+from shimstudio.design.shim import ShimDesigner
+from shimstudio.design.task import Kind
+from shimstudio.project.design import caveat
+from shimstudio.project.storage import open_project
 from tests.support import files, made_up
+from tests.support.same import assert_same
 from tests.support.user import LEFT, RIGHT, drag, pump, wait_until
 
 KEYS = (
     "F5 F5 F5 F6 F7 F8 N Ctrl+B Ctrl+L Ctrl+Z Ctrl+Z Ctrl+Y PgUp PgDown L K H 1 2 3 , . A S "
-    "Ctrl+] Ctrl+[ Shift+PgUp"
+    "Ctrl+] Ctrl+[ Shift+PgUp Ctrl+T"
 )
 TABS = ["Ctrl+1"] * 4 + ["Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+5"]
 
 
+def on_screen(project, kind):
+    """The task, put together again without the program's own notion of equality."""
+    return inputs_of(project.task(kind))
+
+
+def inputs_of(task):
+    dataset = task.dataset
+    roi = dataset.roi if task.scope is None else dataset.roi[task.scope.key]
+    settings = (
+        task.settings if task.start is None else (replace(task.settings, init="cp"), task.start.tobytes())
+    )
+    return (
+        id(dataset.maps),
+        roi.tobytes(),
+        task.place,
+        task.target,
+        settings,
+        task.limits,
+        task.fixed,
+        task.own,
+    )
+
+
+def assert_current_means_current(user):
+    for design in user.project.listed().values():
+        same = inputs_of(design.task) == on_screen(user.project, design.task.kind)
+        assert (user.selection.caveat(design) == "") == (same and design.finished)
+
+
+def assert_copy_and_export_give_the_selection(user, answers, tmp_path):
+    """Nothing runs between the calls, so a solver cannot change the selection under them."""
+    try:
+        design = user.selection.design()
+    except InputError:
+        design = None
+    weights = user.selection.weights()
+    user.commands["copy"].trigger()
+    text = QApplication.clipboard().text()
+    if design is None or weights is None:
+        assert text == ""
+        return
+    if weights.ndim == 1:
+        pairs = np.array(text.split()[: 2 * len(weights)], float).reshape(-1, 2)
+        copied = pairs[:, 0] * np.exp(1j * np.radians(pairs[:, 1]))
+        assert abs(np.vdot(copied, weights)) >= 0.995 * np.linalg.norm(weights)
+    else:
+        np.testing.assert_allclose(
+            np.loadtxt(text.splitlines()[1:])[:, 2], np.abs(weights).ravel(), rtol=1e-5
+        )
+    if user.tabs.front_name != "Studies":
+        answers.files.insert(0, tmp_path / "out.json")
+        answers.replies[:0] = ["Export it as it is"] * bool(user.selection.caveat(design))
+        user.commands["export"].trigger()
+        written = np.array(
+            [each["weights"] for each in json.loads((tmp_path / "out.json").read_text())["results"]]
+        )
+        np.testing.assert_array_equal((written @ [1, 1j]).ravel(), design.weights.ravel())
+
+
+def assert_figures_belong_to_their_maps(user):
+    """Also in mid-solve, each card's CoV is that of its image, inside the ROI that it was drawn for."""
+    scene = user.scene
+    if scene is not None and not scene.project.whole_roi:
+        inside = user.link.layout.to_screen(scene.project.dataset.roi[scene.project.where.key])
+        for shown, card in zip(scene.shown, user.compare.cards, strict=True):
+            if shown.metrics is not None:
+                assert_cov_is_shown(card, inside)
+    if user.tabs.front_name == "Pulse" and user.calm:
+        page = user.tabs.front.design_page
+        for shown, card in zip(page.shown, page.cards, strict=True):
+            if shown.pulse is not None:
+                assert_cov_is_shown(card, user.roi)
+
+
+def assert_cov_is_shown(card, inside):
+    values = card.views[0].values[inside & np.isfinite(card.views[0].values)]
+    assert abs(float(card.figures.cells[0][1][:-1]) - 100 * values.std() / (values.mean() or 1)) < 0.06
+
+
 def assert_nothing_is_stale(user):
-    project, race = user.project, user.window.comparison.race
-    user.assert_maps_are_true()
-    if race is not None:
-        assert (race.project.dataset.maps, race.project.scope) == (project.dataset.maps, project.scope)
-        if race.results is not None and same_problem(race.project, project):
-            fresh = project.designer(project.region()).design(
-                "inexact", project.settings, project.given_start
-            )
-            np.testing.assert_array_equal(race.runs["inexact"].costs, fresh.costs)
-    for designed in user.window.pulses.designs.values():
-        assert (designed.pulse.axis, designed.pulse.slice) == (project.where.axis, project.where.index)
+    task, design = user.project.task(), user.stored("inexact")
+    if user.tabs.front_name == "Compare":
+        user.assert_maps_are_true()
+    if design is not None and not user.selection.caveat(design):
+        fresh = ShimDesigner.of(task, task.region()).design("inexact", task.settings, task.start)
+        np.testing.assert_array_equal(design.run.costs, fresh.costs)
+    if user.selection.weights() is not None and user.selection.kind in (Kind.SHIM, Kind.SLICES):
+        np.testing.assert_array_equal(user.panels["Weights"].dial.weights, user.selection.weights())
 
 
 def test_soak(user, answers, tmp_path):
-    window, rng, actions = user.window, random.Random(0), int(os.environ.get("SHIMSTUDIO_SOAK", 400))
+    window, rng, actions = user.window, random.Random(0), int(os.environ.get("SHIMSTUDIO_SOAK", 300))
     sources = [
         files.nifti(tmp_path / f"m{c}.nii", made_up.maps(shape, c))
         for shape, c in (((16, 20, 5), 2), ((25, 18, 6), 8), ((20, 20, 1), 5))
@@ -46,29 +130,44 @@ def test_soak(user, answers, tmp_path):
 
     def paint():
         user.press("Ctrl+1", rng.choice("BEROFI"))
-        points = [tuple(rng.uniform(-2, size + 1) for size in window.link.layout.shape) for _ in range(3)]
+        points = [tuple(rng.uniform(-2, size + 1) for size in user.link.layout.shape) for _ in range(3)]
         user.draw(*points, button=rng.choice([LEFT, LEFT, RIGHT]))
 
     def turn():
-        dial = window.weights_panel.dial
-        weight = rng.choice(list(user.project.hand.dialled))
+        dial = user.panels["Weights"].dial
+        weight = rng.choice([*dial.weights, 1])
         drag(dial, [dial.position_of(weight), dial.position_of(1j * weight)])
+
+    def save():
+        project = user.project
+        user.commands["save"].trigger()
+        opened = open_project(saved)
+        for name in ("results", "by_hand", "kept"):
+            assert_same(getattr(project, name), getattr(opened, name))
+        assert [caveat(each, opened.task(each.task.kind)) for each in opened.listed().values()] == [
+            caveat(each, project.task(each.task.kind)) for each in project.listed().values()
+        ]
+
+    def pick():
+        view = user.panels["Designs"].view
+        QTest.mouseClick(view.viewport(), LEFT, pos=QPoint(30, rng.randrange(view.viewport().height())))
 
     def reopen():
         old = user.project.dataset.maps
-        window.documents.open([rng.choice(sources + [saved] * saved.exists())])
+        window.files.documents.open([rng.choice(sources + [saved] * saved.exists())])
         wait_until(lambda: user.project.dataset.maps is not old)
 
     choices = {
         paint: 20,
         turn: 5,
         reopen: 3,
-        lambda: user.press("Ctrl+S"): 3,
+        save: 4,
+        pick: 5,
         lambda: user.press(rng.choice(KEYS.split())): 50,
         lambda: user.press(rng.choice(TABS)): 12,
-        lambda: window.commands[f"speed.{rng.choice([0, 1, 3])}"].trigger(): 3,
-        lambda: window.tabs.compare.pages.setCurrentIndex(rng.randrange(3)): 2,
-        lambda: window.workspace.change(
+        lambda: user.commands[f"speed.{rng.choice([0, 1, 3])}"].trigger(): 3,
+        lambda: user.compare.pages.setCurrentIndex(rng.randrange(3)): 2,
+        lambda: user.workspace.change(
             whole_roi=rng.random() < 0.3, settings=Settings(iterations=rng.choice([0, 30, 350]))
         ): 4,
     }
@@ -76,12 +175,15 @@ def test_soak(user, answers, tmp_path):
         user.do(tab, "F5")
     mid_solve, sizes = 0, []
     for number in range(1, actions + 1):
-        mid_solve += bool(window.jobs.visible)
+        mid_solve += bool(user.jobs.visible)
         rng.choices(list(choices), list(choices.values()))[0]()
         for _ in range(rng.choice([0, 1, 1, 6])):
             pump()
+        assert_current_means_current(user)
+        assert_figures_belong_to_their_maps(user)
+        assert_copy_and_export_give_the_selection(user, answers, tmp_path)
         if number % 25 == 0:
-            window.switch("pause", False)
+            user.commands.switch("pause", False)
             user.settle()
             assert_nothing_is_stale(user)
             gc.collect()

@@ -9,15 +9,15 @@ from shimstudio import Settings, design_shim, design_spsp
 from shimstudio.gui.app.help import shortcuts_text
 from shimstudio.gui.app.window import OPEN_WINDOWS
 from shimstudio.gui.learn.lessons import LESSONS
-from shimstudio.gui.shell.commands import all_commands, plain
+from shimstudio.gui.shell.menus import plain
 from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
 from tests.support.user import LEFT, User, choose, drag, in_dialog, type_into, wait_until
 
 
 def test_slices_are_shimmed_skipped_opened_and_interpolated(user, answers, tmp_path):
-    user.window.commands["roi.clear"].trigger()
+    user.commands["roi.clear"].trigger()
     user.do("Ctrl+3", "F5")
-    tab = user.window.tabs.front
+    tab = user.tabs.front
     wait_until(lambda: "8 of 8" in tab.status.text())
     assert "Skipped as empty: 4" in tab.status.text()
     *_, inexact = tab.figure.views()[0].panel.series
@@ -32,51 +32,55 @@ def test_slices_are_shimmed_skipped_opened_and_interpolated(user, answers, tmp_p
         dialog.reject()
 
     in_dialog(InterpolateDialog, carry)
-    user.window.commands["interpolate"].trigger()
+    user.commands["interpolate"].trigger()
     assert np.load(tmp_path / "imaged.npz")["weights"].shape == (12, 8)
-    view = tab.cards["exact"].views[0]
+    view = tab.cards[2].views[0]
     (top, left), _ = view.labels[5]
-    drag(view, [view.position_of((top + 8, left + 8))])
+    place = view.position_of((top + 8, left + 8))
+    drag(view, [place])
     user.settle()
-    assert (user.window.tabs.front_name, user.project.where.index) == ("Compare", 6)
+    np.testing.assert_allclose(user.panels["Weights"].dial.weights, expected.weights)
+    QTest.mouseDClick(view.viewport(), LEFT, pos=place.toPoint())
+    user.settle()
+    assert (user.tabs.front_name, user.project.where.index) == ("Compare", 6)
     np.testing.assert_allclose(user.shown(2).weights, expected.weights)
 
 
 def test_spokes_are_designed_dragged_played_kept_and_exported(user, answers, tmp_path):
-    user.window.workspace.change(settings=Settings(iterations=40))
+    user.workspace.change(settings=Settings(iterations=40))
     user.do("Ctrl+4", "F5")
-    tab, design = user.window.tabs.front, user.window.pulses
-    found, plot = design.pulse(), tab.design_page.kspace
+    tab = user.tabs.front
+    found, plot = user.selection.design().pulse, tab.design_page.kspace
     wait_until(lambda: tab.design_page.cards[2].figures.cells[:1] == [("CoV", f"{found.metrics.cov:.1%}")])
     assert tab.design_page.cards[2].views[0].values[user.roi].mean() == pytest.approx(10, abs=0.1)
     drag(plot, [plot.position_of(0), (plot.position_of(0) + 5 * plot.position_of(1)) / 6])
     user.settle()
-    np.testing.assert_allclose(design.pulse().k[0], found.k[0] / 6, atol=1e-6)
-    assert design.pulse().metrics.cost > found.metrics.cost
+    np.testing.assert_allclose(user.selection.design().pulse.k[0], found.k[0] / 6, atol=1e-6)
+    assert user.selection.design().pulse.metrics.cost > found.metrics.cost
     tab.pages.setCurrentWidget(tab.bloch_page)
     wait_until(lambda: tab.bloch_page.proof)
     assert tab.bloch_page.proof.nrmse < 0.02
     tab.pages.setCurrentWidget(tab.waveform_page)
     type_into(tab.waveform_page.form.editors["thickness"], "8")
     wait_until(lambda: "8 mm slice" in tab.waveform_page.summary.text())
+    user.settle()
     answers.files.append(tmp_path / "p.ini")
     user.do("K", "Ctrl+E", "PgUp")
     assert "8 mm slice at 48.0 mm" in (tmp_path / "p.ini").read_text()
-    assert not design.designs
-    choose(tab.chooser, "2 spokes, Inexact GS, slice 4")
-    assert (user.project.where.index, design.pulse().hardware.thickness) == (4, 8)
+    user.pick("2 spokes, By hand, slice 4 #1")
+    assert (user.project.where.index, user.selection.design().pulse.hardware.thickness) == (4, 8)
 
 
 def test_spectral_pulses_show_water_fat_and_a_spectrum(user):
     user.do("Ctrl+4")
-    tab = user.window.tabs.front
+    tab = user.tabs.front
     choose(tab.kind, "Spectral-spatial")
     user.do("F5")
     page, expected = tab.design_page, design_spsp(user.project.dataset, "inexact", slice=4)
-    np.testing.assert_allclose(user.window.pulses.pulse().weights, expected.weights)
+    np.testing.assert_allclose(user.selection.design().pulse.weights, expected.weights)
     water, fat = page.cards[2].views
     drag(water, [water.position_of((12, 9))])
-    voxel = user.window.link.layout.voxel(12, 9, 4)
+    voxel = user.link.layout.voxel(12, 9, 4)
     wait_until(lambda: page.figure.views() and str(voxel) in page.figure.views()[-1].panel.x_label)
     *_, spectrum, at_water, at_fat = page.figure.views()[-1].panel.series
     assert (at_water.x[0], at_fat.x[0]) == (0, -435)
@@ -89,18 +93,18 @@ def test_a_point_of_a_study_opens_that_very_shim(user, answers, tmp_path):
     answers.files.append(tmp_path / "rows.csv")
     user.do("Ctrl+5", "F5", "Ctrl+E")
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == 101
-    view = user.window.tabs.front.figure.views()[0]
+    view = user.tabs.front.figure.views()[0]
     points = [series for series in view.panel.series if len(series.picks)][1]
     worst = int(np.argmax(points.y))
     drag(view, [view.position_of(points, worst)])
     user.settle()
-    assert user.window.tabs.front_name == "Compare"
+    assert user.tabs.front_name == "Compare"
     assert 100 * user.shown(2).metrics.nrmse == pytest.approx(points.y[worst])
 
 
 def test_a_stopped_study_keeps_what_is_done(user):
     user.do("Ctrl+5")
-    tab = user.window.tabs.front
+    tab = user.tabs.front
     type_into(tab.trials, "20000")
     user.press("F5")
     wait_until(lambda: tab.result and len(tab.result.rows) > 20)
@@ -121,7 +125,7 @@ def test_a_stopped_study_keeps_what_is_done(user):
 )
 def test_other_studies_are_drawn(user, name):
     user.do("Ctrl+5")
-    tab = user.window.tabs.front
+    tab = user.tabs.front
     choose(tab.study, name)
     tab.quick.click()
     user.do("F5")
@@ -134,35 +138,35 @@ def test_other_studies_are_drawn(user, name):
 def test_a_lesson_leaves_open_work_alone_and_ends_with_figures_from_the_screen(user, number):
     user.do("Ctrl+]")
     work = user.project
-    user.window.commands.menus["Learn"].actions()[number].trigger()
+    user.commands.menus["Learn"].actions()[number].trigger()
     pupil = User(OPEN_WINDOWS[-1])
-    pupil.window.commands["speed.0"].trigger()
-    bar = pupil.window.lesson_bar
+    pupil.commands["speed.0"].trigger()
+    bar = pupil.strips[0]
     for _ in range(len(LESSONS[number].steps) + 2):
         pupil.settle()
         QTest.mouseClick(bar.next, LEFT)
     question, answer = bar.text.text().split("\n")
     assert LESSONS[number].question in question
     assert any(map(str.isdigit, answer))
-    assert (user.project, pupil.window.notice.text, pupil.window.workspace.modified) == (work, "", False)
+    assert (user.project, pupil.notice.text, pupil.workspace.modified) == (work, "", False)
 
 
 def test_every_command_is_in_a_menu_and_every_shortcut_is_unique_and_listed(user):
     in_menus = {action for menu in user.window.menuBar().findChildren(QMenu) for action in menu.actions()}
-    keys = Counter(key for command in all_commands() for key in command.keys.split())
+    keys = Counter(key for command in user.commands.all for key in command.keys.split())
     assert max(keys.values()) == 1
-    for command in all_commands():
-        action = user.window.commands[command.id]
+    for command in user.commands.all:
+        action = user.commands[command.id]
         assert action in in_menus
         assert action.receivers("2triggered(bool)") + action.receivers("2triggered()") > bool(
             command.group
         ), command.id
         assert [key.isEmpty() for key in action.shortcuts()] == [False] * len(command.keys.split())
-        assert not command.keys or plain(command.text) in shortcuts_text()
+        assert not command.keys or plain(command.text) in shortcuts_text(user.commands)
 
 
 def test_no_two_entries_of_a_menu_share_a_letter(user):
-    for title, menu in user.window.commands.menus.items():
+    for title, menu in user.commands.menus.items():
         letters = [action.text().partition("&")[2][:1].lower() for action in menu.actions()]
         letters = list(filter(None, letters))
         assert len(letters) == len(set(letters)), title
@@ -171,7 +175,7 @@ def test_no_two_entries_of_a_menu_share_a_letter(user):
 def test_every_control_has_a_tooltip_and_the_window_fits_a_small_screen(user):
     for number in range(1, 6):
         user.do(f"Ctrl+{number}")
-    choose(user.window.tabs.show_tab("Pulse").kind, "Spectral-spatial")
+    choose(user.tabs.show_tab("Pulse").kind, "Spectral-spatial")
     user.settle()
     controls = [
         each

@@ -18,12 +18,13 @@ def edit_cell(table, line, column, text):
 
 @pytest.mark.parametrize("channels", [2, 8, 32])
 def test_dial_table_and_map_move_together_and_undo(user, channels):
-    user.window.workspace.open(Project.of(made_up.dataset(channels=channels)))
+    user.workspace.open(Project.of(made_up.dataset(channels=channels)))
     dial, table, before = (
-        user.window.weights_panel.dial,
-        user.window.weights_panel.table,
+        user.panels["Weights"].dial,
+        user.panels["Weights"].table,
         user.project.hand.weights,
     )
+    user.do("H")
     click_cell(table, 1, 1)
     goal = 0.5j * abs(before[1])
     drag(dial, [dial.position_of(weight) for weight in (before[1], 0.3 * goal, goal)])
@@ -36,51 +37,64 @@ def test_dial_table_and_map_move_together_and_undo(user, channels):
     edit_cell(table, 1, 2, "-45,0")
     assert user.project.hand.weights[1] == pytest.approx(goal * np.exp(-0.75j * np.pi))
     edit_cell(table, 1, 1, "much")
-    assert "Type a number" in user.window.notice.text
+    assert "Type a number" in user.notice.text
     user.press("Ctrl+Z", "Ctrl+Z")
     np.testing.assert_array_equal(user.project.hand.weights, before)
 
 
 def test_solvers_keep_locked_channels_and_start_from_the_hand(user):
-    table = user.window.weights_panel.table
-    user.window.commands["preset.all in phase"].trigger()
+    table = user.panels["Weights"].table
+    user.command("preset.all in phase")
     click_cell(table, 2, 3, at_check=True)
+    user.settle()
     click_cell(table, 5, 0, at_check=True)
-    choose(user.window.parameters.beneath.editors["init"], "Hand")
+    choose(user.panels["Parameters"].beneath.editors["init"], "Hand")
     user.do("F5")
     hand = user.project.hand.weights
     assert hand[5] == 0 < hand[2].real
-    np.testing.assert_allclose(np.angle(user.window.comparison.weights("start")), 0)
+    np.testing.assert_allclose(np.angle(user.stored("exact").run.x[0]), 0)
     for position in (1, 2):
         np.testing.assert_allclose(user.shown(position).weights[[2, 5]], hand[[2, 5]])
 
 
-def test_a_scrubbed_iteration_is_taken_into_the_hand(user):
+def test_turning_a_scrubbed_iteration_makes_a_hand_copy_of_it(user):
     user.do("F5", "2")
-    user.window.tabs.compare.scrubber.slider.setValue(2)
+    user.compare.scrubber.slider.setValue(2)
     user.settle()
-    user.do("H")
-    race = user.window.comparison.race
-    np.testing.assert_allclose(user.project.hand.weights, race.runs["exact"].x[2] * race.region.weight_scale)
+    panel, iterate = user.panels["Weights"], user.stored("exact").run.x[2]
+    assert panel.title.text() == "Exact GS, slice 4, iteration 2"
+    QTest.keyClick(panel.dial, Qt.Key.Key_Left)
+    np.testing.assert_allclose(user.project.hand.weights, iterate * np.exp(1j * np.radians([5] + [0] * 7)))
 
 
 def test_kept_shims_are_named_and_compared(user):
-    table = user.window.kept_panel.table
+    view = user.panels["Designs"].view
     user.do("F5", "K", "1", "K")
-    edit_cell(table, 0, 0, "<b>mine</b>")
-    click_cell(table, 0, 1)
-    click_cell(table, 1, 1, modifiers=Qt.KeyboardModifier.ControlModifier)
-    user.window.commands["compare_kept"].trigger()
+    user.pick("Inexact GS, slice 4 #1")
+    QTest.keyClick(view, Qt.Key.Key_F2)
+    type_into(view.focusWidget(), "<b>mine</b>")
     user.settle()
-    left, middle, right = user.window.tabs.compare.views
-    assert [user.shown(position).name for position in (0, 1)] == ["<b>mine</b>", "Start"]
-    assert table.item(0, 1).text() == f"{user.shown(0).metrics.cov:.1%}"
-    assert "&lt;b&gt;mine" in table.item(0, 0).toolTip()
+    assert "&lt;b&gt;mine" in view.item(0).toolTip()
+    assert "Inexact GS, slice 4" in user.rows()["<b>mine</b>"].details
+    user.pick("Start, slice 4 #2", Qt.KeyboardModifier.ControlModifier)
+    user.command("compare_kept")
+    left, middle, right = user.compare.views
+    assert [user.shown(position).design.name for position in (0, 1)] == ["<b>mine</b>", "Start, slice 4 #2"]
     np.testing.assert_allclose(right.values, left.values - middle.values, atol=1e-9)
-    user.window.commands["remove_kept"].trigger()
-    assert table.rowCount() == 0
+    user.command("remove_kept")
+    assert "<b>mine</b>" not in user.rows()
     user.do("Ctrl+Z")
-    assert table.rowCount() == 2
+    assert "<b>mine</b>" in user.rows()
+
+
+def test_every_handle_of_thirty_can_be_picked_also_where_they_overlap(user):
+    user.workspace.open(Project.of(made_up.dataset(channels=30)))
+    user.command("preset.all in phase")
+    dial, picked = user.panels["Weights"].dial, set()
+    for _ in range(30):
+        drag(dial, [dial.position_of(dial.weights[0])])
+        picked.add(dial.channel)
+    assert picked == set(range(30))
 
 
 def test_copy_and_paste_keep_decimal_points_in_a_german_locale(user):
@@ -101,12 +115,12 @@ def test_the_null_inspector(new_window):
     user = new_window()
     user.window.start()
     user.settle()
-    pages = user.window.tabs.compare.pages
+    pages = user.compare.pages
     pages.setCurrentIndex(1)
     page, (null,) = pages.currentWidget(), user.shown(1).metrics.nulls
     click_cell(page.table, page.table.rowCount() - 1, 1)
     wait_until(lambda: page.chain.parts is not None and page.counts.views())
-    link = user.window.link
+    link = user.link
     assert (
         link.layout.voxel(*link.cell((link.window.center().y(), link.window.center().x())), 29) == null.voxel
     )

@@ -2,18 +2,26 @@ import json
 import subprocess
 import sys
 import zipfile
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-import shimstudio
 from shimstudio import InputError, Limits, Settings
+from shimstudio.cli.main import run
+from shimstudio.design.task import Kind
 from shimstudio.fields.geometry import Slice
-from shimstudio.project.project import Hand, KeptPulse, KeptShim, Project
+from shimstudio.gui.state import streams
+from shimstudio.gui.state.pacing import Pacer, Playback
+from shimstudio.project import schema, store
+from shimstudio.project.bench import Bench
+from shimstudio.project.codecs import Record
+from shimstudio.project.design import caveat
+from shimstudio.project.project import Hand, Project
 from shimstudio.project.storage import FORMAT_VERSION, open_project, save_project
 from tests.support import made_up, oracle
+from tests.support.same import assert_same
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -22,59 +30,77 @@ def full_project():
     dataset = made_up.dataset((10, 12, 2), 4, made_up.OBLIQUE, b0=True, sar=True)
     dataset = replace(dataset, maps=replace(dataset.maps, simulated=True), notes=("Made up for tests.",))
     settings = Settings(batchsize=7, beta=3e-3, seed=2**62 + 1, init="random", iterations=30)
-    weights = shimstudio.design_shim(dataset, "exact", slice=1).weights
-    pulses = [
-        design(dataset, "exact", settings=settings, slice=1)
-        for design in (shimstudio.design_spokes, shimstudio.design_spsp)
-    ]
-    return Project(
+    project = Project(
         dataset,
         Slice(1),
         Hand(np.array([1, 2j, -3, 0.5]), frozenset({1}), frozenset({3})),
         target=30.0,
         settings=settings,
         limits=Limits(max_power=9.0),
-        shims=(KeptShim("<b>Größe</b>", weights, "exact"),),
-        pulses=tuple(KeptPulse(pulse.kind, pulse) for pulse in pulses),
+        view={"tab": "Pulse"},
     )
+    designs = {kind: solved(project, kind) for kind in (Kind.SHIM, Kind.SPOKES, Kind.SPECTRAL, Kind.SLICES)}
+    names = zip(["<b>Größe</b>", "spokes", "spsp"], designs.values(), strict=False)
+    kept = tuple(replace(each[-1], kept=n, name=name) for n, (name, each) in enumerate(names, start=1))
+    return replace(project, results=tuple(each for own in designs.values() for each in own), kept=kept)
 
 
-def assert_same(first, second):
-    if is_dataclass(first):
-        for field in fields(first):
-            assert_same(getattr(first, field.name), getattr(second, field.name))
-    elif isinstance(first, np.ndarray):
-        np.testing.assert_array_equal(first, second, strict=True)
-    elif isinstance(first, tuple):
-        for pair in zip(first, second, strict=True):
-            assert_same(*pair)
-    else:
-        assert first == second
+def solved(project, kind):
+    *_, designs = streams.both_methods(project.task(kind), Bench(), Pacer(Playback(), instant=True))
+    return designs
 
 
-def test_a_project_reopens_whole_and_solves_to_the_same_numbers(tmp_path):
+def test_a_project_reopens_whole_and_its_designs_are_still_current(tmp_path):
     saved = full_project()
     save_project(tmp_path / "p.shimstudio", saved)
     opened = open_project(tmp_path / "p.shimstudio")
     assert_same(saved, opened)
-    costs = [p.designer(p.region()).design("inexact", p.settings).costs for p in (saved, opened)]
-    np.testing.assert_array_equal(*costs)
+    assert {caveat(each, opened.task(each.task.kind)) for each in opened.listed().values()} == {""}
+    np.testing.assert_array_equal(solved(opened, Kind.SHIM)[1].run.costs, saved.results[1].run.costs)
+
+
+def test_the_schema_holds_every_field_of_what_it_stores():
+    records = [
+        each for each in (*vars(schema).values(), *schema.PULSE_SETTINGS.values()) if isinstance(each, Record)
+    ]
+    assert len(records) > 15
+    for record in records:
+        assert set(map(record.attribute, record.keys)) == {
+            each.name for each in fields(record.kind) if each.init
+        }
+
+
+def test_the_store_is_bounded_and_drops_superseded_designs_first(monkeypatch):
+    monkeypatch.setattr(store, "MOST_DESIGNS", 6)
+    project = full_project()
+    pulse, shim = project.results[3], project.results[0]
+    designs = (pulse,)
+    for seed in range(20):
+        designs = store.added(designs, [replace(shim, task=replace(shim.task, settings=Settings(seed=seed)))])
+    assert (designs[0], [each.task.settings.seed for each in designs[1:]]) == (pulse, [15, 16, 17, 18, 19])
+    monkeypatch.setattr(store, "MOST_BYTES", store.size(designs) // 2)
+    assert store.size(store.added(designs, [shim])) <= store.MOST_BYTES
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_the_file_of_every_released_format_opens(version):
-    project = open_project(FIXTURES / f"format-{version}.shimstudio")
+def test_the_file_of_every_released_format_opens(version, capsys):
+    path = FIXTURES / f"format-{version}.shimstudio"
+    project = open_project(path)
     np.testing.assert_allclose(project.dataset.maps.data, made_up.maps((10, 12, 2), 4), atol=1e-4)
     assert (project.settings.seed, project.limits.max_power, project.hand.fixed) == (
         2**62 + 1,
         9.0,
         {1: 2j, 3: 0},
     )
-    assert [kept.name for kept in (*project.shims, *project.pulses)] == ["<b>Größe</b>", "spokes", "spsp"]
+    assert [kept.name for kept in project.kept] == ["<b>Größe</b>", "spokes", "spsp"]
     assert len(project.dataset.sar.matrices) == 30
-    for kept in project.pulses:
+    for kept in project.kept[1:]:
         magnitude = np.abs(oracle.small_tip(project.dataset, kept.pulse))
         assert magnitude.std() / magnitude.mean() == pytest.approx(kept.pulse.metrics.cov)
+    assert run(["info", str(path), "--json"]) == 0
+    for listed, kept in zip(json.loads(capsys.readouterr().out)["designs"], project.kept, strict=False):
+        assert (listed["name"], listed["kind"]) == (kept.name, kept.task.kind)
+        np.testing.assert_array_equal(np.array(listed["weights"]) @ [1, 1j], kept.weights)
 
 
 @pytest.mark.parametrize(

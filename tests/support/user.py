@@ -8,6 +8,11 @@ from PySide6.QtGui import QKeySequence, QMouseEvent, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from shimstudio.design.task import Kind, Method
+from shimstudio.gui.compare.tab import CompareTab
+from shimstudio.gui.shell.tab import Page
+from shimstudio.project.design import Choice
+
 LEFT, RIGHT, MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.MiddleButton
 PLAIN = Qt.KeyboardModifier.NoModifier
 
@@ -112,24 +117,60 @@ def in_dialog(kind, act):
 
 class User:
     def __init__(self, window):
-        self.window = window
-        self.view = window.tabs.compare.views[1]
+        self.window, self.context = window, window.context
+        self.compare = window.findChild(CompareTab)
+        self.view = self.compare.views[1]
+
+    def __getattr__(self, name):
+        """The parts that the features share, such as `commands` and `selection`."""
+        return getattr(self.context, name)
 
     @property
     def project(self):
-        return self.window.workspace.project
+        return self.workspace.project
+
+    @property
+    def scene(self):
+        return self.compare.display.scene
+
+    @property
+    def calm(self):
+        pages = self.window.findChildren(Page)
+        return self.jobs.idle and self.selection.settled and all(page.settled for page in pages)
+
+    @property
+    def said(self):
+        return self.window.status.currentMessage()
+
+    def rows(self):
+        """The list of designs, by name."""
+        return {row.name: row for row in self.panels["Designs"].rows}
+
+    def pick(self, name, modifiers=PLAIN):
+        view = self.panels["Designs"].view
+        item = view.item(list(self.rows()).index(name))
+        view.scrollToItem(item)
+        QTest.mouseClick(view.viewport(), LEFT, modifiers, view.visualItemRect(item).center())
+        self.settle()
+
+    def stored(self, method, kind=Kind.SHIM):
+        return self.project.find(Choice(kind, Method(method)))
+
+    def command(self, name):
+        self.commands[name].trigger()
+        self.settle()
 
     @property
     def roi(self):
         """The slice's ROI as it is shown."""
-        return self.window.link.layout.to_screen(self.project.dataset.roi[self.project.where.key])
+        return self.link.layout.to_screen(self.project.dataset.roi[self.project.where.key])
 
     def settle(self):
         calm = 0
         while calm < 3:
-            wait_until(lambda: self.window.jobs.idle and self.window.display.settled)
+            wait_until(lambda: self.calm)
             pump()
-            calm = calm + 1 if self.window.jobs.idle and self.window.display.settled else 0
+            calm = calm + 1 if self.calm else 0
 
     def press(self, *keys):
         if QApplication.activeWindow() is not self.window:
@@ -149,18 +190,16 @@ class User:
         drag(self.view, [self.view.position_of(point) for point in points], button)
 
     def shown(self, position):
-        return self.window.display.scene.shown[position]
+        return self.scene.shown[position]
 
     def assert_maps_are_true(self):
         """Each map on the screen is the open maps times its weights, on the slice on show."""
-        scene, project = self.window.display.scene, self.project
+        scene, project = self.scene, self.project
         assert scene.project is project
-        for shown, view in zip(scene.shown, self.window.tabs.compare.views, strict=True):
+        for shown, view in zip(scene.shown, self.compare.views, strict=True):
             if shown.weights is not None:
                 plane = np.where(project.dataset.maps.usable[..., None], project.dataset.maps.data, np.nan)[
                     project.where.key
                 ]
-                expected = self.window.link.layout.to_screen(
-                    100 * np.abs(plane @ shown.weights) / scene.target
-                )
+                expected = self.link.layout.to_screen(100 * np.abs(plane @ shown.weights) / scene.target)
                 np.testing.assert_allclose(view.values, expected, atol=1e-3)

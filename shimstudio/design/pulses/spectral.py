@@ -4,7 +4,6 @@ Malik et al., Magnetic Resonance in Medicine, 2010, doi 10.1002/mrm.22260.
 """
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -18,38 +17,40 @@ from shimstudio.design.settings import (
     ASSUMED_FIELD_STRENGTH,
     FAT_SHIFT_PER_TESLA,
     SpectralSettings,
-    WaveformSettings,
 )
+from shimstudio.design.task import Task
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 
 
-class SpectralDesigner(Designer):
+class SpectralDesigner(Designer[Pulse]):
     """Its CP start, and the method "cp", are the binomial pulse in CP mode."""
 
-    def __init__(
-        self, region: Region, beta: float, spectral: SpectralSettings, hardware: WaveformSettings
-    ) -> None:
-        self._spectral, self._hardware = spectral, hardware
-        tesla = spectral.field_strength or region.dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
+    def __init__(self, task: Task, region: Region) -> None:
+        assert isinstance(task.own, SpectralSettings)
+        self._spectral, self._hardware = task.own, task.hardware
+        tesla = task.own.field_strength or region.dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
         self._fat_shift = FAT_SHIFT_PER_TESLA * tesla
-        count = spectral.subpulses
+        count = task.own.subpulses
         self._k, self._times = np.zeros((count, 3)), subpulse_times(count, 0.5 / abs(self._fat_shift))
         spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
-        frequencies, wanted, self._gains = _bands(spectral, self._fat_shift)
+        frequencies, wanted, self._gains = _bands(task.own, self._fat_shift)
         blocks = zip(frequencies, self._gains, strict=True)
         matrix = np.vstack(
             [gain * spins.matrix(self._k, self._times, frequency) for frequency, gain in blocks]
         )
-        problem = Problem(matrix, np.repeat(wanted * self._gains, len(region.voxels)), beta)
+        problem = Problem(matrix, np.repeat(wanted * self._gains, len(region.voxels)), task.settings.beta)
         super().__init__(region, problem, np.kron([math.comb(count - 1, s) for s in range(count)], region.cp))
 
-    def design(self, method: str, settings: Settings) -> Pulse:
-        began = time.perf_counter()
-        x, costs = self.solve(method, settings)
-        return replace(self.pulse(x, costs, method, settings.seed), seconds=time.perf_counter() - began)
+    def measured(self, pulse: Pulse, settings: Settings) -> Pulse:
+        x = pulse.weights.ravel() / self.region.weight_scale
+        return self.result(x, np.array([self.problem.cost(x)]), pulse.method, settings)
 
-    def pulse(self, x: Array, costs: Array, method: str, seed: int) -> Pulse:
+    def moved(self, pulse: Pulse, k: Array, settings: Settings) -> Pulse:
+        """All its subpulses lie at k = 0."""
+        return self.measured(pulse, settings)
+
+    def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Pulse:
         """Cost and NRMSE cover both bands; the other metrics are those of water."""
         region, problem = self.region, self.problem
         weights, m = x.reshape(len(self._times), -1) * region.weight_scale, problem.matrix @ x
@@ -65,7 +66,7 @@ class SpectralDesigner(Designer):
             costs=costs,
             method=method,
             slice=region.slice_index,
-            seed=seed,
+            seed=settings.seed,
             seconds=0.0,
             hardware=self._hardware,
             axis=region.slice_axis,

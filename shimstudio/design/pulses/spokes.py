@@ -12,13 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import require_choice
 from shimstudio._base.jobs import report
+from shimstudio.design.course import Course, Improvements
 from shimstudio.design.pulses.pulse import Pulse, Spins, subpulse_times
 from shimstudio.design.pulses.timing import spokes_timing
 from shimstudio.design.region import Region
-from shimstudio.design.settings import SPOKES_METHODS, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import SpokesSettings
 from shimstudio.design.shim import ShimDesigner
+from shimstudio.design.task import Task
 from shimstudio.solver.gs import solve
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.refine import converge
@@ -34,6 +35,7 @@ _FINALISTS, _FINALIST_ENTRIES = 5, 400_000
 _TRIAL_ROUNDS, _MAX_ROUNDS = 16, 40
 _SETTLED = 2e-4
 _MAX_STRIDE = 256
+_STEPS_PER_SPOKE = 25  # About; it only sets the pace.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +46,39 @@ class _State:
 
 
 class SpokesDesigner:
-    def __init__(
-        self,
-        region: Region,
-        spokes: SpokesSettings,
-        hardware: WaveformSettings,
-        settings: Settings,
-        method: str,
-    ) -> None:
-        require_choice("The method for spokes", method, SPOKES_METHODS)
-        self._region, self._spokes, self._hardware = region, spokes, hardware
+    """The method "cp" gives the baseline: one spoke in CP mode."""
+
+    def __init__(self, task: Task, region: Region) -> None:
+        self._task, self._region = task, region
+
+    def design(self, method: str, settings: Settings) -> Pulse:
+        return deque(self._search(method, settings).steps(), maxlen=1)[0]
+
+    def course(self, method: str, settings: Settings) -> Course[Pulse]:
+        search = self._search(method, settings)
+        return Improvements(search.steps(), _STEPS_PER_SPOKE * (search.count - 1))
+
+    def measured(self, pulse: Pulse, settings: Settings) -> Pulse:
+        state = _State(pulse.k, pulse.weights / self._region.weight_scale, pulse.metrics.cost)
+        return self._search(pulse.method, settings).pulse(state, list(pulse.costs[:-1]))
+
+    def moved(self, pulse: Pulse, k: Array, settings: Settings) -> Pulse:
+        search = self._search(pulse.method, settings)
+        return search.pulse(
+            search.solved(k, pulse.weights / self._region.weight_scale), list(pulse.costs[:-1])
+        )
+
+    def _search(self, method: str, settings: Settings) -> "_Search":
+        return _Search(self._task, self._region, settings, str(method))
+
+
+class _Search:
+    def __init__(self, task: Task, region: Region, settings: Settings, method: str) -> None:
+        assert isinstance(task.own, SpokesSettings)
+        hardware = task.hardware
+        self._region, self._spokes, self._hardware = region, task.own, hardware
         self._settings, self._method = settings, method
+        self.count = 1 if method == "cp" else task.own.spokes
         self._spacing = spokes_timing(hardware).spacing
         self._spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
         grid = region.dataset.maps.grid
@@ -63,36 +87,25 @@ class SpokesDesigner:
         self._widths = np.ptp(self._in_plane, axis=0) + grid.voxel_size.min() / 1e3
         self._solves, self._began = 0, time.perf_counter()
 
-    def design(self) -> Pulse:
-        return deque(self.steps(), maxlen=1)[0]
-
-    def cp(self) -> Pulse:
-        """The baseline: one spoke in CP mode."""
-        return replace(self._pulse(self._first_spoke("cp"), []), method="cp")
-
     def steps(self) -> Iterator[Pulse]:
         """The pulse after every improvement; the last is the result."""
         state = self._first_spoke(self._method)
         settled: list[float] = []
-        yield self._pulse(state, settled)
-        while len(state.k) < self._spokes.spokes:
-            report("Adding spokes", len(state.k), self._spokes.spokes)
+        yield self.pulse(state, settled)
+        while len(state.k) < self.count:
+            report("Adding spokes", len(state.k), self.count)
             settled.append(state.cost)
             finalists = self._with_new_spoke(state)
             state = finalists[0]
-            yield self._pulse(state, settled)
+            yield self.pulse(state, settled)
             for finalist in finalists if len(finalists) > 1 else []:
                 for found in self._settle(finalist, _TRIAL_ROUNDS):
                     if found.cost < state.cost:
                         state = found
-                        yield self._pulse(state, settled)
+                        yield self.pulse(state, settled)
             for found in self._settle(state, _MAX_ROUNDS):
                 state = found
-                yield self._pulse(state, settled)
-
-    def at_positions(self, pulse: Pulse, k: Array) -> Pulse:
-        """`pulse` with its spokes moved to `k`, and its weights solved again."""
-        return self._pulse(self._solved(k, pulse.weights / self._region.weight_scale), list(pulse.costs[:-1]))
+                yield self.pulse(state, settled)
 
     def _first_spoke(self, method: str) -> _State:
         x, costs = ShimDesigner(self._region, self._settings.beta).solve(method, self._settings)
@@ -101,12 +114,12 @@ class SpokesDesigner:
     def _times(self, count: int) -> Array:
         return subpulse_times(count, self._spacing)
 
-    def _solved(self, k: Array, start: Array) -> _State:
+    def solved(self, k: Array, start: Array) -> _State:
         problem = Problem(self._spins.matrix(k, self._times(len(k))), 1.0, self._settings.beta)
         self._solves += 1
         settings = replace(self._settings, seed=trial_seed(self._settings.seed, self._solves))
         x = solve(problem, start.ravel(), settings, inexact=self._method != "exact")
-        if self._method == "best":
+        if self._method not in ("exact", "inexact"):
             x = converge(problem, x)[0]
         states = (_State(k, each.reshape(start.shape), problem.cost(each)) for each in (x, start.ravel()))
         return min(states, key=lambda state: state.cost)
@@ -135,9 +148,7 @@ class SpokesDesigner:
         for _ in range(_SHORTLIST):
             i, j = np.unravel_index(np.argmax(gains), gains.shape)
             gains[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2] = -np.inf
-            tried.append(
-                self._solved(np.vstack([along[[i, j]] / self._widths @ self._plane, state.k]), start)
-            )
+            tried.append(self.solved(np.vstack([along[[i, j]] / self._widths @ self._plane, state.k]), start))
         affordable = min(_FINALISTS, 1 + _FINALIST_ENTRIES // self._spins.maps.size)
         return sorted(tried, key=lambda candidate: candidate.cost)[: affordable if len(state.k) == 1 else 1]
 
@@ -145,7 +156,7 @@ class SpokesDesigner:
         """Alternate between k and the weights. Such steps are short, so they stretch while that helps."""
         stride, idle = 1, 0
         for _ in range(rounds):
-            moved = self._solved(*self._local_step(state, stride))
+            moved = self.solved(*self._local_step(state, stride))
             idle = idle + 1 if moved.cost > state.cost * (1 - _SETTLED) else 0
             if moved.cost < state.cost:
                 state, stride = moved, min(2 * stride, _MAX_STRIDE)
@@ -169,7 +180,7 @@ class SpokesDesigner:
         # The step turns phases about the ROI's centre, and k turns them about the isocentre.
         return state.k + step @ self._plane, state.x * np.exp(-2j * np.pi * step @ centre)[:, None]
 
-    def _pulse(self, state: _State, settled: list[float]) -> Pulse:
+    def pulse(self, state: _State, settled: list[float]) -> Pulse:
         region = self._region
         weights = state.x * region.weight_scale
         metrics = region.measure_field(self._tips(state).sum(1) * region.target, weights, self._settings.beta)

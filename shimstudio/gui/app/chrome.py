@@ -12,23 +12,22 @@ from PySide6.QtWidgets import (
 )
 
 from shimstudio.gui.app import theme
-from shimstudio.gui.shell.commands import Commands, all_commands
+from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.shell.dialogs import preferences
 from shimstudio.gui.widgets.layouts import combo, menu_button, scrolling
 
 _LEFT, _RIGHT = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
 # Raise this when the set of docks changes, so that an older layout is not restored.
-_LAYOUT_VERSION = 1
+_LAYOUT_VERSION = 2
+_DOCKS = ("Data and ROI", "Designs", "Parameters", "Limits", "Weights")
 _WIDEST = QSize(1700, 1000)
 
 
 class Chrome(QObject):
-    """`panels` are, in order: data, kept shims, parameters, limits and weights."""
-
     def __init__(self, window: QMainWindow, commands: Commands, panels: dict[str, QWidget]) -> None:
         super().__init__(window)
         self._window, self._commands = window, commands
-        self.docks = {title: self._dock(title, panel) for title, panel in panels.items()}
+        self.docks = {title: self._dock(title, panels[title]) for title in _DOCKS}
         self._before_presenting: QByteArray | None = None
         self._icons_drawn = False
         self._build_toolbar()
@@ -70,8 +69,9 @@ class Chrome(QObject):
         return dock
 
     def _arrange(self) -> None:
-        window, (data, kept, parameters, limits, weights) = self._window, self.docks.values()
-        for area, docks in ((_LEFT, (data, kept)), (_RIGHT, (parameters, weights, limits))):
+        window = self._window
+        data, designs, parameters, limits, weights = (self.docks[title] for title in _DOCKS)
+        for area, docks in ((_LEFT, (data, designs)), (_RIGHT, (parameters, weights, limits))):
             for dock in docks:
                 dock.setFloating(False)
                 window.addDockWidget(area, dock)
@@ -79,13 +79,13 @@ class Chrome(QObject):
         window.tabifyDockWidget(parameters, limits)
         parameters.raise_()
         line = window.fontMetrics().height()
-        for dock, lines in ((data, 26), (parameters, 15)):  # In a lower window, the lists give way first.
+        for dock, lines in ((data, 20), (parameters, 15)):  # In a lower window, the lists give way first.
             dock.setMinimumHeight(lines * line)
         # A long file name makes the data panel scroll, so it has room for the bar.
         widths = [data.minimumSizeHint().width() + line, max(19 * line, window.width() // 5)]
         window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
         room = window.height() - 6 * line
-        window.resizeDocks([data, kept], [26 * line, room - 26 * line], Qt.Orientation.Vertical)
+        window.resizeDocks([data, designs], [20 * line, room - 20 * line], Qt.Orientation.Vertical)
         window.resizeDocks([parameters, weights], [17 * line, room - 17 * line], Qt.Orientation.Vertical)
 
     def _build_toolbar(self) -> None:
@@ -95,20 +95,21 @@ class Chrome(QObject):
         bar.toggleViewAction().setVisible(False)
         self._window.addToolBar(bar)
         examples = menu_button("Examples", "Open simulated maps", commands.menus["Examples"])
-        speeds = {command.id: command.text for command in all_commands() if command.group == "speed"}
+        speeds = {command.id: command.text for command in commands.all if command.group == "speed"}
         self.speed = combo(speeds, "Speed: how long a run takes to unfold")
+        self.speed.setCurrentIndex(self.speed.findData(commands.checked("speed")))
         self.speed.activated.connect(lambda: commands[self.speed.currentData()].trigger())
         commands.on_each(
             "speed", lambda seconds: self.speed.setCurrentIndex(self.speed.findData(f"speed.{seconds}"))
         )
-        tools = [command.id for command in all_commands() if command.group == "tool"]
+        tools = [command.id for command in commands.all if command.group == "tool"]
         groups: list[list[str | QWidget]] = [
             ["open", examples, "save"],
             ["undo", "redo"],
             [*tools],
             ["run", "pause", "step", "stop", self.speed, "live"],
             ["new_start", "best"],
-            [command.id for command in all_commands() if command.group == "view"],
+            [command.id for command in commands.all if command.group == "view"],
         ]
         for group in groups:
             for entry in group:

@@ -3,26 +3,30 @@
 from shimstudio._base.version import __version__
 from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.gui.app.crashes import log_path
-from shimstudio.gui.app.menus import GESTURES, MENUS, Menu
-from shimstudio.gui.shell.commands import plain
+from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.shell.menus import plain
+
+_GESTURES = {
+    "Left button": "Use the tool, adding to the ROI",
+    "Right button": "Use the tool, subtracting from the ROI",
+    "Wheel": "Change slice",
+    "Ctrl+wheel": "Zoom",
+    "Middle drag, Space+drag": "Pan",
+    "Arrow keys": "Move the inspected voxel",
+    "Enter, Esc, Backspace": "End a polygon, cancel it, drop its last point",
+    "Shift+drag on the dial": "Change the phase alone",
+}
 
 
-def _keys_in(menu: Menu, path: str = "") -> dict[str, str]:
-    found: dict[str, str] = {}
-    for entry in menu.entries:
-        if isinstance(entry, Menu):
-            found |= _keys_in(entry, f"{path}{plain(entry.title)} ▸ ")
-        elif entry is not None and entry.keys:
-            found[" or ".join(entry.keys.split())] = path + plain(entry.text)
-    return found
-
-
-def shortcuts_text() -> str:
-    sections = {"Mouse and keys on the maps": GESTURES} | {plain(m.title): _keys_in(m) for m in MENUS}
+def shortcuts_text(commands: Commands) -> str:
+    sections = {"Mouse and keys on the maps": _GESTURES}
+    for path, command in commands.table:
+        title, _, below = path.partition(" ▸ ")
+        if command.keys:
+            sections.setdefault(title, {})[" or ".join(command.keys.split())] = below + plain(command.text)
     return "\n\n".join(
         "\n".join([title, *(f"  {keys:28}{what}" for keys, what in lines.items())])
         for title, lines in sections.items()
-        if lines
     )
 
 

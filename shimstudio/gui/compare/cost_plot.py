@@ -1,16 +1,15 @@
 """Cost against iteration, and the scrubber that replays any of them."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QSlider, QWidget
 
-from shimstudio.gui.compare.runs import Comparison
-from shimstudio.gui.shell.commands import Commands
+from shimstudio._base.arrays import Array
+from shimstudio.design.task import RACERS, Method
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.pacing import RACERS
+from shimstudio.gui.state.selection import INEXACT
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import Plot, pen, translucent
 from shimstudio.solver.gs import Run
@@ -22,9 +21,10 @@ _LOWEST_COST = 1e-12
 
 
 class CostPage(Page):
-    def __init__(self, comparison: Comparison) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._comparison = comparison
+        self._selection = selection = context.selection
+        self._workspace = context.workspace
         self.plot = plot = Plot("Cost against iteration", "Iteration", "Cost")
         self.setLayout(row(plot))
         plot.setLogMode(y=True)
@@ -46,41 +46,43 @@ class CostPage(Page):
             plot.legend.addItem(item, text)
         self._cursor = pg.InfiniteLine(pen=pen(GREY, 1.5), hoverPen=pen(GREY, 3), movable=True)
         plot.addItem(self._cursor, ignoreBounds=True)
-        self._cursor.sigDragged.connect(lambda line: comparison.replay(round(line.value())))
-        self._drawn: Mapping[str, Run] | None = None
-        comparison.changed.connect(self.refresh)
+        self._cursor.sigDragged.connect(lambda line: selection.replay(round(line.value())))
+        self._drawn: list[Run] = []
+        selection.changed.connect(self.refresh)
 
     def redraw(self) -> None:
-        race, iteration = self._comparison.race, self._comparison.iteration
+        runs, iteration = self._selection.runs(), self._selection.iteration
         marks = self.marks, self.lowest, self._refinement, self._cursor, self.plot.legend
         for item in (*self.curves.values(), *marks):
-            item.setVisible(race is not None)
-        if race is None:
-            self._drawn = None
+            item.setVisible(bool(runs))
+        steps = max((run.steps for run in runs.values()), default=0)
+        self._cursor.setValue(steps if iteration is None else iteration)
+        drawn, self._drawn = self._drawn, list(runs.values())
+        if not runs or list(map(id, drawn)) == list(map(id, self._drawn)):
             return
-        self._cursor.setValue(race.steps if iteration is None else iteration)
-        if race.runs is self._drawn:
-            return
-        self._drawn, inexact = race.runs, race.runs["inexact"]
-        costs = {method: np.maximum(run.costs, _LOWEST_COST) for method, run in race.runs.items()}
+        inexact, design = runs[Method.INEXACT], self._workspace.project.find(INEXACT)
+        assert design is not None
+        settings = design.task.settings
+        total = max(steps, 0 if design.finished else settings.iterations + settings.refine)
+        costs: dict[str, Array] = {
+            method: np.maximum(run.costs, _LOWEST_COST) for method, run in runs.items()
+        }
         for method, curve in self.curves.items():
             curve.setData(costs[method])
         marked = inexact.minibatch_steps[:: 1 + len(inexact.minibatch_steps) // _MOST_MARKS]
         self.marks.setData(marked, costs["inexact"][marked])
         self.lowest.setData(np.minimum.accumulate(costs["inexact"][: inexact.limited_from]))
-        self._refinement.setRegion((min(inexact.explored, race.total), race.total))
+        self._refinement.setRegion((min(inexact.explored, total), total))
         both = np.log10(np.concatenate(list(costs.values())))
         # Coarse limits keep the axes calm while a run unfolds; the top leaves room for the legend.
         low, high = np.floor(5 * both.min() - 0.1) / 5, np.ceil(5 * both.max() + 0.1) / 5
-        self.plot.setRange(
-            xRange=(0, max(race.total, 1)), yRange=(low, high + 0.15 * (high - low)), padding=0.01
-        )
+        self.plot.setRange(xRange=(0, max(total, 1)), yRange=(low, high + 0.15 * (high - low)), padding=0.01)
 
 
 class Scrubber(QWidget):
-    def __init__(self, comparison: Comparison, commands: Commands) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._comparison = comparison
+        self._selection = selection = context.selection
         self.slider, self.text = QSlider(Qt.Orientation.Horizontal), label()
         self.slider.setToolTip(
             "Replay any iteration. White dots on the inexact map are the voxels of a minibatch."
@@ -90,21 +92,27 @@ class Scrubber(QWidget):
             self.fontMetrics().horizontalAdvance("Iteration 000: minibatch of 000 voxels")
         )
         self.setLayout(
-            row(commands.button("back"), commands.button("forward"), (self.slider, 1), self.text, spacing=4)
+            row(
+                context.commands.button("back"),
+                context.commands.button("forward"),
+                (self.slider, 1),
+                self.text,
+                spacing=4,
+            )
         )
-        self.slider.valueChanged.connect(comparison.replay)
-        commands.on("back", lambda: comparison.replay(self.slider.value() - 1))
-        commands.on("forward", lambda: comparison.replay(self.slider.value() + 1))
-        comparison.changed.connect(self._follow)
+        self.slider.valueChanged.connect(selection.replay)
+        context.commands.on("back", lambda: selection.replay(self.slider.value() - 1))
+        context.commands.on("forward", lambda: selection.replay(self.slider.value() + 1))
+        selection.changed.connect(self._follow)
 
     def _follow(self) -> None:
-        race, iteration = self._comparison.race, self._comparison.iteration
-        steps = 0 if race is None else race.steps
+        runs, iteration = self._selection.runs(), self._selection.iteration
+        steps = max((run.steps for run in runs.values()), default=0)
         now = steps if iteration is None else iteration
         with QSignalBlocker(self.slider):
             self.slider.setMaximum(steps)
             self.slider.setValue(now)
-        self.text.setText("" if race is None else f"Iteration {now}: {_stage(race.runs['inexact'], now)}")
+        self.text.setText(f"Iteration {now}: {_stage(runs[Method.INEXACT], now)}" if runs else "")
 
 
 def _stage(run: Run, iteration: int) -> str:

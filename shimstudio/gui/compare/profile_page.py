@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from shimstudio.gui.compare.display import Display, colour_of
-from shimstudio.gui.roi.editor import RoiEditor
+from shimstudio.gui.compare.display import Display
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import row
+from shimstudio.project.design import colour_of
 from shimstudio.writers.figure import MAGNITUDE_TOP, Figure, Panel, Series
 
 _EDGES = np.linspace(0, 125 * MAGNITUDE_TOP, 51)
@@ -14,22 +15,22 @@ _AXIS = "|B1+| (%)"
 
 
 class ProfilePage(Page):
-    def __init__(self, display: Display, editor: RoiEditor) -> None:
+    def __init__(self, context: Context, display: Display) -> None:
         super().__init__(60)
-        self._display, self._editor = display, editor
+        self._display, self._link, self._selection = display, context.link, context.selection
         self.figure = FigureView("Profile and histogram")
         self.figure.setToolTip("Drag across a map with the Inspect tool to place the profile.")
         self.setLayout(row(self.figure))
-        display.scene_changed.connect(self.refresh)
-        editor.inspected.connect(self.refresh)
+        display.changed.connect(self.refresh)
+        context.link.inspected.connect(self.refresh)
 
     def redraw(self) -> None:
-        scene, link = self._display.scene, self._editor.link
+        scene, link = self._display.scene, self._link
         if scene is None:
             return
         layout, where = link.layout, scene.project.where
         across = (link.probe or (layout.shape[0] // 2, 0))[0]
-        start, end = np.array(self._editor.profile or ((across, 0), (across, layout.shape[1] - 1)), float)
+        start, end = np.array(link.profile or ((across, 0), (across, layout.shape[1] - 1)), float)
         points = np.linspace(start, end, int(np.abs(end - start).max()) + 1)
         points = points[[link.cell(tuple(point)) is not None for point in points]]
         cells, distances = (
@@ -38,14 +39,19 @@ class ProfilePage(Page):
         )
         profiles, histograms = [], []
         for shown in scene.shown:
-            if shown.field is not None:
-                percent, colour = 100 * np.abs(shown.field), colour_of(shown.key)
+            if shown.choice and shown.field is not None:
+                percent, colour = 100 * np.abs(shown.field), colour_of(shown.choice)
                 profiles.append(Series(distances, layout.to_screen(percent)[cells], colour))
                 inside = percent[scene.project.dataset.roi[where.key] & np.isfinite(percent)]
                 counts = np.histogram(np.minimum(inside, _EDGES[-1]), _EDGES)[0]
                 histograms.append(
-                    Series(np.repeat(_EDGES, 2)[1:-1], np.repeat(counts, 2), colour, shown.name)
+                    Series(
+                        np.repeat(_EDGES, 2)[1:-1],
+                        np.repeat(counts, 2),
+                        colour,
+                        self._selection.name(shown.choice),
+                    )
                 )
-        along = "Along the line (mm)" if self._editor.profile else f"Along row {across:.0f} of the map (mm)"
+        along = "Along the line (mm)" if link.profile else f"Along row {across:.0f} of the map (mm)"
         histogram = Panel("", "|B1+| in the slice's ROI (% of target)", "Voxels", histograms)
         self.figure.show_figure(Figure([[Panel("", along, _AXIS, profiles), histogram]]))

@@ -1,25 +1,25 @@
 """The Compare tab: three shims side by side, above their curves."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMenu, QSplitter, QTabWidget, QToolButton
+from PySide6.QtWidgets import QMenu, QSplitter, QToolButton
 
 from shimstudio._base.arrays import Array
+from shimstudio.design.task import Kind, Method
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.compare.cost_plot import CostPage, Scrubber
-from shimstudio.gui.compare.display import DIFFERENCE, Display, colour_of
-from shimstudio.gui.compare.runs import Comparison
+from shimstudio.gui.compare.display import Display
+from shimstudio.gui.compare.nulls_page import NullsPage
+from shimstudio.gui.compare.profile_page import ProfilePage
 from shimstudio.gui.compare.scene import Scene, Shown
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.shell.tab import Page, Tab
-from shimstudio.gui.state.pacing import RACERS
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Pages, Tab
 from shimstudio.gui.widgets.colours import DIVERGING, ERROR, MAGNITUDE, PHASE, ColourBar, Scale
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, row
 from shimstudio.gui.widgets.map_card import MapCard, metric_cells
-from shimstudio.gui.widgets.map_link import MapLink
-from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.gui.widgets.map_view import MapView, show_anatomy
+from shimstudio.project.bench import START
+from shimstudio.project.design import Choice, colour_of, method_name
 
 _SCALES = {"magnitude": MAGNITUDE, "phase": PHASE, "error": ERROR}
 _SIDES = ("Left", "Middle", "Right")
@@ -28,42 +28,30 @@ _OPENING = "Opening the maps…\nAn example is simulated on first use, which tak
 _DIFFERENCE = Scale(-50, 50, "Left − middle (% of target)", DIVERGING)
 
 
-def show_anatomy(view: MapView, strength: Array, message: str) -> None:
-    """With nothing else to show, a grey image of the field's strength still lets an ROI be drawn."""
-    view.message, view.nulls, view.dots, view.corner = message, (), (), ""
-    view.set_values(
-        strength, Scale(0, float(np.percentile(np.nan_to_num(strength), 99.5)) or 1.0, "", "grey")
-    )
-
-
 class CompareTab(Tab):
-    def __init__(
-        self,
-        commands: Commands,
-        comparison: Comparison,
-        display: Display,
-        link: MapLink,
-        pages: Mapping[str, Page],
-    ) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._comparison, self._display, self._link = comparison, display, link
-        self._mode, self._opening = "magnitude", False
-        self.views = [MapView(link, f"{side} map") for side in _SIDES]
+        self._context, self._selection, self._link = context, context.selection, context.link
+        self.display, self.mode = Display(context), "magnitude"
+        self._offered: list[Choice | None] = []
+        self.views = [MapView(context.link, f"{side} map") for side in _SIDES]
         self.choosers = [combo({}, "What this map shows", 6) for _ in _SIDES]
-        self.cards = [self._card(position, commands) for position in range(len(_SIDES))]
+        self.cards = [self._card(position) for position in range(len(_SIDES))]
         self._bar, self._difference_bar = ColourBar(), ColourBar(_DIFFERENCE)
         self._difference_bar.hide()
         bars = row(self._bar, self._difference_bar, spacing=2)
         bars.setContentsMargins(0, 28, 0, 62)
         maps = holding(row(*((card, 1) for card in self.cards), bars, spacing=4), "All three maps")
-        self.cost, self.scrubber, self.pages = (
-            CostPage(comparison),
-            Scrubber(comparison, commands),
-            QTabWidget(),
+        self.cost, self.scrubber = CostPage(context), Scrubber(context)
+        self.pages = Pages(
+            context.views,
+            "compare page",
+            {
+                "Cost": self.cost,
+                "Nulls": NullsPage(context, self.display),
+                "Profile": ProfilePage(context, self.display),
+            },
         )
-        self.pages.setDocumentMode(True)
-        for title, page in {"Cost": self.cost, **pages}.items():
-            self.pages.addTab(page, title)
         self.pages.setMinimumHeight(130)
         self._splitter = QSplitter(Qt.Orientation.Vertical)
         self._splitter.addWidget(maps)
@@ -71,91 +59,102 @@ class CompareTab(Tab):
         self._splitter.setCollapsible(0, False)
         self._splitter.setSizes([6400, 3600])
         self.setLayout(column((self._splitter, 1), self.scrubber, margin=4, spacing=2))
-        display.scene_changed.connect(self.redraw)
-        display.choice_changed.connect(self._show_choice)
-        commands.on_each("view", self.set_mode)
-        self._show_choice()
+        self.display.changed.connect(self._draw)
+        context.selection.changed.connect(self.refresh)
+        context.solvers.changed.connect(self.refresh)
+        context.jobs.changed.connect(self._follow_jobs)
 
-    def _card(self, position: int, commands: Commands) -> MapCard:
+    def _card(self, position: int) -> MapCard:
         chooser, more, menu = self.choosers[position], QToolButton(), QMenu(self)
-        chooser.activated.connect(lambda: self._display.show(position, chooser.currentData()))
-        self.views[position].chosen.connect(lambda: self._display.select(position))
-        menu.aboutToShow.connect(lambda: self._display.select(position))
+        chooser.activated.connect(lambda index: self._put(position, self._offered[index]))
+        menu.aboutToShow.connect(lambda: self.select(position))
         menu.addActions(
-            [commands[name] for name in ("take", "keep", "copy", "export", "export_field", "export_picture")]
+            [
+                self._context.commands[name]
+                for name in ("keep", "restore", "copy", "export", "export_field", "export_picture")
+            ]
         )
         more.setText("⋯")
-        more.setToolTip("Take, keep, copy or export this shim")
+        more.setToolTip("Keep, copy or export this shim")
         more.setAutoRaise(True)
         more.clicked.connect(lambda: menu.popup(more.mapToGlobal(more.rect().bottomLeft())))
-        return MapCard([chooser, more], [self.views[position]], 4)
+        card = MapCard([chooser, more], [self.views[position]], 4)
+        card.chosen.connect(lambda: self.select(position))
+        return card
+
+    def select(self, position: int) -> None:
+        if choice := self._selection.cards[position]:
+            self._selection.select(choice)
+
+    def _put(self, position: int, choice: Choice | None) -> None:
+        cards = list(self._selection.cards)
+        cards[position] = choice
+        selected = choice or (self._selection.choice if self._selection.choice in cards else cards[0])
+        self._selection.arrange(cards, selected or START)
 
     def set_mode(self, mode: str) -> None:
-        self._mode = mode
+        self.mode = mode
         self._bar.set_scale(_SCALES[mode])
-        self.redraw()
+        self._draw()
 
-    def set_opening(self, opening: bool) -> None:
-        self._opening = opening
-        self.redraw()
-
-    def _show_choice(self) -> None:
-        display = self._display
-        for position, (chooser, card, key) in enumerate(
-            zip(self.choosers, self.cards, display.keys, strict=True)
-        ):
-            fill_combo(
-                chooser, display.choices() | ({DIFFERENCE: "Difference"} if position == 2 else {}), key
-            )
-            card.set_look(colour_of(key), position == display.selected)
+    def _follow_jobs(self) -> None:
+        if not self._context.workspace.loaded:
+            self._draw()
 
     def redraw(self) -> None:
-        scene = self._display.scene
-        self._difference_bar.setVisible(scene is not None and scene.shown[2].key == DIFFERENCE)
+        self.display.request()
+        if self.display.scene is None:
+            self._draw()
+
+    def _show_choices(self, cards: list[Choice | None]) -> None:
+        kept = [each.choice for each in self._context.workspace.project.kept if each.task.kind is Kind.SHIM]
+        self._offered = [*(Choice(Kind.SHIM, method) for method in Method), *kept, None]
+        names = [self._selection.name(choice) if choice else "Difference" for choice in self._offered]
+        for position, (chooser, card, choice) in enumerate(
+            zip(self.choosers, self.cards, cards, strict=True)
+        ):
+            current = self._offered.index(choice) if choice in self._offered else 0
+            fill_combo(chooser, dict(enumerate(names if position == 2 else names[:-1])), current)
+            card.set_look(colour_of(choice), choice == self._selection.choice)
+
+    def _draw(self) -> None:
+        scene = self.display.scene
+        self._show_choices([shown.choice for shown in scene.shown] if scene else self._selection.cards)
+        self._difference_bar.setVisible(scene is not None and scene.shown[2].choice is None)
         for position, (view, card) in enumerate(zip(self.views, self.cards, strict=True)):
             if scene is None:
-                view.message = (_OPENING if self._opening else _EMPTY) if position == 1 else ""
+                waiting = position == 1 and not self._context.workspace.loaded
+                view.message, view.banner = (_OPENING if self._context.jobs.visible else _EMPTY) * waiting, ""
                 view.set_values(None)
                 card.figures.show_cells([])
                 continue
             shown = scene.shown[position]
             card.figures.set_lines(3 if scene.project.dataset.sar is None else 4)
             card.figures.show_cells(metric_cells(shown.metrics))
-            if shown.key == DIFFERENCE:
+            if shown.choice is None:
                 self._show_difference(scene, card)
             elif shown.field is None:
-                show_anatomy(view, self._link.layout.to_screen(scene.strength), self._why_empty(scene, shown))
+                why = scene.refusal or shown.refusal or self._context.solvers.why_none(shown.choice)
+                show_anatomy(view, self._link.layout.to_screen(scene.strength), why)
             else:
-                self._show_shim(scene, shown, view, self._display.keys[position])
+                self._show_shim(scene, shown, view)
+        if self._link.cursor is not None:
+            self._link.hovered.emit()
 
-    def _why_empty(self, scene: Scene, shown: Shown) -> str:
-        if scene.refusal or shown.key not in RACERS:
-            return scene.refusal or "Press Find best."
-        return self._comparison.refusal or (
-            "Solving…" if self._comparison.running else "Press Run (F5), or switch Live on."
-        )
-
-    def _show_shim(self, scene: Scene, shown: Shown, view: MapView, chosen: str) -> None:
-        assert shown.field is not None
-        field, comparison = self._link.layout.to_screen(shown.field), self._comparison
+    def _show_shim(self, scene: Scene, shown: Shown, view: MapView) -> None:
+        assert shown.field is not None and shown.design is not None
+        field = self._link.layout.to_screen(shown.field)
         nulls = np.array([null.voxel for null in shown.metrics.nulls] if shown.metrics else [])
         view.nulls, view.dots = self._on_slice(scene, nulls), self._on_slice(scene, shown.drawn)
-        view.message, view.corner = scene.refusal, "CP" if chosen != shown.key else ""
-        if comparison.outdated(shown.key) and not (comparison.live and shown.key in RACERS):
-            view.corner = "Out of date"
-        elif (
-            shown.key in RACERS
-            and comparison.race
-            and comparison.race.results is None
-            and not comparison.running
-        ):
-            view.corner = "Stopped early"
+        view.message = scene.refusal
+        view.corner = method_name(shown.design.choice) if shown.design.choice != shown.choice else ""
+        view.banner = self._context.solvers.remark(shown.design, scene.project)
         values = (
             np.angle(field, deg=True)
-            if self._mode == "phase"
-            else 100 * (np.abs(field) - (self._mode == "error"))
+            if self.mode == "phase"
+            else 100 * (np.abs(field) - (self.mode == "error"))
         )
-        view.set_values(values, _SCALES[self._mode])
+        view.set_values(values, _SCALES[self.mode])
 
     def _show_difference(self, scene: Scene, card: MapCard) -> None:
         view, left, middle = card.views[0], scene.shown[0].field, scene.shown[1].field
@@ -171,6 +170,7 @@ class CompareTab(Tab):
                 [("RMS", f"{np.sqrt(np.mean(inside**2)):.1f}%"), ("Max", f"{inside.max():.0f}%")]
             )
         view.message, view.nulls, view.dots, view.corner = "", (), (), ""
+        view.banner = ""
         view.set_values(self._link.layout.to_screen(difference), _DIFFERENCE)
 
     def _on_slice(self, scene: Scene, voxels: Array | None) -> list[Point]:
@@ -180,13 +180,17 @@ class CompareTab(Tab):
         return self._link.layout.cells(voxels[voxels[:, where.axis] == where.index][:2000]).tolist()
 
     def values_at(self, cell: tuple[int, int]) -> list[str]:
-        scene, texts = self._display.scene, []
+        scene, texts = self.display.scene, []
         for shown in scene.shown if scene else ():
             if (
                 scene
+                and shown.choice
                 and shown.field is not None
                 and np.isfinite(value := self._link.layout.to_screen(shown.field)[cell])
             ):
                 amount = f"{abs(value) * scene.target:.3g} {scene.project.dataset.maps.field_unit}".strip()
-                texts.append(f"{shown.name}: {amount} ({abs(value):.0%}) ∠{np.angle(value, deg=True):.0f}°")
+                texts.append(
+                    f"{self._selection.name(shown.choice)}: {amount} ({abs(value):.0%}) "
+                    f"∠{np.angle(value, deg=True):.0f}°"
+                )
         return texts

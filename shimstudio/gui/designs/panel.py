@@ -1,77 +1,118 @@
-"""The list of kept shims, measured on the present ROI."""
+"""The list of designs: the kept ones, then the present ones by kind and slice."""
 
-from html import escape
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QSizePolicy
 
-from PySide6.QtCore import QSignalBlocker
-from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableWidgetItem, QWidget
+from shimstudio.design.task import Kind, Method
+from shimstudio.gui.designs.actions import DesignActions
+from shimstudio.gui.designs.rows import Row, RowPainter
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.widgets.layouts import column, row
+from shimstudio.project.bench import STANDING
+from shimstudio.project.design import Design
 
-from shimstudio.gui.compare.display import KEPT, Display
-from shimstudio.gui.hand.actions import HandActions
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.state.workspace import Workspace
-from shimstudio.gui.widgets.layouts import column, label, row, set_cell, table
-from shimstudio.gui.widgets.map_card import metric_cells
+
+def _order(row: Row) -> tuple[int, ...]:
+    design, task = row.design, row.design.task
+    if design.kept or design.choice in STANDING:
+        return (0, design.kept) if design.kept else (1, STANDING.index(design.choice))
+    return (
+        2,
+        list(Kind).index(task.kind),
+        task.axis,
+        task.scope.index if task.scope else -1,
+        list(Method).index(design.method),
+    )
 
 
-class KeptPanel(QWidget):
-    def __init__(self, workspace: Workspace, commands: Commands, display: Display, hand: HandActions) -> None:
-        super().__init__()
-        self._workspace, self._display, self._hand = workspace, display, hand
-        self.table = table({"Name": "Double-click to rename", "CoV": "On the present ROI", "Power": "Σ|w|²"})
-        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
-        self.table.setMinimumHeight(60)
-        for position in (1, 2):
-            self.table.horizontalHeader().setSectionResizeMode(
-                position, QHeaderView.ResizeMode.ResizeToContents
-            )
-        self._hint = label(
-            "Select a map and press Keep. Any two kept shims can then be compared.", wrap=True, quiet=True
+class DesignsPanel(Page):
+    def __init__(self, context: Context, actions: DesignActions) -> None:
+        super().__init__(120)
+        self._workspace, self._selection, self._solvers = (
+            context.workspace,
+            context.selection,
+            context.solvers,
         )
+        self._actions, self._marking = actions, False
+        self.view = QListWidget()
+        self.view.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.view.setEditTriggers(
+            QAbstractItemView.EditTrigger.DoubleClicked | QAbstractItemView.EditTrigger.EditKeyPressed
+        )
+        self.view.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.view.setMinimumHeight(60)
+        self._painter = RowPainter(self.view)
+        self.view.setItemDelegate(self._painter)
+        button = context.commands.button
         buttons = row(
-            commands.button("keep", True),
-            commands.button("compare_kept", True),
+            button("keep", True),
+            button("restore", True),
             None,
-            commands.button("remove_kept"),
+            button("compare_kept"),
+            button("remove_kept"),
             spacing=0,
         )
-        self.setLayout(column(buttons, self._hint, (self.table, 1), margin=6))
-        commands.on("compare_kept", lambda: hand.compare(self._selected()))
-        commands.on("remove_kept", lambda: hand.remove(self._selected()))
-        self.table.itemChanged.connect(self._rename)
-        self.table.itemSelectionChanged.connect(self._show_selected)
-        workspace.changed.connect(self._follow)
-        display.scene_changed.connect(self._show_metrics)
+        self.setLayout(column(buttons, (self.view, 1), margin=6))
+        self.view.itemSelectionChanged.connect(self._pick)
+        self.view.itemChanged.connect(
+            lambda item: actions.rename(self.rows[self.view.row(item)].design, item.text())
+        )
+        context.selection.changed.connect(self.refresh)
+        context.selection.chosen.connect(lambda: setattr(self, "_marking", False))
+        context.solvers.changed.connect(self.refresh)
 
-    def _selected(self) -> list[int]:
-        return [index.row() for index in self.table.selectionModel().selectedRows()]
+    @property
+    def rows(self) -> list[Row]:
+        return self._painter.rows
 
-    def _show_selected(self) -> None:
-        if len(selected := self._selected()) == 1:
-            self._display.show(0, KEPT + self._workspace.project.shims[selected[0]].name)
+    def marked(self) -> list[Design]:
+        """Those picked with Ctrl or Shift, or else the selected one."""
+        if self._marking:
+            return [self.rows[self.view.row(item)].design for item in self.view.selectedItems()]
+        return list(filter(None, [self._selection.peek()]))
 
-    def _rename(self, item: QTableWidgetItem) -> None:
-        self._hand.rename(item.row(), item.text())
-        self._follow(frozenset({"shims"}))
+    def _pick(self) -> None:
+        picked = self.view.selectedItems()
+        self._marking = len(picked) > 1
+        if len(picked) == 1:
+            self._selection.show(self.rows[self.view.row(picked[0])].design)
 
-    def _follow(self, names: frozenset[str]) -> None:
-        if "shims" in names:
-            shims = self._workspace.project.shims
-            self._hint.setVisible(not shims)
-            with QSignalBlocker(self.table):
-                self.table.setRowCount(len(shims))
-                for line, shim in enumerate(shims):
-                    set_cell(self.table, line, 0, shim.name, editable=True)
+    def redraw(self) -> None:
+        project = self._workspace.project
+        listed = project.listed(self._selection.standing)
+        rows = sorted(
+            (Row(name, design, self._solvers.remark(design, project)) for name, design in listed.items()),
+            key=_order,
+        )
+        same = [(each.name, len(each.details)) for each in rows] == [
+            (each.name, len(each.details)) for each in self.rows
+        ]
+        with QSignalBlocker(self.view):
+            if not same:
+                self._marking, scrolled = False, self.view.verticalScrollBar().value()
+                self.view.clear()
+            self._painter.rows = rows
+            for number, each in enumerate(rows):
+                item = self.view.item(number) if same else QListWidgetItem(each.name, self.view)
+                item.setToolTip(each.tip)
+                if not same and each.design.kept:
+                    item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+            if not same:
+                self.view.doItemsLayout()
+                self.view.verticalScrollBar().setValue(scrolled)
+            if not self._marking:
+                self._mark_selected()
+        self.view.viewport().update()
 
-    def _show_metrics(self) -> None:
-        scene = self._display.scene
-        if scene is None or scene.project.shims is not self._workspace.project.shims:
-            return
-        with QSignalBlocker(self.table):
-            for line, (shim, metrics) in enumerate(zip(scene.project.shims, scene.kept, strict=True)):
-                cells = dict(metric_cells(metrics))
-                lines = [shim.name, shim.origin, *(f"{name} {value}" for name, value in cells.items())]
-                for position, name in ((1, "CoV"), (2, "Power")):
-                    set_cell(self.table, line, position, cells.get(name, "–"))
-                for position in range(3):
-                    if item := self.table.item(line, position):
-                        item.setToolTip("<p>" + "<br>".join(map(escape, lines)) + "</p>")
+    def _mark_selected(self) -> None:
+        choice, place = self._selection.choice, self._selection.task.place
+        designs = enumerate(each.design for each in self.rows)
+        number = next(
+            (n for n, each in designs if each.choice == choice and (each.kept or each.task.place == place)),
+            -1,
+        )
+        if [self.view.row(item) for item in self.view.selectedItems()] != [number]:
+            self.view.clearSelection()
+            self.view.setCurrentRow(number)

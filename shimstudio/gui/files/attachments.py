@@ -1,4 +1,4 @@
-"""Adding to the open maps: a mask, a B0 map, SAR matrices, or what their file does not state."""
+"""Adding to the open maps: a mask, a B0 map, SAR matrices, weights, or what their file does not state."""
 
 import math
 from collections.abc import Sequence
@@ -7,20 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QDialogButtonBox, QWidget
+from PySide6.QtWidgets import QDialogButtonBox
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.files.documents import Documents
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.shell import dialogs
-from shimstudio.gui.shell.dialogs import Waiter
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.wording import DESCRIBING, names_an_import_control
 from shimstudio.readers import b0_maps, loader, masks, sar_matrices, volumes
 from shimstudio.readers.containers.opening import ENDINGS, open_source
 from shimstudio.readers.options import LoadOptions
+from shimstudio.readers.weights_reader import read_weights
+from shimstudio.writers import weights_writer
 
 
 class _Part(NamedTuple):
@@ -54,12 +54,20 @@ def _offered(path: Path, option: str, dataset: Dataset, own: bool) -> list[str]:
     return [v.name for v in likely_first if wanted(v) or not (other(v) or v.leaf in ("x", "y", "z"))]
 
 
-class Attachments(QObject):
-    warned = Signal(str)
+class Attachments:
+    def __init__(self, context: Context, documents: Documents) -> None:
+        self._window, self._workspace, self._waiter = context.window, context.workspace, context.waiter
+        self._documents, self._notice = documents, context.notice
 
-    def __init__(self, window: QWidget, workspace: Workspace, documents: Documents, waiter: Waiter) -> None:
-        super().__init__(window)
-        self._window, self._workspace, self._documents, self._waiter = window, workspace, documents, waiter
+    def load_weights(self, paths: Sequence[Path] = ()) -> None:
+        project = self._workspace.project
+        if paths := paths or dialogs.choose_files(
+            self._window, "Load weights", "Weights", weights_writer.ENDINGS
+        ):
+            channels, index = project.dataset.maps.channels, project.where.index
+            weights = self._waiter.wait("Reading the file", lambda: read_weights(paths[0], channels, index))
+            if weights is not None:
+                self._workspace.edit("load weights", hand=project.hand.copying(weights))
 
     def load(self, option: str) -> None:
         """A "mask", "b0" or "vops": from the open file, if it holds any, or from another."""
@@ -101,7 +109,7 @@ class Attachments(QObject):
 
     def _from_open_file(self, option: str) -> bool:
         """False if another file is wanted."""
-        paths, given = self._documents.paths, self._documents.options
+        paths, given = self._workspace.sources, self._documents.options
         part, old, names = _PARTS[option], self._workspace.project.dataset, None
         if len(paths) == 1:
             with suppress(InputError):  # An example, a folder, or a file that has gone.
@@ -134,8 +142,8 @@ class Attachments(QObject):
 
     def _take(self, part: _Part, old: Dataset, new: Dataset | None) -> None:
         if new is not None and self._workspace.project.dataset.maps is old.maps:
-            changes = {part.field: getattr(new, part.field), "notes": new.notes}
+            changes: dict[str, Any] = {part.field: getattr(new, part.field), "notes": new.notes}
             self._workspace.edit(
                 part.title[0].lower() + part.title[1:], warnings=(*old.warnings, *new.warnings), **changes
             )
-            self.warned.emit("\n".join(new.warnings))
+            self._notice.tell("\n".join(new.warnings))

@@ -6,15 +6,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QWidget
-
 from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio.design.task import Kind
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.shell import dialogs
-from shimstudio.gui.shell.dialogs import Waiter
-from shimstudio.gui.state.jobs import Jobs
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.state.showcase import HEAD, showcase
 from shimstudio.gui.widgets.wording import names_an_import_control, without_flags
 from shimstudio.project import storage
 from shimstudio.project.project import Project
@@ -22,11 +19,7 @@ from shimstudio.readers import loader
 from shimstudio.readers.containers.opening import ENDINGS
 from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.examples import PREFIX
-from shimstudio.solver.settings import Settings
 
-HEAD = PREFIX + "head"
-# On the head's central slice, exact GS ends in a null from this start and inexact GS does not.
-SHOWCASE = Settings(init="random", seed=1)
 _RECENT = 10
 
 
@@ -51,24 +44,28 @@ def _remember(paths: Sequence[str | Path]) -> None:
 def _read_project(paths: Sequence[str | Path]) -> Project:
     if len(paths) == 1 and storage.is_project(Path(paths[0])):
         return storage.open_project(Path(paths[0]))
-    project = Project.of(loader.load(paths, LoadOptions()))
-    return replace(project, settings=SHOWCASE) if str(paths[0]) == HEAD else project
+    return showcase() if str(paths[0]) == HEAD else Project.of(loader.load(paths, LoadOptions()))
 
 
-class Documents(QObject):
-    opened = Signal()
-    warned = Signal(str)
+class Documents:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._window, self._workspace, self._waiter = context.window, context.workspace, context.waiter
+        self._lane = context.jobs.lane("Opening")
+        self.preview_lanes = context.jobs.lane(), context.jobs.lane()
+        self.options = LoadOptions()  # How the open maps were read.
 
-    def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs, waiter: Waiter) -> None:
-        super().__init__(window)
-        self._window, self._workspace, self._waiter = window, workspace, waiter
-        self._lane, self.preview_lanes = jobs.lane("Opening"), (jobs.lane(), jobs.lane())
-        # What the open maps were read from, and how. A project has no paths.
-        self.paths: Sequence[str | Path] = ()
-        self.options = LoadOptions()
+    def resume(self) -> None:
+        """As the project was left; a new one starts with a run."""
+        context, project = self._context, self._workspace.project
+        context.commands.switch("pause", False)
+        context.tabs.show_tab("Compare")
+        context.views.restore(project.view)
+        if not project.view:
+            context.solvers.run(Kind.SHIM, instant=self._workspace.path is not None)
 
     def open(self, paths: Sequence[str | Path], then: Callable[[], object] | None = None) -> None:
-        """What is open stays until the new file has been read. `then` replaces the signal `opened`."""
+        """What is open stays until the new file has been read. `then` replaces `resume`."""
         if paths:
             self._lane.submit(
                 lambda: _read_project(paths),
@@ -93,17 +90,19 @@ class Documents(QObject):
             if target is None:
                 return False
             path = target[0]
-        if not self._waiter.write(lambda: storage.save_project(path, project)):
+        view = self._context.views.collect()
+        if not self._waiter.write(lambda: storage.save_project(path, replace(project, view=view))):
             return False
         if self._workspace.project.dataset.maps is project.dataset.maps:
             self._workspace.mark_saved(path, modified=self._workspace.project is not project)
         _remember([path])
+        self._context.say(f"Saved {path}")
         return True
 
     def may_discard(self) -> bool:
         """Asks, and saves if told to."""
         while self._workspace.modified:
-            question = f"Save the changes to {self._workspace.project.dataset.maps.title}?"
+            question = f"Save the changes to {self._workspace.name}?"
             answer = dialogs.ask(self._window, question, ("Save", "Discard", "Cancel"))
             try:
                 return answer == "Discard" or (answer == "Save" and self.save())
@@ -122,12 +121,12 @@ class Documents(QObject):
         if self._waiter.busy or not self.may_discard():
             return
         saved = Path(paths[0]) if paths and storage.is_project(Path(paths[0])) else None
-        self.paths, self.options = () if saved else paths, options or LoadOptions()
-        self._workspace.open(project, saved)
+        self.options = options or LoadOptions()
+        self._workspace.open(project, saved, () if saved else paths)
         if paths:
             _remember(paths)
-        self.warned.emit("" if saved else "\n".join(project.dataset.warnings))
-        (then or self.opened.emit)()
+        self._context.notice.tell("" if saved else "\n".join(project.dataset.warnings))
+        (then or self.resume)()
 
     def _explain(self, error: InputError, paths: Sequence[str | Path]) -> None:
         answers = ("Import options…", "Cancel") if names_an_import_control(str(error)) else ("OK",)

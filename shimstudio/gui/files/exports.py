@@ -1,36 +1,23 @@
-"""Handing results to the scanner, to other programs and to papers; and taking weights back."""
+"""Handing the selected design to the scanner, to other programs and to papers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QApplication, QInputDialog, QWidget
+from PySide6.QtWidgets import QInputDialog
 
 from shimstudio._base.errors import InputError
-from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.shim import Shim
-from shimstudio.gui.compare.display import Display
+from shimstudio.design.task import Kind, Method
 from shimstudio.gui.files import pictures
-from shimstudio.gui.hand.actions import HandActions
-from shimstudio.gui.shell import dialogs
-from shimstudio.gui.shell.dialogs import Waiter
-from shimstudio.gui.state.workspace import Workspace
-from shimstudio.readers.weights_reader import parse_weights, read_weights
-from shimstudio.writers import weights_writer
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.saver import ONE_LINE, PICTURE_KINDS, WEIGHT_KINDS
+from shimstudio.project.design import Choice, Design
+from shimstudio.project.store import unused_name
 from shimstudio.writers.arrays import write_mask
 from shimstudio.writers.pulse_writer import write_pulse
+from shimstudio.writers.report import Entry, write_report
 from shimstudio.writers.shim_writer import write_shims
 
-_ONE_LINE = "Scanner line"
-WEIGHT_KINDS = {
-    "Scanner table": ".txt",
-    _ONE_LINE: ".txt",
-    "CSV": ".csv",
-    "JSON": ".json",
-    "MATLAB": ".mat",
-    "NumPy": ".npz",
-}
 _FIELD_KINDS = {"Predicted field, NIfTI": ".nii.gz"}
 _REPORT_KINDS = {"HTML report": ".html"}
 _PULSE_KINDS = {
@@ -40,84 +27,79 @@ _PULSE_KINDS = {
     "NumPy": ".npz",
     "JSON": ".json",
 }
-PICTURE_KINDS = {"PNG picture": ".png", "SVG drawing": ".svg"}
 
 
-class Exports(QObject):
-    done = Signal(str)
+class Exports:
+    """A design is written with the maps and settings of its own task, never with the window's."""
 
-    def __init__(
-        self, window: QWidget, workspace: Workspace, display: Display, hand: HandActions, waiter: Waiter
-    ) -> None:
-        super().__init__(window)
-        self._window, self._workspace, self._display, self._waiter = window, workspace, display, waiter
-        self._hand = hand
+    def __init__(self, context: Context) -> None:
+        self._context, self._selection, self._saver = context, context.selection, context.saver
 
-    def write(self, what: str, kinds: Mapping[str, str], writer: Callable[[Path, str], object]) -> None:
-        """Ask where, then call `writer` with the path and the kind, off the GUI thread."""
-        target = self._target(what, kinds)
-        if target is not None and self._waiter.write(lambda: writer(*target)):
-            self.done.emit(f"Wrote {target[0]}")
-
-    def shims(
-        self, shims: Sequence[Shim], what: str = "shim", kinds: Mapping[str, str] | None = None
-    ) -> None:
-        dataset = self._workspace.project.dataset
-        kinds = kinds or WEIGHT_KINDS | _FIELD_KINDS | _REPORT_KINDS
-        self.write(what, kinds, lambda path, kind: write_shims(path, shims, dataset, kind == _ONE_LINE))
+    def selected(self) -> None:
+        if own := self._context.tabs.front.handlers.get("export"):
+            own()
+        else:
+            self._write(
+                (_PULSE_KINDS if self._selection.kind.pulsed else WEIGHT_KINDS) | _FIELD_KINDS | _REPORT_KINDS
+            )
 
     def field(self) -> None:
-        self.shims([self._display.shim()], "field", _FIELD_KINDS)
+        self._write(_FIELD_KINDS)
+
+    def _write(self, kinds: Mapping[str, str]) -> None:
+        design = self._selection.design()
+        dataset, entry = design.task.dataset, self._entry(design, design.title)
+
+        def write(path: Path, kind: str) -> None:
+            if path.suffix.lower() == ".html":
+                write_report(path, [entry])
+            elif design.task.kind.pulsed:
+                write_pulse(path, design.pulse, dataset)
+            else:
+                write_shims(path, design.shims, dataset, kind == ONE_LINE)
+
+        if self._saver.accepts(design.title, entry.remark):
+            self._saver.write(design.title, kinds, write)
 
     def report(self) -> None:
-        shims = []
-        for position in range(len(self._display.keys)):
+        """The selected design, then those that it is shown beside."""
+        selection, project = self._selection, self._context.workspace.project
+        beside = (
+            selection.cards
+            if selection.kind is Kind.SHIM
+            else [Choice(selection.kind, method) for method in Method]
+        )
+        entries: dict[str, Entry] = {}
+        for choice in filter(None, dict.fromkeys([selection.choice, *beside])):
             with suppress(InputError):
-                shims.append(self._display.shim(position))
-        self.shims(shims or [self._display.shim()], "report", _REPORT_KINDS)
+                if design := selection.bench.resolve(project, choice, selection.iteration):
+                    name = unused_name(design.title, entries)
+                    entries[name] = self._entry(design, name)
+        if not entries:
+            selection.design()  # It says why there is none.
+        self._saver.write("report", _REPORT_KINDS, lambda path, _: write_report(path, list(entries.values())))
+
+    def _entry(self, design: Design, name: str) -> Entry:
+        if design.task.kind.pulsed:
+            return Entry(name, (), design.task.dataset, self._selection.caveat(design))
+        return Entry(name, design.shims, design.task.dataset, self._selection.caveat(design))
 
     def mask(self) -> None:
-        dataset = self._workspace.project.dataset
-        self.write(
-            "mask",
-            {"NIfTI": ".nii.gz"},
-            lambda path, _: write_mask(path, dataset.roi, dataset.maps.grid),
+        dataset = self._context.workspace.project.dataset
+        self._saver.write(
+            "mask", {"NIfTI": ".nii.gz"}, lambda path, _: write_mask(path, dataset.roi, dataset.maps.grid)
         )
 
-    def pulse(self, pulse: Pulse) -> None:
-        dataset = self._workspace.project.dataset
-        self.write(pulse.kind, _PULSE_KINDS, lambda path, _: write_pulse(path, pulse, dataset))
-
-    def picture(self, within: QWidget, caption: str) -> None:
-        found = pictures.pictures_in(self._window)
-        names = sorted(found, key=lambda name: not within.isAncestorOf(found[name]))
-        name, accepted = QInputDialog.getItem(self._window, "Export a picture", "Of:", names, editable=False)
-        if accepted and (target := self._target(name, PICTURE_KINDS)):
+    def picture(self) -> None:
+        window, front, project = (
+            self._context.window,
+            self._context.tabs.front,
+            self._context.workspace.project,
+        )
+        found = pictures.pictures_in(window)
+        names = sorted(found, key=lambda name: not front.isAncestorOf(found[name]))
+        name, accepted = QInputDialog.getItem(window, "Export a picture", "Of:", names, editable=False)
+        if accepted and (target := self._saver.target(name, PICTURE_KINDS)):
+            caption = front.caption or f"{project.dataset.maps.title}, slice {project.where.index}"
             pictures.save_picture(target[0], found[name], caption)
-            self.done.emit(f"Wrote {target[0]}")
-
-    def copy(self) -> None:
-        QApplication.clipboard().setText(weights_writer.scanner_line(self._display.shim().weights))
-        self.done.emit("Copied the weights, at unit norm and with the first channel at phase 0")
-
-    def paste(self) -> None:
-        project, text = self._workspace.project, QApplication.clipboard().text()
-        self._hand.set(
-            "paste weights",
-            parse_weights(text, project.dataset.maps.channels, project.where.index, "The clipboard"),
-        )
-
-    def open_weights(self, paths: Sequence[Path] = ()) -> None:
-        project = self._workspace.project
-        if paths := paths or dialogs.choose_files(
-            self._window, "Load weights", "Weights", weights_writer.ENDINGS
-        ):
-            channels, index = project.dataset.maps.channels, project.where.index
-            weights = self._waiter.wait("Reading the file", lambda: read_weights(paths[0], channels, index))
-            if weights is not None:
-                self._hand.set("load weights", weights)
-
-    def _target(self, what: str, kinds: Mapping[str, str]) -> tuple[Path, str] | None:
-        return dialogs.choose_target(
-            self._window, "Export", f"{self._workspace.project.dataset.maps.title} {what}", kinds
-        )
+            self._context.say(f"Wrote {target[0]}")

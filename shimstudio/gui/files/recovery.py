@@ -3,6 +3,7 @@
 import secrets
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
@@ -10,12 +11,15 @@ from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import state_folder
 from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.views import Views
 from shimstudio.gui.state.workspace import Workspace
 from shimstudio.project import storage
+from shimstudio.project.project import Project
 
 _MILLISECONDS = 2000
 # A large project is copied less often, so that the disk is busy at most this share of the time.
 _DUTY = 0.05
+_ORIGIN = "recovered from"
 
 
 def _lock(path: Path) -> QLockFile:
@@ -37,6 +41,17 @@ def abandoned() -> list[Path]:
     return []
 
 
+def origin(path: Path) -> tuple[str, Path | None]:
+    """What the work was called, and the project file that it belongs in."""
+    name, home = storage.saved_view(path).get(_ORIGIN, ("a project", None))
+    return str(name), None if home is None else Path(home)
+
+
+def read(path: Path) -> Project:
+    project = storage.open_project(path)
+    return replace(project, view={name: value for name, value in project.view.items() if name != _ORIGIN})
+
+
 def forget(path: Path) -> None:
     with suppress(OSError):
         for file in (path, *path.parent.glob(f".part-*{path.name}")):
@@ -46,9 +61,10 @@ def forget(path: Path) -> None:
 class Recovery(QObject):
     failed = Signal(str)
 
-    def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
+    def __init__(self, workspace: Workspace, views: Views, jobs: Jobs) -> None:
         super().__init__(workspace)
         self._workspace, self._lane = workspace, jobs.lane()
+        self._views = views
         self._path = _folder() / f"{secrets.token_hex(6)}{storage.ENDING}"
         self._lock, self._warned = _lock(self._path), False
         self._timer = QTimer(self, singleShot=True, interval=_MILLISECONDS)
@@ -83,7 +99,9 @@ class Recovery(QObject):
         if self._lane.busy:
             self._timer.start()
             return
-        project, path = self._workspace.project, self._path
+        workspace, path = self._workspace, self._path
+        origin = [workspace.name, workspace.path and str(workspace.path.absolute())]
+        project = replace(workspace.project, view=self._views.collect() | {_ORIGIN: origin})
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
         if not self._lock.isLocked():

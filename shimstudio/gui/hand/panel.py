@@ -1,30 +1,45 @@
-"""The shim in the hand, as a dial and as a table."""
+"""The selected design's weights, as a dial and as a table."""
 
 import cmath
 import math
 
+import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QSizePolicy, QTableWidgetItem
 
+from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.gui.hand.actions import HandActions
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.state.workspace import Workspace
-from shimstudio.gui.widgets.layouts import column, menu_button, row, set_cell, table
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.widgets.layouts import column, combo, fill_combo, label, menu_button, row, set_cell, table
 from shimstudio.gui.widgets.phasors import PhasorDial
+from shimstudio.project.project import Hand
 
 _ON, _AMPLITUDE, _PHASE, _LOCK = range(4)
 _HEADINGS = {
     "On": "A channel that is off has no weight, for the solvers too",
-    "Amplitude": "Type to change it",
-    "Phase (°)": "Type to change it",
+    "Amplitude": "Type to change it, in a hand copy",
+    "Phase (°)": "Type to change it, in a hand copy",
     "Lock": "The solvers keep a locked channel's weight",
 }
 
 
-class WeightsPanel(QWidget):
-    def __init__(self, workspace: Workspace, commands: Commands, hand: HandActions) -> None:
+class WeightsPanel(Page):
+    def __init__(self, context: Context, hand: HandActions) -> None:
         super().__init__()
-        self._workspace, self._commands, self._hand = workspace, commands, hand
+        workspace, commands = context.workspace, context.commands
+        self._workspace, self._selection, self._commands, self._hand = (
+            workspace,
+            context.selection,
+            commands,
+            hand,
+        )
+        self.title, self.subpulse = (
+            label(bold=True),
+            combo({}, "The subpulse whose weights are on the dial", 6),
+        )
+        self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._shown: object = None
         self.dial, self.table = PhasorDial(), table(_HEADINGS)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.table.setMinimumHeight(90)
@@ -35,31 +50,47 @@ class WeightsPanel(QWidget):
             self.table.setColumnWidth(position, self.fontMetrics().horizontalAdvance(sample) + 32)
         presets = menu_button("Presets", "Put a standard shim into the hand", commands.menus["Hand presets"])
         buttons = column(
-            presets, commands.button("take", True), commands.button("scale", True), None, spacing=2
+            self.subpulse,
+            presets,
+            commands.button("show_hand", True),
+            commands.button("copy", True),
+            commands.button("scale", True),
+            None,
+            spacing=2,
         )
-        self.setLayout(column((row((self.dial, 1), buttons, spacing=2), 1), (self.table, 1), margin=6))
+        self.setLayout(
+            column(self.title, (row((self.dial, 1), buttons, spacing=2), 1), (self.table, 1), margin=6)
+        )
         self.dial.turned.connect(self._turn)
         self.dial.let_go.connect(workspace.commit)
         self.dial.selected.connect(self.table.selectRow)
         self.table.currentCellChanged.connect(self._select)
         self.table.itemChanged.connect(self._edit)
-        workspace.changed.connect(self._follow)
+        self.subpulse.activated.connect(self._choose_subpulse)
+        context.selection.changed.connect(self.refresh)
+        workspace.opened.connect(lambda: self._select(0))
 
     def _select(self, channel: int) -> None:
         self._hand.channel = self.dial.channel = max(channel, 0)
         self.dial.update()
 
+    def _choose_subpulse(self, index: int) -> None:
+        self._hand.subpulse = index
+        self.refresh()
+
     def _turn(self, channel: int, weight: complex) -> None:
-        self._workspace.preview(
-            f"turn channel {channel + 1}", hand=self._workspace.project.hand.with_weight(channel, weight)
-        )
+        self._commands.attempt(lambda: self._hand.turn(channel, weight))
+        self.redraw()
 
     def _edit(self, item: QTableWidgetItem) -> None:
-        channel = item.row()
+        channel, self._shown = item.row(), None
+        self.refresh()
         if item.column() in (_ON, _LOCK):
-            self._hand.toggle(channel, "off" if item.column() == _ON else "locked")
+            self._commands.attempt(
+                lambda: self._hand.toggle(channel, "off" if item.column() == _ON else "locked")
+            )
             return
-        polar = list(cmath.polar(self._workspace.project.hand.dialled[channel]))
+        polar = list(cmath.polar(self.dial.weights[channel]))
         try:
             typed = float(item.text().replace(",", ".").replace("−", "-").rstrip("° "))
         except ValueError:
@@ -68,31 +99,53 @@ class WeightsPanel(QWidget):
             self._commands.refused.emit(
                 f"{item.text()!r} is no amplitude or phase. Type a number; an amplitude is 0 or more."
             )
-            self._follow(frozenset({"hand"}))
             return
         polar[item.column() == _PHASE] = math.radians(typed) if item.column() == _PHASE else typed
         self._turn(channel, cmath.rect(*polar))
         self._workspace.commit()
 
-    def _follow(self, names: frozenset[str]) -> None:
-        if "hand" not in names:
-            return
-        project = self._workspace.project
-        hand, states = project.hand, (Qt.CheckState.Unchecked, Qt.CheckState.Checked)
+    def redraw(self) -> None:
+        selection, project = self._selection, self._workspace.project
+        design, weights, pulsed = selection.peek(), self._hand.weights(), selection.kind.pulsed
+        self.title.setText(
+            selection.title() if weights is not None else f"{selection.name(selection.choice)}: none here yet"
+        )
+        self.subpulse.setVisible(pulsed and design is not None)
+        if pulsed and design is not None:
+            part = PULSE_KINDS[selection.kind].part.capitalize()
+            count = len(design.weights)
+            fill_combo(
+                self.subpulse,
+                {n: f"{part} {n + 1}" for n in range(count)},
+                min(self._hand.subpulse, count - 1),
+            )
+        if weights is None or pulsed:
+            hand = Hand(np.zeros(0, complex) if weights is None else weights)
+        else:
+            hand = project.hand.copying(weights)
+        shown = hand.dialled.tobytes(), hand.locked, hand.off, pulsed, project.dataset.maps.weight_unit
+        if shown != self._shown:
+            self._shown = shown
+            self._fill_table(hand, pulsed)
+            self.dial.show_weights(hand.dialled, hand.locked, hand.off)
+
+    def _fill_table(self, hand: Hand, pulsed: bool) -> None:
+        """Locks and switches bind shims alone."""
+        states = Qt.CheckState.Unchecked, Qt.CheckState.Checked
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(hand.dialled))
+            self.table.setColumnHidden(_LOCK, pulsed)
             for channel, weight in enumerate(hand.dialled):
-                set_cell(self.table, channel, _ON, f"Tx{channel + 1}").setCheckState(
-                    states[channel not in hand.off]
+                name = set_cell(self.table, channel, _ON, f"Tx{channel + 1}")
+                name.setData(
+                    Qt.ItemDataRole.CheckStateRole, None if pulsed else states[channel not in hand.off]
                 )
                 set_cell(self.table, channel, _AMPLITUDE, f"{abs(weight):.4g}", editable=True)
                 set_cell(
                     self.table, channel, _PHASE, f"{math.degrees(cmath.phase(weight)):z.1f}", editable=True
                 )
                 set_cell(self.table, channel, _LOCK, "").setCheckState(states[channel in hand.locked])
-        if "maps" in names:
-            if heading := self.table.horizontalHeaderItem(_AMPLITUDE):
-                heading.setText("Ampl. (V)" if project.dataset.maps.weight_unit else "Amplitude")
-            self.table.setCurrentCell(0, _AMPLITUDE)
-            self._select(0)
-        self.dial.show_weights(hand.dialled, hand.locked, hand.off)
+            if self.table.currentRow() != self._hand.channel:
+                self.table.setCurrentCell(self._hand.channel, _AMPLITUDE)
+        if heading := self.table.horizontalHeaderItem(_AMPLITUDE):
+            heading.setText("Ampl. (V)" if self._workspace.project.dataset.maps.weight_unit else "Amplitude")

@@ -157,7 +157,7 @@ LESSONS = (
                 lambda stage: stage.two_spokes(),
             ),
         ),
-        Step("Drag spoke 1 in the k-space plot, toward spoke 2 and away again, and watch the right map."),
+        Step("Drag spoke 1 in the k-space plot, toward spoke 2 and away again, and watch the left map."),
         "What does the second spoke buy?",
         _second_spoke,
     ),

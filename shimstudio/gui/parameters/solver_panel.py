@@ -6,10 +6,9 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from shimstudio.analysis.sar import DISCLAIMER
-from shimstudio.gui.compare.display import Display
+from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.gui.shell.bound_form import BoundForm
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.forms import Field, Form
 from shimstudio.gui.widgets.layouts import column, label, row
 from shimstudio.solver.settings import MAX_BETA, MAX_SEED, default_batchsize
@@ -151,52 +150,45 @@ class _StartForm(BoundForm):
 
 
 class ParametersPanel(QWidget):
-    def __init__(self, workspace: Workspace, commands: Commands) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._workspace = workspace
-        self.front = BoundForm(workspace, commands, "settings", _FRONT)
-        self.beneath = _StartForm(workspace, commands, "settings", _BENEATH, per_line=2)
+        self._selection, commands = context.selection, context.commands
+        self.front = BoundForm(context, "settings", _FRONT)
+        self.beneath = _StartForm(context, "settings", _BENEATH, per_line=2)
         reset = commands.button("defaults", text=True)
         self.beneath.layout().addWidget(reset, 2, 3, 1, 3)  # type: ignore[call-arg, union-attr]
         self.setLayout(column(self.front, self.beneath, None, margin=6, spacing=10))
-        self._subpulses = 1
-        workspace.changed.connect(self._show_batchsize)
+        context.selection.changed.connect(self._show_batchsize)
 
-    def set_subpulses(self, count: int) -> None:
+    def _show_batchsize(self) -> None:
         """The automatic batchsize follows the number of unknowns."""
-        self._subpulses = count
-        self._show_batchsize(frozenset({"hand"}))
-
-    def _show_batchsize(self, names: frozenset[str]) -> None:
-        if "hand" in names:
-            project = self._workspace.project
-            channels = project.dataset.maps.channels
-            unknowns = (
-                channels * self._subpulses if self._subpulses > 1 else channels - len(project.hand.fixed)
-            )
-            if self.front.editors["batchsize"].automatic != default_batchsize(unknowns):
-                self.front.editors["batchsize"].set_automatic(default_batchsize(unknowns))
-                self.front.refresh()
+        task, box = self._selection.task, self.front.editors["batchsize"]
+        subpulses = getattr(task.own, PULSE_KINDS[task.kind].count) if task.kind.pulsed else 1
+        automatic = default_batchsize(subpulses * (task.dataset.maps.channels - len(task.fixed)))
+        if box.automatic != automatic:
+            box.set_automatic(automatic)
+            self.front.refresh()
 
 
 class LimitsPanel(QWidget):
-    def __init__(self, workspace: Workspace, commands: Commands, display: Display) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._workspace, self._display = workspace, display
-        self.target = BoundForm(workspace, commands, "", [_TARGET])
-        self.limits = BoundForm(workspace, commands, "limits", _LIMITS, per_line=2)
-        self.goal = BoundForm(workspace, commands, "limits", [_GOAL])
+        workspace, commands = context.workspace, context.commands
+        self._workspace, self._selection = workspace, context.selection
+        self.target = BoundForm(context, "", [_TARGET])
+        self.limits = BoundForm(context, "limits", _LIMITS, per_line=2)
+        self.goal = BoundForm(context, "limits", [_GOAL])
         self.convention, self._unit = Form([_CONVENTION]), label(quiet=True)
         self._load = commands.button("open_sar", text=True, flat=False)
         parts = row((self.target, 1), self._unit), self.goal, self.limits, self.convention, self._load
         self.setLayout(column(*parts, label(DISCLAIMER, wrap=True, quiet=True), None, margin=6))
         self.convention.edited.connect(self._set_convention)
         workspace.changed.connect(self._follow)
-        display.scene_changed.connect(self._suggest)
+        context.selection.changed.connect(self._suggest)
 
     def _set_convention(self, _name: str, convention: str) -> None:
         if (sar := self._workspace.project.dataset.sar) is not None:
-            self._workspace.change(sar=replace(sar, convention=convention))
+            self._workspace.edit("set the SAR convention", sar=replace(sar, convention=convention))
 
     def _follow(self, names: frozenset[str]) -> None:
         if "sar" in names:
@@ -208,17 +200,17 @@ class LimitsPanel(QWidget):
 
     def _suggest(self) -> None:
         """An empty box steps from what the selected shim uses."""
-        scene = self._display.scene
-        if scene is not None and self.isVisible():
-            self.target.editors["target"].set_automatic(scene.target)
-            if (metrics := scene.shown[self._display.selected].metrics) is not None:
-                used = {
-                    "max_amplitude": metrics.peak_amplitude,
-                    "max_power": metrics.power,
-                    "max_sar": metrics.sar,
-                }
-                for name, value in used.items():
-                    self.limits.editors[name].automatic = value or 1.0
+        design = self._selection.peek() if self.isVisible() else None
+        if design is not None:
+            metrics = design.parts[0].metrics
+            self.target.editors["target"].set_automatic(metrics.target)
+            used = {
+                "max_amplitude": metrics.peak_amplitude,
+                "max_power": metrics.power,
+                "max_sar": metrics.sar,
+            }
+            for name, value in used.items():
+                self.limits.editors[name].automatic = value or 1.0
 
     def showEvent(self, event: Any) -> None:
         self._suggest()

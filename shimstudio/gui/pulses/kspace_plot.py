@@ -14,6 +14,7 @@ _REACH = 14
 
 
 class KspacePlot(Plot):
+    let_go = Signal()
     moved = Signal(int, object)  # The spoke, and its k in the world frame.
 
     def __init__(self) -> None:
@@ -74,3 +75,4 @@ class KspacePlot(Plot):
         if self._held is None:
             super().mouseReleaseEvent(event)
         self._held = None
+        self.let_go.emit()

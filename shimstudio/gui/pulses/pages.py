@@ -3,29 +3,33 @@
 import numpy as np
 from PySide6.QtWidgets import QHeaderView
 
-from shimstudio.gui.compare.display import colour_of
-from shimstudio.gui.pulses import pulse_figures
+from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.design.task import RACERS, Kind, Method
+from shimstudio.gui.pulses import pulse_figures, scene
 from shimstudio.gui.pulses.kspace_plot import KspacePlot
-from shimstudio.gui.pulses.runs import PulseDesign
-from shimstudio.gui.roi.editor import RoiEditor
-from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.pulses.scene import Shown
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.pacing import RACERS
-from shimstudio.gui.state.workspace import Workspace
 from shimstudio.gui.widgets.colours import ColourBar, Scale, flip_scale
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
 from shimstudio.gui.widgets.map_card import MapCard, metric_cells
-from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.gui.widgets.map_view import MapView, show_anatomy
+from shimstudio.project.design import Choice, colour_of
+from shimstudio.project.project import Project
 from shimstudio.writers.figure import Figure
 
 
 class DesignPage(Page):
-    def __init__(
-        self, workspace: Workspace, commands: Commands, design: PulseDesign, editor: RoiEditor
-    ) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(30)
-        self._workspace, self._design, self._link = workspace, design, editor.link
+        self._workspace, self._selection, self._solvers = (
+            context.workspace,
+            context.selection,
+            context.solvers,
+        )
+        self._link, self._lane = context.link, context.jobs.lane()
+        self.shown: list[Shown] = []
         self._titles = [label(bold=True) for _ in range(3)]
         self.cards = [
             MapCard([title], [MapView(self._link, f"{side} {band} map") for band in ("flip-angle", "fat")], 3)
@@ -37,44 +41,72 @@ class DesignPage(Page):
         bars.setContentsMargins(0, 20, 0, 50)
         maps = holding(row(*((card, 1) for card in self.cards), bars, spacing=4), "All flip-angle maps")
         self.setLayout(column((maps, 2), (row((self.kspace, 1), (self.figure, 1)), 1), margin=4))
-        self.kspace.moved.connect(lambda spoke, k: commands.attempt(lambda: design.move_spoke(spoke, k)))
+        self.kspace.moved.connect(
+            lambda spoke, k: context.commands.attempt(lambda: self._solvers.move(spoke, k))
+        )
+        self.kspace.let_go.connect(self._solvers.end_move)
         for position, card in enumerate(self.cards):
-            card.views[0].chosen.connect(lambda position=position: self._select(position))
-        design.changed.connect(self.refresh)
-        editor.inspected.connect(self.refresh)
+            card.chosen.connect(lambda position=position: self._select(position))
+        for signal in (context.selection.changed, context.solvers.changed, context.link.inspected):
+            signal.connect(self.refresh)
+        context.workspace.changed.connect(self._follow)
 
-    def shown(self) -> list[str]:
-        selected = self._design.selected
-        return [
-            ("best" if "best" in self._design.designs else "cp") if selected in RACERS else selected,
-            *RACERS,
+    def _follow(self, names: frozenset[str]) -> None:
+        if names & {"maps", "where"}:
+            self._lane.cancel()
+            self.shown = []
+
+    def _choices(self) -> list[Choice]:
+        """Both methods, beside the selected design or else the best other one."""
+        selected, project = self._selection.choice, self._workspace.project
+        racers = [Choice(selected.kind, method) for method in RACERS]
+        others = [
+            each.choice
+            for each in self.shown[:1]
+            if each.choice.kind is selected.kind and each.choice.method is not Method.CP
         ]
+        others += [Choice(selected.kind, method) for method in (Method.BEST, Method.HAND)]
+        left = next((choice for choice in others if project.find(choice)), Choice(selected.kind, Method.CP))
+        return [left if selected in racers else selected, *racers]
 
     def _select(self, position: int) -> None:
-        if (key := self.shown()[position]) in self._design.designs and key != self._design.selected:
-            self._design.select(key)
+        if self.shown:
+            self._selection.select(self.shown[position].choice)
 
     def redraw(self) -> None:
-        design, project, spokes = self._design, self._workspace.project, self._design.kind == "spokes"
-        pulses = {key: design.designs[key].pulse for key in self.shown() if key in design.designs}
+        if self._selection.kind.pulsed:
+            project, bench, choices = self._workspace.project, self._selection.bench, self._choices()
+            self._lane.submit(
+                lambda: [scene.shown(bench, project, choice) for choice in choices],
+                lambda shown: self._draw(project, shown),
+                patience=1.0,
+            )
+
+    def _draw(self, project: Project, shown: list[Shown]) -> None:
+        self.shown, selected = shown, self._selection.choice
+        pulses, banded = (
+            {each.choice: each.pulse for each in shown if each.pulse},
+            shown[0].choice.kind is Kind.SPECTRAL,
+        )
         if pulses:
-            flip = next(iter(pulses.values())).flip
+            flip = pulses.get(selected, next(iter(pulses.values()))).flip
             self._bars[0].set_scale(flip_scale(flip))
             self._bars[1].set_scale(Scale(0, flip / 5, "In fat (°)"))
-        self._bars[1].setVisible(not spokes)
-        for key, title, card in zip(self.shown(), self._titles, self.cards, strict=True):
-            title.setText(design.name(key))
-            self._show_card(key, card)
-        self.kspace.setVisible(spokes)
-        k = pulses[design.selected].k if spokes and design.selected in pulses else np.zeros((0, 3))
+        self._bars[1].setVisible(banded)
+        for each, title, card in zip(shown, self._titles, self.cards, strict=True):
+            title.setText(self._selection.name(each.choice))
+            card.views[1].setVisible(banded)
+            self._show_card(project, each, card)
+        self.kspace.setVisible(not banded)
+        k = pulses[selected].k if selected in pulses and not banded else np.zeros((0, 3))
         self.kspace.show_spokes(
-            k, project.dataset.maps.grid.plane_axes(project.where.axis)[:2], colour_of(design.selected)
+            k, project.dataset.maps.grid.plane_axes(project.where.axis)[:2], colour_of(selected)
         )
         if not pulses:
             self.figure.show_message("")
             return
         panels = [pulse_figures.cost_panel(pulses)]
-        if not spokes and (voxel := self._voxel()) is not None:
+        if banded and (voxel := self._voxel()) is not None:
             panels.append(pulse_figures.spectrum_panel(pulses, project.dataset, voxel))
         self.figure.show_figure(Figure([panels]))
 
@@ -90,37 +122,42 @@ class DesignPage(Page):
             tuple(inside[np.argmin(np.abs(inside - inside.mean(0)).sum(1))].tolist()) if len(inside) else None
         )
 
-    def _show_card(self, key: str, card: MapCard) -> None:
-        design, layout, designed = self._design, self._link.layout, self._design.designs.get(key)
-        card.set_look(colour_of(key), key == design.selected)
-        card.views[1].setVisible(design.kind == "spsp")
-        card.figures.show_cells(metric_cells(designed.pulse.metrics if designed else None)[:6])
-        for band, view in enumerate(card.views):
-            view.nulls, view.message, view.corner = (), "", ""
-            if designed is None or band >= len(designed.maps):
-                if key == "exact" and band == 0:
-                    view.message = design.refusal or ("Designing…" if design.running else "Press Run (F5).")
-                view.set_values(None)
-                continue
-            view.corner = ("Water", "Fat")[band] * (design.kind == "spsp") + "\nOut of date" * design.outdated
-            if band == 0:
-                view.nulls = [
-                    tuple(layout.cells(np.array(null.voxel))) for null in designed.pulse.metrics.nulls
-                ]
-            view.set_values(layout.to_screen(designed.maps[band]), self._bars[band].scale)
+    def _show_card(self, project: Project, shown: Shown, card: MapCard) -> None:
+        layout, selected = self._link.layout, shown.choice == self._selection.choice
+        card.set_look(colour_of(shown.choice), selected)
+        card.figures.show_cells(metric_cells(shown.pulse.metrics if shown.pulse else None)[:6])
+        if shown.design is None or shown.pulse is None:
+            strength = layout.to_screen(project.dataset.maps.strength(project.where))
+            for band, view in enumerate(card.views):
+                show_anatomy(
+                    view,
+                    strength,
+                    (shown.refusal or self._solvers.why_none(shown.choice) * selected) * (band == 0),
+                )
+            return
+        for band, (view, degrees) in enumerate(zip(card.views, shown.maps, strict=False)):
+            nulls = [
+                null.voxel
+                for null in shown.pulse.metrics.nulls
+                if null.voxel[project.where.axis] == project.where.index
+            ]
+            view.nulls = [tuple(layout.cells(np.array(voxel))) for voxel in nulls] * (band == 0)
+            view.message, view.corner = "", ("Water", "Fat")[band] * (len(shown.maps) > 1)
+            view.banner = self._solvers.remark(shown.design, project) * (band == 0)
+            view.set_values(layout.to_screen(degrees), self._bars[band].scale)
 
 
 class WeightsPage(Page):
-    def __init__(self, workspace: Workspace, design: PulseDesign) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(100)
-        self._workspace, self._design = workspace, design
+        self._workspace, self._selection = context.workspace, context.selection
         self.table = table({})
         self.table.setEditTriggers(self.table.EditTrigger.NoEditTriggers)
         self.setLayout(column(self.table, margin=4))
-        design.changed.connect(self.refresh)
+        context.selection.changed.connect(self.refresh)
 
     def redraw(self) -> None:
-        designed = self._design.designs.get(self._design.selected)
+        designed = self._selection.peek() if self._selection.kind.pulsed else None
         self.table.setRowCount(0)
         if designed is None:
             self.table.setColumnCount(1)
@@ -138,7 +175,7 @@ class WeightsPage(Page):
                 f"{abs(w):.3g} ∠ {np.angle(w, deg=True):z.0f}°" for w in weights
             ]
         self.table.setColumnCount(len(pulse.times) + 1)
-        word = "Spoke" if pulse.kind == "spokes" else "Subpulse"
+        word = PULSE_KINDS[designed.task.kind].part.capitalize()
         self.table.setHorizontalHeaderLabels(["", *(f"{word} {n + 1}" for n in range(len(pulse.times)))])
         mode = (
             QHeaderView.ResizeMode.Stretch

@@ -7,14 +7,13 @@ import numpy as np
 from shimstudio.design.pulses.proof import Proof, prove
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.pulses.waveforms import Waveforms, build_waveforms
+from shimstudio.fields.geometry import Layout
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.pulses import pulse_figures
-from shimstudio.gui.pulses.runs import PulseDesign
 from shimstudio.gui.shell.bound_form import BoundForm
-from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.jobs import Jobs, Lane
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.state.jobs import Lane
 from shimstudio.gui.widgets.colours import DIVERGING, ColourBar, Scale, flip_scale
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.forms import Field
@@ -83,21 +82,28 @@ _HARDWARE = (
 class _PlayedPage(Page):
     """Computes something from the selected pulse's waveforms, whenever that pulse changes."""
 
-    def __init__(self, workspace: Workspace, design: PulseDesign, lane: Lane) -> None:
+    def __init__(self, context: Context, lane: Lane) -> None:
         super().__init__(150)
-        self._workspace, self._design, self._lane = workspace, design, lane
+        self._workspace, self._selection, self._solvers = (
+            context.workspace,
+            context.selection,
+            context.solvers,
+        )
+        self._lane = lane
         self._played: Pulse | None = None
         self.summary = label(wrap=True)
-        design.changed.connect(self.refresh)
+        context.selection.changed.connect(self.refresh)
+        context.solvers.changed.connect(self.refresh)
 
     def redraw(self) -> None:
-        designed, dataset = self._design.designs.get(self._design.selected), self._workspace.project.dataset
+        designed = self._selection.peek() if self._selection.kind.pulsed else None
         if designed is None:
             self._played = None
             self._lane.cancel()
-            self.clear(self._design.refusal or "There is no pulse yet. Press Run (F5).")
+            self.clear(self._solvers.why_none(self._selection.choice))
         elif designed.pulse is not self._played:
             pulse = self._played = designed.pulse
+            dataset = designed.task.dataset
             self.summary.setText("Computing…")
             self._lane.submit(
                 lambda: self.compute(build_waveforms(pulse, dataset), dataset),
@@ -117,11 +123,11 @@ class _PlayedPage(Page):
 
 
 class WaveformPage(_PlayedPage):
-    def __init__(self, workspace: Workspace, commands: Commands, design: PulseDesign, jobs: Jobs) -> None:
-        super().__init__(workspace, design, jobs.lane())
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, context.jobs.lane())
         self.waveforms: Waveforms | None = None
         self.form, self.figure = (
-            BoundForm(workspace, commands, "hardware", _HARDWARE),
+            BoundForm(context, "hardware", _HARDWARE),
             FigureView("Waveforms"),
         )
         self.channel = combo({}, "The channel whose RF is plotted")
@@ -150,9 +156,9 @@ class WaveformPage(_PlayedPage):
 
 
 class BlochPage(_PlayedPage):
-    def __init__(self, workspace: Workspace, design: PulseDesign, link: MapLink, jobs: Jobs) -> None:
-        super().__init__(workspace, design, jobs.lane("Bloch simulation"))
-        self._link = link
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, context.jobs.lane("Bloch simulation"))
+        self._link = link = MapLink(self)  # Its own, as the pulse's slice and ROI may not be those on show.
         self.proof: Proof | None = None
         titles = {"Predicted": GREY, "Bloch simulation": PINK, "Bloch − predicted": YELLOW}
         self._cards = [MapCard([label(title, bold=True)], [MapView(link, title)], 0) for title in titles]
@@ -172,8 +178,12 @@ class BlochPage(_PlayedPage):
 
     def take(self, result: tuple[Waveforms, Proof]) -> None:
         waveforms, proof = result
-        if waveforms.pulse is not getattr(self._design.designs.get(self._design.selected), "pulse", None):
+        design = self._selection.peek()
+        if design is None or waveforms.pulse is not design.parts[0]:
             return
+        maps = design.task.dataset.maps
+        self._link.simulated = maps.simulated
+        self._link.set_layout(Layout.of(maps.grid, waveforms.where.axis))
         self.proof, difference = proof, proof.simulated - proof.predicted
         reach = float(f"{max(np.abs(difference).max(), 0.02 * waveforms.pulse.flip):.1g}")
         scales = [flip_scale(waveforms.pulse.flip)] * 2 + [Scale(-reach, reach, "Difference (°)", DIVERGING)]

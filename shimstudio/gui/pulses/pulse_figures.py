@@ -8,7 +8,7 @@ from shimstudio.design.pulses.proof import Proof
 from shimstudio.design.pulses.pulse import Pulse, Spins
 from shimstudio.design.pulses.waveforms import Waveforms
 from shimstudio.fields.maps import Dataset
-from shimstudio.gui.compare.display import colour_of
+from shimstudio.project.design import Choice, colour_of
 from shimstudio.writers.figure import (
     BLUE,
     GREEN,
@@ -25,7 +25,7 @@ from shimstudio.writers.figure import (
 _MOST_SAMPLES = 1500
 
 
-def cost_panel(pulses: Mapping[str, Pulse]) -> Panel:
+def cost_panel(pulses: Mapping[Choice, Pulse]) -> Panel:
     """The cards' colours say which is which."""
     spokes = any(pulse.kind == "spokes" for pulse in pulses.values())
     series = [
@@ -35,13 +35,13 @@ def cost_panel(pulses: Mapping[str, Pulse]) -> Panel:
             colour_of(key),
             style="marked" if spokes else "line",
         )
-        for key, pulse in sorted(pulses.items(), reverse=True)
+        for key, pulse in reversed(list(pulses.items()))
         if spokes or len(pulse.costs) > 1
     ]
     return Panel("", "Spokes" if spokes else "Iteration", "Cost", series, log_y=True)
 
 
-def spectrum_panel(pulses: Mapping[str, Pulse], dataset: Dataset, voxel: tuple[int, int, int]) -> Panel:
+def spectrum_panel(pulses: Mapping[Choice, Pulse], dataset: Dataset, voxel: tuple[int, int, int]) -> Panel:
     first = next(iter(pulses.values()))
     fat = first.fat_shift or 0.0
     hertz, series = np.linspace(1.6 * fat, -0.8 * fat, 200), []

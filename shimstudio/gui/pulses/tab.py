@@ -1,23 +1,19 @@
 """The Pulse tab: spokes and spectral-spatial pulses for the slice on show."""
 
 import numpy as np
-from PySide6.QtWidgets import QTabWidget
 
+from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.pulses.pulse import assumptions
 from shimstudio.design.settings import MAX_SPOKES, MAX_SUBPULSES
-from shimstudio.gui.compare.display import KEPT
-from shimstudio.gui.files.exports import Exports
+from shimstudio.design.task import Kind
 from shimstudio.gui.pulses.pages import DesignPage, WeightsPage
 from shimstudio.gui.pulses.played_pages import BlochPage, WaveformPage
-from shimstudio.gui.pulses.runs import KINDS, PulseDesign
-from shimstudio.gui.roi.editor import RoiEditor
 from shimstudio.gui.shell.bound_form import BoundForm
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.shell.tab import Tab
-from shimstudio.gui.state.jobs import Jobs
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Pages, Tab
 from shimstudio.gui.widgets.forms import Field
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, menu_button, popup, row
+from shimstudio.gui.widgets.notice import Banner
 from shimstudio.gui.widgets.wording import with_way_to_controls
 
 _FLIP = Field(
@@ -59,84 +55,69 @@ _BANDS = (
 )
 
 
+_FIELDS = {Kind.SPOKES: _SPOKES, Kind.SPECTRAL: _SPECTRAL}
+
+
 class PulseTab(Tab):
-    def __init__(
-        self,
-        workspace: Workspace,
-        commands: Commands,
-        design: PulseDesign,
-        editor: RoiEditor,
-        jobs: Jobs,
-        exports: Exports,
-    ) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._workspace, self._commands, self._design, self._link = workspace, commands, design, editor.link
+        self._context, self._selection, commands = context, context.selection, context.commands
+        self._titles = {str(kind): each.title for kind, each in PULSE_KINDS.items()}
         self.kind = combo(
-            KINDS, "Spokes even out the flip angle; a spectral-spatial pulse also leaves fat alone"
+            self._titles, "Spokes even out the flip angle; a spectral-spatial pulse also leaves fat alone"
         )
-        self.spokes = BoundForm(workspace, commands, "spokes", _SPOKES, per_line=2)
-        self.spectral = BoundForm(workspace, commands, "spectral", _SPECTRAL, per_line=2)
-        self.bands = BoundForm(workspace, commands, "spectral", _BANDS)
+        self.forms = {
+            kind: BoundForm(context, PULSE_KINDS[kind].field, fields, per_line=len(fields))
+            for kind, fields in _FIELDS.items()
+        }
+        self.bands = BoundForm(context, "spectral", _BANDS)
         self._bands_button = menu_button(
             "Bands", "The field strength, and the width and weight of each band", popup(self, self.bands)
         )
-        self.chooser = combo({}, "The pulse that is plotted, simulated, kept and exported", 9)
-        self._remove, self._note = commands.button("remove_pulse"), label(wrap=True, quiet=True)
-        self.design_page, self.waveform_page = (
-            DesignPage(workspace, commands, design, editor),
-            WaveformPage(workspace, commands, design, jobs),
+        self.banner, self._note = (
+            Banner(commands.button("restore", True, False), commands.button("run", True, False)),
+            label(wrap=True, quiet=True),
         )
-        self.weights_page, self.bloch_page = (
-            WeightsPage(workspace, design),
-            BlochPage(workspace, design, editor.link, jobs),
-        )
-        self.pages = QTabWidget()
-        self.pages.setDocumentMode(True)
-        for title, page in zip(
-            ("Design", "Weights", "Waveforms", "Bloch simulation"),
-            (self.design_page, self.weights_page, self.waveform_page, self.bloch_page),
-            strict=True,
-        ):
-            self.pages.addTab(page, title)
-        buttons = commands.button("keep", True), self._remove, commands.button("export", True)
-        self.pages.setCornerWidget(holding(row(self.chooser, *buttons, spacing=0)))
-        top = row(self.kind, self.spokes, self.spectral, self._bands_button, None)
-        self.setLayout(column(top, self._note, (self.pages, 1), margin=4))
-        self.handlers = {
-            "run": design.run,
-            "best": design.find_best,
-            "keep": design.keep,
-            "export": lambda: exports.pulse(design.pulse()),
+        self.design_page, self.weights_page = DesignPage(context), WeightsPage(context)
+        self.waveform_page, self.bloch_page = WaveformPage(context), BlochPage(context)
+        pages = {
+            "Design": self.design_page,
+            "Weights": self.weights_page,
+            "Waveforms": self.waveform_page,
+            "Bloch simulation": self.bloch_page,
         }
-        self.handlers["running"] = lambda: design.running
-        self.kind.activated.connect(lambda: design.set_kind(self.kind.currentData()))
-        self.chooser.activated.connect(lambda: design.select(self.chooser.currentData()))
-        design.changed.connect(self.refresh)
+        self.pages = Pages(context.views, "pulse page", pages)
+        self.pages.setCornerWidget(
+            holding(row(commands.button("keep", True), commands.button("export", True), spacing=0))
+        )
+        top = row(self.kind, *self.forms.values(), self._bands_button, None)
+        self.setLayout(column(top, self.banner, self._note, (self.pages, 1), margin=4))
+        self.kind.activated.connect(lambda: self._selection.turn_to([Kind(self.kind.currentData())]))
+        context.selection.changed.connect(self.refresh)
+        context.solvers.changed.connect(self.refresh)
 
     def redraw(self) -> None:
-        design, project = self._design, self._workspace.project
-        fill_combo(self.kind, KINDS, design.kind)
-        self.spokes.setVisible(design.kind == "spokes")
-        for form in (self.spectral, self._bands_button):
-            form.setVisible(design.kind == "spsp")
-        keys = [*design.designs, design.selected, *(KEPT + kept.name for kept in project.pulses)]
-        fill_combo(self.chooser, {key: design.name(key) for key in keys}, design.selected)
-        self._remove.setVisible(design.selected.startswith(KEPT))
-        designed = design.designs.get(design.selected)
-        notes = assumptions(designed.pulse, project.dataset) if designed else []
+        kind = self._selection.kind
+        if not kind.pulsed:
+            return
+        fill_combo(self.kind, self._titles, str(kind))
+        for own, form in self.forms.items():
+            form.setVisible(own is kind)
+        self._bands_button.setVisible(kind is Kind.SPECTRAL)
+        design = self._selection.peek()
+        remark = self._context.solvers.remark(design, self._context.workspace.project) if design else ""
+        self.banner.tell(f"{design.title}. {remark}." if design and remark else "")
+        notes = assumptions(design.pulse, design.task.dataset) if design else []
         self._note.setText(with_way_to_controls("\n".join(notes)))
         self._note.setVisible(bool(notes))
 
     def values_at(self, cell: tuple[int, int]) -> list[str]:
-        shown = {
-            key: self._design.designs[key] for key in self.design_page.shown() if key in self._design.designs
-        }
-        degrees = {
-            key: [self._link.layout.to_screen(band)[cell] for band in each.maps]
-            for key, each in shown.items()
-        }
-        return [
-            f"{self._design.name(key)}: " + ", fat ".join(f"{value:.1f}°" for value in values)
-            for key, values in degrees.items()
-            if np.isfinite(values[0])
-        ]
+        texts = []
+        for shown in self.design_page.shown if self.design_page.isVisible() else ():
+            degrees = [self._context.link.layout.to_screen(band)[cell] for band in shown.maps]
+            if degrees and np.isfinite(degrees[0]):
+                texts.append(
+                    f"{self._selection.name(shown.choice)}: "
+                    + ", fat ".join(f"{value:.1f}°" for value in degrees)
+                )
+        return texts

@@ -26,16 +26,14 @@ MAX_BRUSH = 99
 
 
 class RoiEditor(QObject):
-    """`brush` is a diameter in voxels. `profile` is the line that the inspect tool last drew."""
+    """`brush` is a diameter in voxels."""
 
     brush_changed = Signal()
-    inspected = Signal()
 
     def __init__(self, workspace: Workspace, link: MapLink, waiter: Waiter) -> None:
         super().__init__(workspace)
         self._workspace, self.link, self._waiter = workspace, link, waiter
         self.tool, self.brush, self.all_slices = "inspect", 5, False
-        self.profile: tuple[Point, Point] | None = None
         self._hidden = self._subtracting = False
         self._points: list[Point] = []
         workspace.changed.connect(self._follow)
@@ -62,12 +60,6 @@ class RoiEditor(QObject):
     def set_hidden(self, hidden: bool) -> None:
         self._hidden = hidden
         self._follow(frozenset({"roi"}))
-
-    def inspect(self, point: Point) -> None:
-        if cell := self.link.cell(point):
-            self.link.probe = cell
-            self.link.overlay_changed.emit()
-            self.inspected.emit()
 
     def operate(self, operation: str) -> None:
         project, everywhere = self._workspace.project, self.all_slices
@@ -143,7 +135,7 @@ class RoiEditor(QObject):
         if self.tool != "polygon" or not self._points:
             self._points, self._subtracting = [], right or self.tool == "eraser"
         if self.tool == "inspect":
-            self.inspect(point)
+            self.link.inspect(point)
         if self.tool != "fill":
             self._points.append(point)
             self._drag(point)
@@ -159,9 +151,9 @@ class RoiEditor(QObject):
             self._points = [point]
         elif self.tool == "inspect":
             if np.hypot(*np.subtract(point, self._points[0])) >= 2:
-                self.profile = self._points[0], point
-                self._sketch(list(self.profile))
-                self.inspected.emit()
+                self.link.profile = self._points[0], point
+                self._sketch(list(self.link.profile))
+                self.link.inspected.emit()
         else:
             (top, left), (bottom, right) = np.sort(np.rint([self._points[0], point]), axis=0)
             path, frame = QPainterPath(), QRectF(left - 0.5, top - 0.5, right - left + 1, bottom - top + 1)
@@ -191,20 +183,20 @@ class RoiEditor(QObject):
             self._points.pop()
             self._sketch_polygon()
         elif key in (Qt.Key.Key_Escape, Qt.Key.Key_Backspace):
-            self.profile = None
+            self.link.profile = None
             self._abandon()
-            self.inspected.emit()
+            self.link.inspected.emit()
         elif key in _ARROWS:
             (row, column), (down, right) = (
                 self.link.probe or np.array(self.link.layout.shape) // 2,
                 _ARROWS[Qt.Key(key)],
             )
-            self.inspect((row + down, column + right))
+            self.link.inspect((row + down, column + right))
 
     def _abandon(self) -> None:
         self._points = []
         self._workspace.commit()
-        self._sketch(list(self.profile or ()))
+        self._sketch(list(self.link.profile or ()))
 
     def _sketch(self, points: list[Point]) -> None:
         path = QPainterPath()
@@ -219,12 +211,12 @@ class RoiEditor(QObject):
         link, dataset, where = self.link, self._workspace.project.dataset, self._workspace.project.where
         layout = Layout.of(dataset.maps.grid, where.axis)
         if "maps" in names or layout != link.layout:
-            link.simulated, link.probe, self.profile = dataset.maps.simulated, None, None
+            link.simulated, link.probe, self.link.profile = dataset.maps.simulated, None, None
             link.set_layout(layout)
             self.set_brush(self.brush)
         if "where" in names:
             self._points = []
-            self._sketch(list(self.profile or ()))
+            self._sketch(list(self.link.profile or ()))
         if names & {"maps", "roi", "where"}:
             roi = None if self._hidden else layout.to_screen(dataset.roi[where.key])
             link.set_roi(roi, layout.to_screen(dataset.maps.usable[where.key]))

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.forms import Field, Form
 
 
 class BoundForm(Form):
     """`group` is the project's field that holds the values; without it they are the project's own."""
 
-    def __init__(
-        self, workspace: Workspace, commands: Commands, group: str, fields: Sequence[Field], per_line: int = 1
-    ) -> None:
+    def __init__(self, context: Context, group: str, fields: Sequence[Field], per_line: int = 1) -> None:
         super().__init__(fields, per_line)
+        workspace, commands = context.workspace, context.commands
         self._workspace, self._commands, self._group = workspace, commands, group
         self.edited.connect(self._edit)
         self.refused.connect(commands.refused)
+        for slider in self.sliders.values():
+            slider.sliderReleased.connect(workspace.commit)
         workspace.changed.connect(self._follow)
         self.refresh()
 
@@ -35,7 +35,9 @@ class BoundForm(Form):
         self.show_values(self.values())
 
     def _edit(self, name: str, value: Any) -> None:
-        self._commands.attempt(lambda: self._workspace.change(**self.changes(name, value)))
+        """All the steps of a slider are one step of undo."""
+        change = self._workspace.preview if self.sliding else self._workspace.edit
+        self._commands.attempt(lambda: change(f"set {name}", **self.changes(name, value)))
         self.refresh()
 
     def _follow(self, names: frozenset[str]) -> None:

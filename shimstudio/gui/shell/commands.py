@@ -1,47 +1,45 @@
 """The command table as Qt actions and menus."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QIcon, QKeySequence, QPalette, QPixmap
-from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QToolButton
+from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMenuBar, QToolButton
 
 from shimstudio._base.errors import InputError
-from shimstudio.gui.app.menus import BUTTON_TEXTS, MENUS, Command, Menu
-
-
-def plain(text: str) -> str:
-    return text.replace("&", "").removesuffix("…")
-
-
-def all_commands(entries: "tuple[Command | Menu | None, ...]" = MENUS) -> Iterator[Command]:
-    for entry in entries:
-        if isinstance(entry, Menu):
-            yield from all_commands(entry.entries)
-        elif entry is not None:
-            yield entry
+from shimstudio.gui.shell.menus import Command, Menu, commands_in, plain
+from shimstudio.gui.widgets.forms import finish_typing
 
 
 class Commands(QObject):
+    """`attempting` comes before each act of the user's, and `refused` after one that cannot be done."""
+
+    attempting = Signal()
     refused = Signal(str)
 
-    def __init__(self, window: QMainWindow) -> None:
+    def __init__(self, window: QMainWindow, menus: Sequence[Menu]) -> None:
         super().__init__(window)
+        self.table = list(commands_in(menus))
+        self.all = [command for _, command in self.table]
         self.menus: dict[str, QMenu] = {}
         self._actions: dict[str, QAction] = {}
         self._groups: dict[str, QActionGroup] = {}
         blank = QPixmap(32, 32)
         blank.fill(Qt.GlobalColor.transparent)
         self._blank = QIcon(blank)
-        for menu in MENUS:
-            self._fill(window.menuBar().addMenu(menu.title), menu)
+        for menu in menus:
+            self._fill(window.menuBar(), menu)
 
     def __getitem__(self, name: str) -> QAction:
         return self._actions[name]
 
     def on(self, name: str, handler: Callable[[], object]) -> None:
-        self._actions[name].triggered.connect(lambda: self.attempt(handler))
+        def perform() -> None:
+            if finish_typing():  # Otherwise the box has said what is wrong with its number.
+                self.attempt(handler)
+
+        self._actions[name].triggered.connect(perform)
 
     def on_each(self, prefix: str, handler: Callable[[str], object]) -> None:
         """For all commands named `prefix`.something; the handler gets that something."""
@@ -51,10 +49,18 @@ class Commands(QObject):
 
     def attempt(self, handler: Callable[[], object]) -> None:
         """A refusal becomes a message."""
+        self.attempting.emit()
         try:
             handler()
         except InputError as error:
             self.refused.emit(str(error))
+
+    def switch(self, name: str, on: bool) -> None:
+        if self[name].isChecked() != on:
+            self[name].trigger()
+
+    def checked(self, group: str) -> str:
+        return next(each.id for each in self.all if each.group == group and self[each.id].isChecked())
 
     def button(self, name: str, text: bool = False, flat: bool = True) -> QToolButton:
         button = QToolButton()
@@ -65,7 +71,7 @@ class Commands(QObject):
         return button
 
     def enable_for_maps(self, loaded: bool) -> None:
-        for command in all_commands():
+        for command in self.all:
             self[command.id].setEnabled(loaded or not command.needs_maps)
 
     def draw_icons(self) -> None:
@@ -76,18 +82,20 @@ class Commands(QObject):
             "color": palette.color(QPalette.ColorRole.Text),
             "color_disabled": palette.color(QPalette.ColorRole.Mid),
         }
-        for command in all_commands():
+        for command in self.all:
             if command.icon:
                 self[command.id].setIcon(qtawesome.icon(f"mdi6.{command.icon}", **colours))
 
-    def _fill(self, widget: QMenu, menu: Menu) -> None:
-        self.menus[plain(menu.title)] = widget
+    def _fill(self, parent: QMenu | QMenuBar, menu: Menu) -> None:
+        if plain(menu.title) not in self.menus:
+            self.menus[plain(menu.title)] = parent.addMenu(menu.title)
+        widget = self.menus[plain(menu.title)]
         widget.setToolTipsVisible(True)
         for entry in menu.entries:
             if entry is None:
                 widget.addSeparator()
             elif isinstance(entry, Menu):
-                self._fill(widget.addMenu(entry.title), entry)
+                self._fill(widget, entry)
             else:
                 widget.addAction(self._action(entry))
 
@@ -96,7 +104,7 @@ class Commands(QObject):
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
         key = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
         action.setToolTip(f"{plain(command.text)}{f' ({key})' if key else ''}\n{command.tip}")
-        action.setIconText(BUTTON_TEXTS.get(command.id, plain(command.text)))
+        action.setIconText(command.short or plain(command.text))
         if command.icon:  # Buttons have their final size before `draw_icons`.
             action.setIcon(self._blank)
         action.setCheckable(command.switch or bool(command.group))

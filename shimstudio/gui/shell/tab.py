@@ -1,11 +1,11 @@
 """What the window asks of whichever tab is in front."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
+from shimstudio.gui.state.views import Views
 from shimstudio.gui.widgets.layouts import throttled
 
 
@@ -22,6 +22,10 @@ class Page(QWidget):
         if self.isVisible():
             self._soon()
 
+    @property
+    def settled(self) -> bool:
+        return not (self._stale and self.isVisible())
+
     def showEvent(self, event: QShowEvent) -> None:
         self._redraw_if_stale()
 
@@ -35,14 +39,32 @@ class Page(QWidget):
 
 
 class Tab(Page):
-    """`handlers` take over commands, such as "run" and "export", from the Compare tab."""
-
-    shim_wanted = Signal(object)
+    """`handlers` take over "run" or "export", which otherwise go by the selected design."""
 
     def __init__(self, milliseconds: int = 0) -> None:
         super().__init__(milliseconds)
         self.handlers: dict[str, Callable[[], object]] = {}
 
+    @property
+    def caption(self) -> str:
+        """For its pictures, if the maps' name and the slice would be the wrong one."""
+        return ""
+
     def values_at(self, cell: tuple[int, int]) -> list[str]:
         """What its maps hold under the cursor."""
         return []
+
+
+class Pages(QTabWidget):
+    """The pages within a tab. A project remembers under `name` which was in front."""
+
+    def __init__(self, views: Views, name: str, pages: Mapping[str, Page]) -> None:
+        super().__init__()
+        self.named = dict(pages)
+        self.setDocumentMode(True)
+        for title, page in pages.items():
+            self.addTab(page, title)
+        views.register(name, lambda: self.tabText(self.currentIndex()), self.show_page)
+
+    def show_page(self, title: str) -> None:
+        self.setCurrentWidget(self.named[title])

@@ -1,5 +1,6 @@
 """Carrying the slices' shims to the slices that will be imaged."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QWidget
 
 from shimstudio._base.errors import InputError
 from shimstudio.design.interpolation import Imaged, even_positions, interpolate_shims, interpolation_warnings
-from shimstudio.design.shim import Shim
-from shimstudio.gui.files.exports import WEIGHT_KINDS, Exports
+from shimstudio.design.shim import ShimDesigner
+from shimstudio.gui.shell.saver import ONE_LINE, WEIGHT_KINDS, Saver
 from shimstudio.gui.state.jobs import Lane
 from shimstudio.gui.widgets.forms import Field, Form
 from shimstudio.gui.widgets.layouts import column, set_cell, table
 from shimstudio.gui.widgets.notice import Notice
-from shimstudio.project.project import Project
+from shimstudio.project.design import Design
+from shimstudio.writers.shim_writer import write_shims
 
 _FIELDS = (
     Field("count", "Imaged slices", "Changing this spreads them over the slab of the maps.", int, 1, 2000),
@@ -37,25 +39,23 @@ _HEADINGS = {"Slice": "", "Position (mm)": "", "CoV": "On interpolated maps", "N
 
 
 class InterpolateDialog(QDialog):
-    def __init__(
-        self, parent: QWidget, project: Project, shims: list[Shim], lane: Lane, exports: Exports
-    ) -> None:
+    def __init__(self, parent: QWidget, design: Design, caveat: str, lane: Lane, saver: Saver) -> None:
         super().__init__(parent)
-        self._project, self._shims, self._lane, self._exports = project, shims, lane, exports
+        self._design, self._caveat, self._lane, self._saver = design, caveat, lane, saver
         self._values: dict[str, Any] = {"resolve": True}
         self.imaged: list[Imaged] = []
         self.form, self.table, self.notice = Form(_FIELDS, per_line=2), table(_HEADINGS), Notice()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self._export = buttons.addButton("Export…", QDialogButtonBox.ButtonRole.ActionRole)
         self.setLayout(column(self.form, self.notice, (self.table, 1), buttons, margin=10, spacing=8))
-        self.setWindowTitle("Interpolate shims to other slices")
+        self.setWindowTitle(f"Interpolate {design.title}")
         self.resize(620, 520)
         buttons.rejected.connect(self.reject)
         self._export.clicked.connect(self._write)
         self.finished.connect(lane.cancel)
         self.form.edited.connect(self._edit)
         self.form.refused.connect(self.notice.tell)
-        self._edit("count", project.dataset.maps.grid.shape[project.where.axis])
+        self._edit("count", design.task.dataset.maps.grid.shape[design.task.axis])
 
     def keyPressEvent(self, event: Any) -> None:
         """Enter ends a number here, not the dialog."""
@@ -63,10 +63,10 @@ class InterpolateDialog(QDialog):
             super().keyPressEvent(event)
 
     def _edit(self, name: str, value: Any) -> None:
-        project, shims, values = self._project, self._shims, self._values
+        task, shims, values = self._design.task, self._design.shims, self._values
         values[name] = value
         if name == "count":
-            even = even_positions(project.dataset.maps.grid, project.where.axis, value)
+            even = even_positions(task.dataset.maps.grid, task.axis, value)
             values |= {"first": float(even[0]), "spacing": float(even[1] - even[0]) if value > 1 else 0.0}
         self.form.show_values(values)
         positions, resolve = (
@@ -76,7 +76,9 @@ class InterpolateDialog(QDialog):
         self._take([])
         self.notice.tell("Interpolating…")
         self._lane.submit(
-            lambda: interpolate_shims(project.dataset, shims, positions, project.designer, resolve),
+            lambda: interpolate_shims(
+                task.dataset, shims, positions, partial(ShimDesigner.of, task), resolve
+            ),
             self._take,
             lambda error: self.notice.tell(str(error)),
         )
@@ -84,7 +86,7 @@ class InterpolateDialog(QDialog):
     def _take(self, imaged: list[Imaged]) -> None:
         self.imaged = imaged
         self._export.setEnabled(bool(imaged))
-        self.notice.tell("\n".join(interpolation_warnings(imaged)))
+        self.notice.tell("\n".join(filter(None, [self._caveat, *interpolation_warnings(imaged)])))
         self.table.setRowCount(len(imaged))
         for line, each in enumerate(imaged):
             metrics = each.shim.metrics
@@ -94,7 +96,13 @@ class InterpolateDialog(QDialog):
                 set_cell(self.table, line, position, str(text))
 
     def _write(self) -> None:
+        shims, dataset = [each.shim for each in self.imaged], self._design.task.dataset
         try:
-            self._exports.shims([each.shim for each in self.imaged], "imaged slices", WEIGHT_KINDS)
+            if self._saver.accepts(self._design.title, self._caveat):
+                self._saver.write(
+                    "imaged slices",
+                    WEIGHT_KINDS,
+                    lambda path, kind: write_shims(path, shims, dataset, kind == ONE_LINE),
+                )
         except InputError as error:
             self.notice.tell(str(error))

@@ -1,209 +1,176 @@
 """The Slices tab: a shim for every slice of the plane."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainterPath
 
-from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError
-from shimstudio.design.region import Region
-from shimstudio.design.shim import Shim
-from shimstudio.design.slices import filled_slices, for_each_slice, ranges_text
-from shimstudio.fields.geometry import Layout, Slice
+from shimstudio.design.slices import ranges_text
+from shimstudio.design.task import RACERS, Kind, Method
+from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
-from shimstudio.gui.compare.runs import same_problem
-from shimstudio.gui.files.exports import Exports
-from shimstudio.gui.shell.commands import Commands
-from shimstudio.gui.shell.dialogs import run_dialog
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Tab
-from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
-from shimstudio.gui.state.jobs import Jobs
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.slices.sheet import Sheet, Tiler
 from shimstudio.gui.widgets.colours import MAGNITUDE, ColourBar
 from shimstudio.gui.widgets.figure_view import FigureView
-from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, row
+from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.gui.widgets.map_card import MapCard
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.gui.widgets.montage import Montage
-from shimstudio.project.project import Project
-from shimstudio.solver.warm_up import warm_up
-from shimstudio.writers.figure import METHOD_COLOURS, METHOD_NAMES, Figure, Panel, method_series
-from shimstudio.writers.map_panels import percent_in_roi
+from shimstudio.project.design import Choice, Design, colour_of
+from shimstudio.writers.figure import Figure, Panel, Series
 
-_USUAL = ("cp", "exact", "inexact")
-_LARGEST_TILE = 96
+_USUAL = [Choice(Kind.SLICES, method) for method in (Method.CP, *RACERS, Method.BEST)]
 _HINT = "Run shims every slice of this plane on its own. Find best adds the lowest minimum of each."
-
-
-@dataclass(frozen=True, eq=False)
-class _Sheet:
-    """The slices of one run, and the part of each that its tile shows."""
-
-    project: Project
-    methods: tuple[str, ...]
-    slices: list[Slice]
-    skipped: list[int]
-    crop: tuple[slice, slice]
-
-    @classmethod
-    def of(cls, project: Project, methods: tuple[str, ...]) -> "_Sheet":
-        slices, skipped = filled_slices(project.dataset, project.where.axis)
-        layout = Layout.of(project.dataset.maps.grid, project.where.axis)
-        cells = np.argwhere(layout.to_screen(project.dataset.roi.max(project.where.axis)))
-        (top, left), (bottom, right) = cells.min(0), cells.max(0) + 1
-        step = -(-max(bottom - top, right - left) // _LARGEST_TILE)
-        return cls(project, methods, slices, skipped, np.s_[top:bottom:step, left:right:step])
-
-    def design(self, where: Slice) -> dict[str, tuple[Shim, Array]]:
-        """Each method's shim and tile."""
-        project, dataset = self.project, self.project.dataset
-        designer = project.designer(Region(dataset, where, project.target))
-        results = {}
-        for method in self.methods:
-            shim = designer.design(method, project.settings, project.given_start)
-            percent = percent_in_roi(dataset, where, shim.weights / shim.metrics.target)
-            results[method] = shim, percent[self.crop].astype(np.float32)
-        return results
+_NAMES = ("First", "Second", "Third", "Fourth")
 
 
 class SlicesTab(Tab):
-    def __init__(self, workspace: Workspace, commands: Commands, jobs: Jobs, exports: Exports) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(120)
-        self._workspace, self._exports = workspace, exports
-        self._lane, self._dialog_lane = jobs.lane("Shimming slices"), jobs.lane()
-        self._sheet: _Sheet | None = None
-        self._done: list[dict[str, tuple[Shim, Array]]] = []
+        self._context, self._workspace, self._selection = context, context.workspace, context.selection
+        self._lane, self._tiler = context.jobs.lane(), Tiler()
+        self._sheet: Sheet | None = None
         self._montage: Montage | None = None
+        self._choices = list(_USUAL)
         self._link, self.status = MapLink(self), label(wrap=True, quiet=True)
-        self.cards = {
-            method: MapCard(
-                [label(METHOD_NAMES[method], bold=True)],
-                [MapView(self._link, f"Slices by {METHOD_NAMES[method]}")],
-                1,
-            )
-            for method in (*_USUAL, "best")
-        }
-        self.method = combo({}, "The method whose shims are exported and interpolated", 9)
+        self._titles = [label(bold=True) for _ in _USUAL]
+        self.cards = [
+            MapCard([title], [MapView(self._link, f"{name} montage")], 1)
+            for title, name in zip(self._titles, _NAMES, strict=True)
+        ]
         self.figure = FigureView("CoV against slice")
         top = row(
             (self.status, 1),
-            self.method,
-            commands.button("interpolate", True, False),
-            commands.button("export", True, False),
+            context.commands.button("interpolate", True, False),
+            context.commands.button("export", True, False),
         )
-        maps = holding(
-            row(*((card, 1) for card in self.cards.values()), ColourBar(), spacing=4), "All montages"
-        )
+        maps = holding(row(*((card, 1) for card in self.cards), ColourBar(), spacing=4), "All montages")
         self.setLayout(column(top, (maps, 13), (self.figure, 7), margin=4))
-        self.handlers = {
-            "run": lambda: self._run(_USUAL),
-            "best": lambda: self._run((*_USUAL, "best")),
-            "export": lambda: exports.shims(self.shims(), "slices"),
-        }
-        self._link.pressed.connect(self._open_tile)
-        self.figure.picked.connect(self.shim_wanted)
-        self._lane.changed.connect(self.refresh)
-        workspace.changed.connect(self._follow)
+        for position, card in enumerate(self.cards):
+            card.chosen.connect(lambda position=position: self._selection.select(self._choices[position]))
+        self._link.pressed.connect(self._go_to_tile)
+        self._link.double_clicked.connect(lambda: context.commands.attempt(self._open_slice))
+        self._link.scrolled.connect(
+            lambda notches: self._workspace.go_to(self._workspace.project.where.index + notches)
+        )
+        self.figure.picked.connect(self._go_to_point)
+        context.selection.changed.connect(self.refresh)
+        context.solvers.changed.connect(self.refresh)
 
-    def shims(self) -> list[Shim]:
-        if not self._done:
-            raise InputError("The slices have no shims yet. Press Run in the Slices tab.")
-        method = self.method.currentData()
-        return [results[method if method in results else "inexact"][0] for results in self._done]
+    @property
+    def caption(self) -> str:
+        return self._workspace.project.dataset.maps.title
 
-    def interpolate(self) -> None:
-        shims = self.shims()
-        assert self._sheet is not None
-        run_dialog(InterpolateDialog(self, self._sheet.project, shims, self._dialog_lane, self._exports))
-
-    def _run(self, methods: tuple[str, ...]) -> None:
-        project = self._workspace.project
-
-        def work() -> Iterator[object]:
-            yield (sheet := _Sheet.of(project, methods))
-            warm_up()
-            yield from for_each_slice(sheet.design, sheet.slices)
-
-        self._lane.stream(work, self._take)
-
-    def _take(self, item: _Sheet | dict[str, tuple[Shim, Array]]) -> None:
-        if isinstance(item, _Sheet):
-            self._sheet, self._done, self._montage = item, [], None
-            fill_combo(
-                self.method, {method: METHOD_NAMES[method] for method in item.methods}, item.methods[-1]
-            )
-        else:
-            self._done.append(item)
-        self.refresh()
-
-    def _follow(self, names: frozenset[str]) -> None:
-        sheet = self._sheet
-        if names & {"maps", "roi"} or (
-            sheet and sheet.project.where.axis != self._workspace.project.where.axis
-        ):
-            self._lane.cancel()
-            self._sheet, self._done, self._montage = None, [], None
-        self.refresh()
-
-    def _open_tile(self, point: Point) -> None:
+    def _go_to_tile(self, point: Point) -> None:
         tile = self._montage.tile_at(self._link.cell(point)) if self._montage else None
         if self._sheet is not None and tile is not None:
-            self.shim_wanted.emit(self._sheet.slices[tile])
+            self._workspace.change(where=self._sheet.slices[tile])
+
+    def _go_to_point(self, pick: tuple[Choice, Slice]) -> None:
+        self._workspace.change(where=pick[1])
+        self._selection.select(pick[0])
+
+    def _open_slice(self) -> None:
+        """In Compare, beside a run of both methods."""
+        design, where = self._selection.design(), self._workspace.project.where
+        shims = [shim for shim in design.shims if shim.slice == where.index]
+        self._workspace.change(whole_roi=False)
+        self._context.solvers.run(Kind.SHIM, instant=True)
+        if shims and design.method is Method.BEST:
+            self._workspace.store(
+                [Design(replace(design.task, kind=Kind.SHIM, scope=where), design.method, (shims[0],))]
+            )
+        self._selection.select(Choice(Kind.SHIM, design.method))
 
     def redraw(self) -> None:
-        sheet, done = self._sheet, self._done
-        for method, card in self.cards.items():
-            card.setVisible(method in (sheet.methods if sheet else _USUAL))
-            card.set_look(METHOD_COLOURS[method])
-        if sheet is None or not done:
-            self.status.setText(_HINT)
-            self.figure.show_message("")
-            for method, card in self.cards.items():
-                card.views[0].labels, card.views[0].message = (
-                    (),
-                    "Press Run (F5)." * (method == "exact" and not sheet),
-                )
-                card.views[0].set_values(None)
-                card.figures.show_cells([])
+        project, selected = self._workspace.project, self._selection.choice
+        choices = [selected if selected.kind is Kind.SLICES and selected.kept else _USUAL[0], *_USUAL[1:]]
+        found = {choice: project.find(choice) for choice in choices}
+        designs = {
+            choice: each for choice, each in found.items() if each and each.task.axis == project.where.axis
+        }
+        if self._sheet is not None and self._sheet.designs == designs:
+            self._lane.cancel()
+            self._draw(choices, self._sheet)
+        elif designs:
+            self._lane.submit(
+                lambda: self._tiler.sheet(designs), lambda sheet: self._draw(choices, sheet), patience=1.0
+            )
+        else:
+            self._lane.cancel()
+            self._draw(choices, None)
+
+    def _draw(self, choices: list[Choice], sheet: Sheet | None) -> None:
+        new, self._sheet, self._choices = sheet is not self._sheet, sheet, choices
+        designs = sheet.designs if sheet else {}
+        self.cards[-1].setVisible(choices[-1] in designs or choices[-1] == self._selection.choice)
+        self.status.setText(self._status(sheet) if sheet else _HINT)
+        if sheet is not None:
+            self._lay_out(sheet)
+        for choice, title, card in zip(choices, self._titles, self.cards, strict=True):
+            title.setText(self._selection.name(choice))
+            card.set_look(colour_of(choice), choice == self._selection.choice)
+            self._draw_card(choice, card, sheet)
+        if new or sheet is None:
+            series = [self._series(choice, design) for choice, design in designs.items()]
+            self.figure.show_figure(Figure([[Panel("", "Slice", "CoV (%)", series)]] if series else []))
+
+    def _series(self, choice: Choice, design: Design) -> Series:
+        slices = [Slice(shim.slice or 0, shim.axis) for shim in design.shims]
+        covs, picks = [100 * shim.metrics.cov for shim in design.shims], [(choice, where) for where in slices]
+        return Series(
+            [where.index for where in slices],
+            covs,
+            colour_of(choice),
+            self._selection.name(choice),
+            "marked",
+            picks,
+        )
+
+    def _status(self, sheet: Sheet) -> str:
+        done = min(len(design.parts) for design in sheet.designs.values())
+        text = f"{done} of {len(sheet.slices)} slices. Click one for its weights; double-click to open it."
+        return text + f" Skipped as empty: {ranges_text(sheet.skipped)}." * bool(sheet.skipped)
+
+    def _lay_out(self, sheet: Sheet) -> None:
+        columns, view = sum(not card.isHidden() for card in self.cards), self.cards[0].views[0]
+        aspect = (self.width() - 70) / columns / max(view.height(), 1)
+        shape = next(iter(sheet.tiles.values()))[0].shape
+        self._montage = montage = Montage(shape, sheet.spacing, len(sheet.slices), aspect)
+        self._link.simulated = self._workspace.project.dataset.maps.simulated
+        if montage.layout != self._link.layout:
+            self._link.set_layout(montage.layout)
+        self._link.sketch = QPainterPath()
+        if (where := self._workspace.project.where) in sheet.slices:
+            top, left = montage.corner(sheet.slices.index(where))
+            self._link.sketch.addRect(QRectF(left, top, shape[1] + 1, shape[0] + 1))
+
+    def _draw_card(self, choice: Choice, card: MapCard, sheet: Sheet | None) -> None:
+        view, solvers = card.views[0], self._context.solvers
+        if sheet is None or self._montage is None or choice not in sheet.designs:
+            view.labels, view.banner = (), ""
+            view.message = (
+                "It was made for another plane."
+                if choice.kept
+                else solvers.why_none(choice) * (choice == self._selection.choice)
+            )
+            view.set_values(None)
+            card.figures.show_cells([])
             return
-        self.status.setText(self._status(sheet))
-        self._show_montages(sheet)
-        slices, indices = sheet.slices[: len(done)], [where.index for where in sheet.slices[: len(done)]]
-        series = [
-            method_series(m, indices, [100 * each[m][0].metrics.cov for each in done], "marked", slices)
-            for m in sheet.methods
-        ]
-        self.figure.show_figure(Figure([[Panel("", "Slice", "CoV (%)", series)]]))
-
-    def _status(self, sheet: _Sheet) -> str:
-        text = f"{len(self._done)} of {len(sheet.slices)} slices; click one to open it."
-        if sheet.skipped:
-            text += f" Skipped as empty: {ranges_text(sheet.skipped)}."
-        return text + " Out of date." * (not same_problem(sheet.project, self._workspace.project))
-
-    def _show_montages(self, sheet: _Sheet) -> None:
-        if self._montage is None:
-            view, layout = (
-                self.cards["cp"].views[0],
-                Layout.of(sheet.project.dataset.maps.grid, sheet.project.where.axis),
-            )
-            aspect = (self.width() - 70) / len(sheet.methods) / max(view.height(), 1)
-            self._montage = Montage(self._done[0]["cp"][1].shape, layout.spacing, len(sheet.slices), aspect)
-            self._link.simulated = sheet.project.dataset.maps.simulated
-            self._link.set_layout(self._montage.layout)
-        every = 1 + len(sheet.slices) // 80
-        labels = [
-            (self._montage.corner(tile), str(where.index))
-            for tile, where in enumerate(sheet.slices)
-            if tile % every == 0
-        ]
-        for method in sheet.methods:
-            card, measured = self.cards[method], [each[method][0].metrics for each in self._done]
-            card.views[0].labels, card.views[0].message = labels, ""
-            card.views[0].set_values(self._montage.join(each[method][1] for each in self._done), MAGNITUDE)
-            nulls = sum(len(metrics.nulls) for metrics in measured)
-            card.figures.show_cells(
-                [("CoV", f"{np.mean([metrics.cov for metrics in measured]):.1%}"), ("Nulls", str(nulls))]
-            )
+        design, every = sheet.designs[choice], 1 + len(sheet.slices) // 80
+        view.labels = [
+            (self._montage.corner(tile), str(where.index)) for tile, where in enumerate(sheet.slices)
+        ][::every]
+        view.message, view.banner = "", solvers.remark(design, self._workspace.project)
+        view.set_values(self._montage.join(sheet.tiles[choice]), MAGNITUDE)
+        measured = [shim.metrics for shim in design.shims]
+        card.figures.show_cells(
+            [
+                ("CoV", f"{np.mean([each.cov for each in measured]):.1%}"),
+                ("Nulls", str(sum(len(each.nulls) for each in measured))),
+            ]
+        )

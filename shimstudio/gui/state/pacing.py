@@ -1,17 +1,16 @@
 """Both methods from one start, slowed down for the eye. This runs on a worker thread."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint, report
-from shimstudio.design.designer import Designer
-from shimstudio.design.region import Region
-from shimstudio.project.project import Project
-from shimstudio.solver.gs import Run, Solve
+from shimstudio.design.course import Course
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.shim import Shim
+from shimstudio.design.task import Method, Task
+from shimstudio.project.design import Design
 
-RACERS = ("exact", "inexact")
 _FRAME = 1 / 30
 
 
@@ -52,48 +51,28 @@ class Pacer:
                 return asked
 
 
-@dataclass(frozen=True, eq=False)
-class Race:
-    """The runs so far, and once they have ended each one's resulting x."""
+def race(task: Task, courses: Mapping[Method, Course[Shim | Pulse]], pacer: Pacer) -> Iterator[list[Design]]:
+    """The designs so far, at most 30 times a second."""
 
-    project: Project
-    region: Region
-    runs: dict[str, Run]
-    total: int
-    results: dict[str, Array] | None = None
+    def over() -> bool:
+        return all(course.done for course in courses.values())
 
-    @property
-    def steps(self) -> int:
-        return max(run.steps for run in self.runs.values())
-
-    def x(self, method: str, iteration: int | None = None) -> Array:
-        """At an iteration, or else the newest."""
-        if iteration is None and self.results is not None:
-            return self.results[method]
-        run = self.runs[method]
-        return run.x[-1 if iteration is None else min(iteration, run.steps)]
-
-
-def race(project: Project, designer: Designer, start: Array | None, pacer: Pacer) -> Iterator[Race]:
-    """Every iteration, in batches of at most 30 a second."""
-    x = designer.start(project.settings, start)
-    solves = {method: Solve(designer.problem, x, project.settings, method == "inexact") for method in RACERS}
     steps = goal = 0
-    while not all(solve.done for solve in solves.values()):
-        total = max(solve.total for solve in solves.values())
+    stride = min(course.stride for course in courses.values())
+    while True:
+        total = max(course.total for course in courses.values())
         if steps >= goal:
-            goal = min(total, steps + pacer.allowance(total))
+            goal = steps + (pacer.allowance(total) if total else 1)
         deadline = time.monotonic() + _FRAME
-        while steps < goal and time.monotonic() < deadline:
-            count = min(goal - steps, designer.problem.steps_per_call)
+        while steps < goal and time.monotonic() < deadline and not over():
+            count = min(goal - steps, stride)
             steps += count
-            for solve in solves.values():
-                solve.advance(count)
-        report("Solving", steps, total)
-        if not all(solve.done for solve in solves.values()):
-            yield Race(
-                project, designer.region, {name: solve.record() for name, solve in solves.items()}, total
-            )
-    ends = {name: designer.conclude(solve) for name, solve in solves.items()}
-    runs, results = {name: end[1] for name, end in ends.items()}, {name: end[0] for name, end in ends.items()}
-    yield Race(project, designer.region, runs, max(run.steps for run in runs.values()), results)
+            for course in courses.values():
+                course.advance(count)
+        report("Solving", min(steps, total), total)
+        states = {method: course.now() for method, course in courses.items()}
+        yield [
+            Design(task, method, (part,), run, courses[method].done) for method, (part, run) in states.items()
+        ]
+        if over():
+            return

@@ -1,20 +1,55 @@
 """The open project, with its undo history."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
+from shimstudio._base.arrays import Array
+from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.task import Kind, Method
 from shimstudio.fields.geometry import Grid, Slice
-from shimstudio.fields.maps import Dataset, FieldMaps
-from shimstudio.project.project import Project
+from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
+from shimstudio.project import store
+from shimstudio.project.design import Design
+from shimstudio.project.project import Hand, Project
+from shimstudio.solver.settings import Settings
 
-_DATASET_FIELDS = ("maps", "roi", "b0", "sar", "notes", "warnings")
-EVERYTHING = frozenset({*_DATASET_FIELDS, *(field.name for field in fields(Project))})
+
+class Changes(TypedDict, total=False):
+    """The fields of the dataset, then those of the project."""
+
+    maps: FieldMaps
+    roi: Array
+    b0: Array | None
+    sar: SarMatrices | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    where: Slice
+    hand: Hand
+    whole_roi: bool
+    start_from_hand: bool
+    target: float | None
+    null_threshold: float
+    settings: Settings
+    limits: Limits
+    spokes: SpokesSettings
+    spectral: SpectralSettings
+    hardware: WaveformSettings
+    results: tuple[Design, ...]
+    by_hand: tuple[Design, ...]
+    kept: tuple[Design, ...]
+
+
+_DATASET_FIELDS = frozenset(field.name for field in fields(Dataset))
+# Another project was opened.
+EVERYTHING = frozenset(Changes.__annotations__)
+DESIGNS = frozenset({"results", "by_hand", "kept"})
 
 
 def _value(project: Project, name: str) -> Any:
@@ -45,7 +80,7 @@ class _Edit(QUndoCommand):
             roi = project.dataset.roi
             flips = np.unpackbits(np.frombuffer(zlib.decompress(self._flips), np.uint8), count=roi.size)
             # Going back to the slice shows what is being undone.
-            changes = changes | {"roi": roi ^ flips.reshape(roi.shape).view(bool), "where": self._where}
+            changes = {"where": self._where} | changes | {"roi": roi ^ flips.reshape(roi.shape).view(bool)}
         self._workspace.change(**changes)
 
     def redo(self) -> None:
@@ -57,6 +92,7 @@ class _Edit(QUndoCommand):
 class Workspace(QObject):
     """`changed` carries the names of the fields that changed, of the project or of its dataset."""
 
+    opened = Signal()
     changed = Signal(object)
     saved_state_changed = Signal()
 
@@ -66,35 +102,54 @@ class Workspace(QObject):
         self.project = Project.of(Dataset(nothing, nothing.usable))
         self.loaded = self.modified = False
         self.path: Path | None = None
+        self.sources: Sequence[str | Path] = ()  # What the maps were read from; a project has none.
         self.history = QUndoStack(self)
         self._gesture: dict[str, Any] = {}
         self._gesture_text = ""
 
-    def open(self, project: Project, path: Path | None = None) -> None:
+    def open(self, project: Project, path: Path | None = None, sources: Sequence[str | Path] = ()) -> None:
+        self.sources = sources
         self._gesture = {}
         self.history.clear()
         self.project, self.loaded = project, True
         self.mark_saved(path)
+        self.opened.emit()
         self.changed.emit(EVERYTHING)
+
+    @property
+    def name(self) -> str:
+        return self.path.name if self.path else self.project.dataset.maps.title
 
     def mark_saved(self, path: Path | None, modified: bool = False) -> None:
         self.path, self.modified = path, modified
         self.saved_state_changed.emit()
 
-    def change(self, **changes: Any) -> None:
+    def store(self, designs: Sequence[Design], instead_of: Sequence[Design] = ()) -> None:
+        """What takes a moment to make again is no reason to ask about saving."""
+        slow = any(
+            design.method is Method.BEST or (self.path and design.task.kind is not Kind.SHIM)
+            for design in designs
+        )
+        if slow and not self.modified:
+            self.mark_saved(self.path, modified=True)
+        self.change(results=store.added(self.project.results, designs, instead_of))
+
+    def change(self, **wanted: Unpack[Changes]) -> None:
         """Without an undo step."""
-        changes = {name: new for name, new in changes.items() if _differs(_value(self.project, name), new)}
+        changes: dict[str, Any] = {
+            name: new for name, new in wanted.items() if _differs(_value(self.project, name), new)
+        }
         if not changes or not self.loaded:
             return
         names = frozenset(changes)
         if own := {name: changes.pop(name) for name in names.intersection(_DATASET_FIELDS)}:
             changes["dataset"] = replace(self.project.dataset, **own)
         self.project = replace(self.project, **changes)
-        if names != {"where"} and not self.modified:
+        if names - {"where", "results"} and not self.modified:
             self.mark_saved(self.path, modified=True)
         self.changed.emit(names)
 
-    def preview(self, text: str, **changes: Any) -> None:
+    def preview(self, text: str, **changes: Unpack[Changes]) -> None:
         """Part of a gesture, which `commit` makes one undo step."""
         if text != self._gesture_text:
             self.commit()
@@ -109,7 +164,7 @@ class Workspace(QObject):
         if any(_differs(old, _value(self.project, name)) for name, old in before.items()):
             self.history.push(_Edit(self._gesture_text, self, before))
 
-    def edit(self, text: str, **changes: Any) -> None:
+    def edit(self, text: str, **changes: Unpack[Changes]) -> None:
         self.commit()
         self.preview(text, **changes)
         self.commit()

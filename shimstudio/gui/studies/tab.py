@@ -7,11 +7,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox
 
 from shimstudio._base.errors import InputError
-from shimstudio.gui.files.exports import PICTURE_KINDS, Exports
-from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.saver import PICTURE_KINDS
 from shimstudio.gui.shell.tab import Tab
-from shimstudio.gui.state.jobs import Jobs
-from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.studies.picks import open_pick
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.forms import Field, NumberBox
 from shimstudio.gui.widgets.layouts import column, combo, label, row
@@ -44,9 +43,10 @@ def _drawn(result: StudyResult) -> Drawn:
 
 
 class StudiesTab(Tab):
-    def __init__(self, workspace: Workspace, commands: Commands, jobs: Jobs, exports: Exports) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._workspace, self._exports = workspace, exports
+        workspace, commands, jobs = context.workspace, context.commands, context.jobs
+        self._workspace, self._saver = workspace, context.saver
         self._lane, self._figure_lane = jobs.lane("Running the study"), jobs.lane()
         self.result: StudyResult | None = None
         self._drawn: Drawn | None = None
@@ -72,7 +72,7 @@ class StudiesTab(Tab):
         self.handlers = {"run": self.run, "export": self._export}
         self.study.activated.connect(self._clear)
         self.trials.refused.connect(commands.refused)
-        self.figure.picked.connect(self.shim_wanted)
+        self.figure.picked.connect(lambda pick: open_pick(context, pick))
         self._lane.changed.connect(self._catch_up)
         workspace.changed.connect(self._follow)
 
@@ -141,7 +141,7 @@ class StudiesTab(Tab):
     def _export(self) -> None:
         if (result := self.result) is None:
             raise InputError("The study has no results yet. Press Run in the Studies tab.")
-        self._exports.write(self._name, {"CSV": ".csv"} | PICTURE_KINDS, lambda path, _: result.save(path))
+        self._saver.write(self._name, {"CSV": ".csv"} | PICTURE_KINDS, lambda path, _: result.save(path))
 
     def redraw(self) -> None:
         self._published.setText(f"Published: {STUDIES[self.study.currentData()].published}")

@@ -6,7 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
-from PySide6.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QGridLayout, QLineEdit, QSlider, QWidget
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QGridLayout,
+    QLineEdit,
+    QSlider,
+    QWidget,
+)
 
 from shimstudio.gui.widgets.layouts import combo, fill_combo, label
 
@@ -44,9 +54,10 @@ class NumberBox(QAbstractSpinBox):
         self.automatic: float = max(field.low, 1)  # Where stepping starts from when unset.
         self.typed_in = False  # Qt clears its own flag before it says that editing has finished.
         self.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.lineEdit().setPlaceholderText(field.unset)
         self.lineEdit().textEdited.connect(self._note_typing)
-        self.editingFinished.connect(self._read)
+        self.editingFinished.connect(self.take_typed)
 
     def sizeHint(self) -> QSize:
         return QSize(self.fontMetrics().horizontalAdvance("0.000123") + 26, super().sizeHint().height())
@@ -70,38 +81,52 @@ class NumberBox(QAbstractSpinBox):
         )
 
     def stepBy(self, steps: int) -> None:
-        self._read()
+        self.take_typed()
         field, value = self._field, self.automatic if self.value is None else self.value
         value = (
             value + steps * field.step if field.step else float(f"{(value or 1e-8) * 10 ** (steps / 10):.2g}")
         )
         self._accept(field.kind(min(max(value, field.low), field.high)))
 
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """A wheel that only passes over the box must not change the task."""
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()
+
     def _note_typing(self) -> None:
         self.typed_in = True
 
-    def _read(self) -> None:
+    def take_typed(self) -> bool:
         if not self.typed_in:
-            return
+            return True
         field, text = self._field, self.text().strip()
         if field.unset and text in ("", field.unset):
             self._accept(None)
-            return
+            return True
         try:
             value = field.kind(text.replace(",", ".").replace("−", "-"))
         except ValueError:
             value = math.nan
         if field.low <= value <= field.high and value != math.inf:
             self._accept(value)
-            return
+            return True
         self.set_value(self.value)
         kind = "a whole number" if field.kind is int else "a number"
         reach = f"from {field.low:g} to {field.high:g}" if field.high < 1e9 else f"of {field.low:g} or more"
         self.refused.emit(f"{field.label} must be {kind} {reach}, not {text!r}.")
+        return False
 
     def _accept(self, value: float | None) -> None:
         self.set_value(value)
         self.edited.emit(value)
+
+
+def finish_typing() -> bool:
+    """Take the number that is being typed, so that a shortcut acts on what is seen. False if refused."""
+    box = QApplication.focusWidget()
+    return box.take_typed() if isinstance(box, NumberBox) else True
 
 
 class Form(QWidget):
@@ -134,6 +159,10 @@ class Form(QWidget):
             else:
                 grid.addWidget(editor, line, first + 1, 1, 2)
             grid.setColumnStretch(first + 1, 1)
+
+    @property
+    def sliding(self) -> bool:
+        return any(slider.isSliderDown() for slider in self.sliders.values())
 
     def _editor(self, field: Field) -> QWidget:
         if isinstance(field.kind, Mapping):

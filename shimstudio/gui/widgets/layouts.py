@@ -9,6 +9,7 @@ from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
     QComboBox,
+    QDockWidget,
     QFrame,
     QHeaderView,
     QLabel,
@@ -159,3 +160,16 @@ def throttled(parent: QObject, function: Callable[[], None], milliseconds: int) 
     timer = QTimer(parent, singleShot=True, interval=milliseconds)
     timer.timeout.connect(function)
     return lambda *_: None if timer.isActive() else timer.start()
+
+
+def reveal(widget: QWidget) -> None:
+    """Open the dock that holds it, scroll to it, and give it the focus."""
+    holder = widget.parentWidget()
+    while holder is not None:
+        if isinstance(holder, QDockWidget):
+            holder.show()
+            holder.raise_()
+        elif isinstance(holder, QScrollArea):
+            holder.ensureWidgetVisible(widget)
+        holder = holder.parentWidget()
+    widget.setFocus()

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen
+from PySide6.QtCore import QRectF, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from shimstudio.analysis.metrics import Metrics
@@ -76,6 +76,8 @@ class Figures(QWidget):
 
 
 class MapCard(QWidget):
+    chosen = Signal()
+
     def __init__(self, heading: Sequence[QWidget], views: Sequence[MapView], lines: int) -> None:
         super().__init__()
         self.views, self.figures = views, Figures(lines)
@@ -89,6 +91,12 @@ class MapCard(QWidget):
         layout.setContentsMargins(4, 8, 4, 4)
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+        for view in views:
+            view.chosen.connect(self.chosen)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.chosen.emit()
 
     def set_look(self, colour: str, selected: bool = False) -> None:
         if (QColor(colour), selected) != (self._colour, self._selected):

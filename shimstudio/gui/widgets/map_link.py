@@ -3,6 +3,8 @@
 Points are (row, column) of the slice as it is shown, with voxel centres at whole numbers.
 """
 
+from typing import Any
+
 import numpy as np
 from PySide6.QtCore import QLineF, QObject, QRectF, Signal
 from PySide6.QtGui import QImage, QPainterPath
@@ -20,6 +22,7 @@ class MapLink(QObject):
     view_changed = Signal()
     overlay_changed = Signal()
     hovered = Signal()
+    inspected = Signal()
     pressed = Signal(object, bool)  # The point, and whether it was the right button.
     dragged = Signal(object)
     released = Signal(object)
@@ -34,6 +37,7 @@ class MapLink(QObject):
         self.simulated = False
         self.cursor: Point | None = None
         self.probe: Point | None = None
+        self.profile: tuple[Point, Point] | None = None  # The line that the inspect tool drew.
         self.brush_radius: float | None = None  # In millimetres.
         self.sketch = QPainterPath()
         self.outline: list[QLineF] = []
@@ -78,6 +82,20 @@ class MapLink(QObject):
     def _look_at(self, window: QRectF) -> None:
         self.window = window
         self.view_changed.emit()
+
+    def inspect(self, point: Point) -> None:
+        if cell := self.cell(point):
+            self.probe = cell
+            self.overlay_changed.emit()
+            self.inspected.emit()
+
+    def as_json(self) -> dict[str, Any]:
+        return {"window": list(self.window.getRect()), "probe": self.probe}  # type: ignore[call-overload]
+
+    def from_json(self, stored: dict[str, Any]) -> None:
+        if (window := QRectF(*map(float, stored["window"]))).isValid():
+            self._look_at(window)
+        self.inspect(stored["probe"])
 
     def hover(self, point: Point | None) -> None:
         self.cursor = point

@@ -15,6 +15,7 @@ from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.map_link import MapLink
 
 _BACKGROUND, _INK, _NULL, _SKETCH = "#14161a", "#d5d9e0", "#ff4d4d", "#ffd34d"
+_WARNING = "#f5b93c"
 _ALIGN = Qt.AlignmentFlag
 _WHEEL_NOTCH = 120
 
@@ -26,7 +27,10 @@ def _pen(colour: str, width: float = 1.0) -> QPen:
 
 
 class MapView(pg.GraphicsView):
-    """`nulls` get a ring and `dots` a dot; `labels` are texts at points; `message` lies across the map."""
+    """`nulls` get a ring and `dots` a dot; `labels` are texts at points; `message` lies across the map.
+
+    A `banner` is a warning along its top.
+    """
 
     chosen = Signal()
 
@@ -37,7 +41,7 @@ class MapView(pg.GraphicsView):
         self.nulls: Sequence[Point] = ()
         self.dots: Sequence[Point] = ()
         self.labels: Sequence[tuple[Point, str]] = ()
-        self.message = self.corner = ""
+        self.message = self.corner = self.banner = ""
         self._box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
         self._image = pg.ImageItem(axisOrder="row-major")
         self._image.setPos(-0.5, -0.5)
@@ -126,6 +130,13 @@ class MapView(pg.GraphicsView):
     def _draw_text(self, painter: QPainter) -> None:
         frame, font = QRectF(self.viewport().rect()).adjusted(4, 2, -4, -2), self.font()
         painter.setFont(font)
+        if self.banner:
+            flags = _ALIGN.AlignHCenter | _ALIGN.AlignTop | Qt.TextFlag.TextWordWrap
+            height = painter.boundingRect(frame, flags, self.banner).height() + 5
+            painter.fillRect(QRectF(0, 0, self.width(), height), QColor(_WARNING))
+            painter.setPen(QColor(_BACKGROUND))
+            painter.drawText(frame, flags, self.banner)
+            frame.setTop(height + 1)
         if self.message:
             flags = _ALIGN.AlignCenter | Qt.TextFlag.TextWordWrap
             needed = painter.boundingRect(frame.adjusted(14, 0, -14, 0), flags, self.message)
@@ -214,3 +225,12 @@ class MapView(pg.GraphicsView):
 
     def leaveEvent(self, event: QEvent) -> None:
         self._link.hover(None)
+
+
+def show_anatomy(view: MapView, strength: Array, message: str) -> None:
+    """With nothing else to show, a grey image of the field's strength still lets an ROI be drawn."""
+    view.message, view.nulls, view.dots = message, (), ()
+    view.corner = view.banner = ""
+    view.set_values(
+        strength, Scale(0, float(np.percentile(np.nan_to_num(strength), 99.5)) or 1.0, "", "grey")
+    )

@@ -21,10 +21,25 @@ class Tinted(QWidget):
             painter.fillRect(QRectF(0, 0, 3, self.height()), self._colour)
 
 
+class Banner(Tinted):
+    """Stays as long as what it says is true. Its buttons offer the cures."""
+
+    def __init__(self, *buttons: QWidget) -> None:
+        super().__init__(YELLOW)
+        self.label = label(wrap=True, bold=True)
+        self.setLayout(row((self.label, 1), *buttons, margin=5))
+        self.hide()
+
+    def tell(self, text: str) -> None:
+        self.label.setText(text)
+        self.setVisible(bool(text))
+
+
 class Notice(Tinted):
     def __init__(self) -> None:
         super().__init__(YELLOW)
         self._label = label(wrap=True)
+        self._warning, self._refusing = "", False
         self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         close = QToolButton()
         close.setText("Dismiss")
@@ -38,5 +53,20 @@ class Notice(Tinted):
         return self._label.text()
 
     def tell(self, text: str) -> None:
+        """A warning stays until it is dismissed."""
+        self._warning = text
+        self._show(text)
+
+    def refuse(self, text: str) -> None:
+        """A refusal stays until the user does something else."""
+        self._refusing = True
+        self._show(text)
+
+    def move_on(self) -> None:
+        if self._refusing:
+            self._refusing = False
+            self._show(self._warning)
+
+    def _show(self, text: str) -> None:
         self._label.setText(with_way_to_controls(text))
         self.setVisible(bool(text))

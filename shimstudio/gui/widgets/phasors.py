@@ -3,7 +3,7 @@
 import cmath
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen, QWheelEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
@@ -11,6 +11,8 @@ from shimstudio._base.arrays import Array
 from shimstudio.writers.figure import GREY, channel_colours
 
 _ROLE = QPalette.ColorRole
+_HANDLE = 9
+_MOST_NUMBERED = 12
 
 
 def _disc(painter: QPainter, centre: QPointF, radius: float, text: str, fill: QColor, rim: QPen) -> None:
@@ -33,16 +35,20 @@ class PhasorDial(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._weights: Array = np.ones(1, complex)
+        self.weights: Array = np.ones(1, complex)
         self._locked: frozenset[int] = frozenset()
         self._off: frozenset[int] = frozenset()
-        self._reach, self._dragging, self.channel = 1.0, False, 0
+        self._reach, self.channel = 1.0, 0
+        self._dragging = self._moved = self._was_selected = False
+        self._grip, self._hovered = QPointF(), -1
+        self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setMinimumSize(130, 130)
         self.setAccessibleName("Phasor dial")
         self.setToolTip(
             "Drag a handle to set that channel's amplitude and phase; with Shift, its phase alone.\n"
+            "Where handles overlap, click again for the next one.\n"
             "The wheel and ← → turn the selected channel, ↑ ↓ scale it, and Space selects the next."
         )
 
@@ -50,9 +56,9 @@ class PhasorDial(QWidget):
         return QSize(170, 170)
 
     def show_weights(self, weights: Array, locked: frozenset[int], off: frozenset[int]) -> None:
-        self._weights, self._locked, self._off = weights, locked, off
+        self.weights, self._locked, self._off = weights, locked, off
         if not self._dragging:  # The scale must not move under the mouse.
-            self._reach = 1.2 * float(np.abs(weights).max()) or 1.0
+            self._reach = 1.2 * float(np.abs(weights).max(initial=0)) or 1.0
         self.update()
 
     @property
@@ -70,7 +76,7 @@ class PhasorDial(QWidget):
         return complex(offset.x(), -offset.y())
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        palette, centre, count = self.palette(), self.position_of(0), len(self._weights)
+        palette, centre, count = self.palette(), self.position_of(0), len(self.weights)
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(palette.color(_ROLE.Highlight if self.hasFocus() else _ROLE.Mid))
@@ -82,47 +88,71 @@ class PhasorDial(QWidget):
                 painter.drawLine(self.position_of(-axis * self._reach), self.position_of(axis * self._reach))
             painter.setPen(palette.color(_ROLE.PlaceholderText))
             painter.drawText(self.position_of(self._reach) + QPointF(3, 4), "0°")
-            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignBottom, f"rim\n{self._reach:.3g}")
+            if count:
+                painter.drawText(self.rect(), Qt.AlignmentFlag.AlignBottom, f"rim\n{self._reach:.3g}")
             colours = [
                 QColor(GREY if c in self._off else name) for c, name in enumerate(channel_colours(count))
             ]
-            for channel, weight in enumerate(self._weights):
-                painter.setPen(QPen(colours[channel], 1.5))
-                painter.drawLine(centre, self.position_of(weight))
-            for channel in sorted(range(count), key=lambda c: c == self.channel):
+            for channel, weight in enumerate(self.weights):
+                if count <= _MOST_NUMBERED or channel == self.channel:
+                    painter.setPen(QPen(colours[channel], 1.5))
+                    painter.drawLine(centre, self.position_of(weight))
+            for channel in sorted(range(count), key=lambda c: (c == self.channel, c == self._hovered)):
                 rim = QPen(palette.color(_ROLE.Text if channel == self.channel else _ROLE.Base), 1.5)
                 if channel in self._locked:
                     rim = QPen(palette.color(_ROLE.Text), 2, Qt.PenStyle.DotLine)
-                place = self.position_of(self._weights[channel])
-                _disc(
-                    painter,
-                    place,
-                    9 if count <= 16 else 7,
-                    str(channel + 1),
-                    colours[channel].lighter(120),
-                    rim,
-                )
+                numbered = self._roomy or channel in (self.channel, self._hovered)
+                place, text = self.position_of(self.weights[channel]), str(channel + 1) * numbered
+                _disc(painter, place, _HANDLE if numbered else 4, text, colours[channel].lighter(120), rim)
+
+    @property
+    def _roomy(self) -> bool:
+        """Otherwise most handles are dots, which hide each other less."""
+        return len(self.weights) <= max(_MOST_NUMBERED, self._radius / 5)
+
+    def _under(self, position: QPointF) -> list[int]:
+        """The handles within reach of the mouse, nearest first."""
+        pixels = np.abs(self.weights - self._weight_at(position)) * (self._radius / self._reach)
+        return [int(channel) for channel in np.argsort(pixels) if pixels[channel] < 1.5 * _HANDLE]
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        pixels = np.abs(self._weights - self._weight_at(event.position())) * (self._radius / self._reach)
+        near = self._under(event.position())
+        if event.button() != Qt.MouseButton.LeftButton or not near:
+            return
         # The selected handle lies on top, and so wins where several overlap.
-        channel = self.channel if pixels[self.channel] < 9 else int(np.argmin(pixels))
-        if event.button() == Qt.MouseButton.LeftButton and pixels[channel] < 18:
-            self._dragging = True
-            self.selected.emit(channel)
+        on_top = (
+            self.channel in near
+            and (self.position_of(self.weights[self.channel]) - event.position()).manhattanLength()
+            < 1.3 * _HANDLE
+        )
+        channel = self.channel if on_top else near[0]
+        self._dragging, self._moved, self._was_selected = True, False, on_top
+        self._grip = self.position_of(self.weights[channel]) - event.position()
+        self.selected.emit(channel)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._dragging:
-            amplitude, phase = cmath.polar(self._weight_at(event.position()))
+        if not self._dragging:
+            self._hovered = next(iter(self._under(event.position())), -1)
+            self.update()
+        elif self.channel < len(self.weights):
+            amplitude, phase = cmath.polar(self._weight_at(event.position() + self._grip))
             if event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
-                amplitude = abs(self._weights[self.channel])
+                amplitude = abs(self.weights[self.channel])
+            self._moved = True
             self.turned.emit(self.channel, cmath.rect(min(amplitude, self._reach), phase))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if self._dragging:
-            self._dragging = False
-            self.let_go.emit()
-            self.show_weights(self._weights, self._locked, self._off)
+        if not self._dragging:
+            return
+        self._dragging, near = False, sorted(self._under(event.position()))
+        if self._was_selected and not self._moved and near:
+            self.selected.emit(next((channel for channel in near if channel > self.channel), near[0]))
+        self.let_go.emit()
+        self.show_weights(self.weights, self._locked, self._off)
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self._hovered = -1
+        self.update()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._nudge(event.angleDelta().y() / 24, 0)
@@ -137,12 +167,14 @@ class PhasorDial(QWidget):
         if event.key() in moves:
             self._nudge(*moves[Qt.Key(event.key())])
         elif event.key() == Qt.Key.Key_Space:
-            self.selected.emit((self.channel + 1) % len(self._weights))
+            self.selected.emit((self.channel + 1) % max(len(self.weights), 1))
         else:
             super().keyPressEvent(event)
 
     def _nudge(self, degrees: float, notches: int) -> None:
-        amplitude, phase = cmath.polar(self._weights[self.channel])
+        if self.channel >= len(self.weights):
+            return
+        amplitude, phase = cmath.polar(self.weights[self.channel])
         amplitude = max(0.0, amplitude + notches * self._reach / 30)
         self.turned.emit(self.channel, cmath.rect(amplitude, phase + np.radians(degrees)))
         self.let_go.emit()

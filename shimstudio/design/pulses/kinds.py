@@ -1,0 +1,97 @@
+"""The kinds of pulse. The window, the commands and the API all read this table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import require_choice
+from shimstudio.design.course import Course
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.pulses.spectral import SpectralDesigner
+from shimstudio.design.pulses.spokes import SpokesDesigner
+from shimstudio.design.region import Region
+from shimstudio.design.settings import (
+    METHODS,
+    SPOKES_METHODS,
+    PulseSettings,
+    SpectralSettings,
+    SpokesSettings,
+)
+from shimstudio.design.task import Kind, Task
+from shimstudio.solver.settings import Settings
+
+
+class PulseDesigner(Protocol):
+    """Serves any number of runs, also from several threads."""
+
+    def design(self, method: str, settings: Settings) -> Pulse: ...
+
+    def course(self, method: str, settings: Settings) -> Course[Pulse]: ...
+
+    def measured(self, pulse: Pulse, settings: Settings) -> Pulse:
+        """`pulse` with the figures that its weights give on this designer's region."""
+
+    def moved(self, pulse: Pulse, k: Array, settings: Settings) -> Pulse:
+        """`pulse` with its subpulses at `k`, and its weights solved again."""
+
+
+@dataclass(frozen=True)
+class PulseKind:
+    """`field` holds its settings in a project, and `count` is the one that numbers its subpulses.
+
+    `part` is what it calls a subpulse, and `baseline` the design of the method "cp".
+    """
+
+    kind: Kind
+    title: str
+    settings: type[PulseSettings]
+    field: str
+    count: str
+    designer: Callable[[Task, Region], PulseDesigner]
+    methods: tuple[str, ...]
+    part: str
+    baseline: str
+
+
+PULSE_KINDS = {
+    each.kind: each
+    for each in (
+        PulseKind(
+            Kind.SPOKES,
+            "Spokes",
+            SpokesSettings,
+            "spokes",
+            "spokes",
+            SpokesDesigner,
+            SPOKES_METHODS,
+            "spoke",
+            "CP",
+        ),
+        PulseKind(
+            Kind.SPECTRAL,
+            "Spectral-spatial",
+            SpectralSettings,
+            "spectral",
+            "subpulses",
+            SpectralDesigner,
+            METHODS,
+            "subpulse",
+            "Binomial in CP",
+        ),
+    )
+}
+
+
+def kind_of(own: PulseSettings) -> PulseKind:
+    return next(each for each in PULSE_KINDS.values() if isinstance(own, each.settings))
+
+
+def designer_for(task: Task, region: Region | None = None) -> PulseDesigner:
+    return PULSE_KINDS[task.kind].designer(task, region or task.region())
+
+
+def design_pulse(task: Task, method: str) -> Pulse:
+    kind = PULSE_KINDS[task.kind]
+    require_choice(f"The method for {kind.kind}", method, kind.methods)
+    return designer_for(task).design(method, task.settings)

@@ -1,0 +1,16 @@
+"""The features, in the order of their tabs and menus. Each has `MENUS`, and can `install` itself."""
+
+from shimstudio.gui.channels import feature as channels
+from shimstudio.gui.compare import feature as compare
+from shimstudio.gui.designs import feature as designs
+from shimstudio.gui.files import feature as files
+from shimstudio.gui.hand import feature as hand
+from shimstudio.gui.learn import feature as learn
+from shimstudio.gui.parameters import feature as parameters
+from shimstudio.gui.pulses import feature as pulses
+from shimstudio.gui.roi import feature as roi
+from shimstudio.gui.slices import feature as slices
+from shimstudio.gui.studies import feature as studies
+
+# The ROI's editor lays out the slice, so it must hear of a change before any map does.
+FEATURES = (files, roi, parameters, compare, channels, slices, pulses, studies, hand, designs, learn)

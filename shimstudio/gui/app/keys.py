@@ -1,0 +1,32 @@
+"""Number boxes would keep Ctrl+C and its kin for their own text. The window's commands get them instead."""
+
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QKeyEvent, QKeySequence
+from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QWidget
+
+_KEY = QKeySequence.StandardKey
+
+
+class SharedKeys(QObject):
+    def __init__(self, window: QWidget) -> None:
+        super().__init__(window)
+        self._window = window
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._watch)
+
+    def _watch(self, _old: QWidget | None, new: QWidget | None) -> None:
+        if isinstance(new, QAbstractSpinBox) and new.window() is self._window:
+            new.installEventFilter(self)
+
+    def eventFilter(self, box: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+            return False
+        undoing = (event.matches(_KEY.Undo) or event.matches(_KEY.Redo)) and not getattr(
+            box, "typed_in", False
+        )
+        pasting_weights = event.matches(_KEY.Paste) and len(QApplication.clipboard().text().split()) > 1
+        if event.matches(_KEY.Copy) or undoing or pasting_weights:
+            event.ignore()
+            return True
+        return False

@@ -1,0 +1,42 @@
+"""The list of all designs, and keeping, comparing and restoring them."""
+
+from shimstudio.gui.designs.actions import DesignActions
+from shimstudio.gui.designs.panel import DesignsPanel
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.menus import Command, Menu
+
+_DESIGN = (
+    Command(
+        "keep",
+        "&Keep",
+        "Keep the selected design under a name, whatever is run or changed later",
+        "K",
+        "bookmark-plus-outline",
+    ),
+    Command(
+        "restore",
+        "Rest&ore its task",
+        "Put back the ROI, limits and settings that the selected design was made for",
+        "Ctrl+T",
+        "history",
+        short="Restore",
+    ),
+    Command(
+        "compare_kept",
+        "&Compare two",
+        "Show the two shims marked in the list, and their difference",
+        "",
+        "compare",
+    ),
+    Command("remove_kept", "Re&move", "Remove the kept designs marked in the list", "", "delete-outline"),
+)
+MENUS = (Menu("&Design", _DESIGN),)
+
+
+def install(context: Context) -> None:
+    actions = DesignActions(context)
+    panel = context.panels["Designs"] = DesignsPanel(context, actions)
+    context.commands.on("keep", actions.keep)
+    context.commands.on("restore", actions.restore)
+    context.commands.on("compare_kept", lambda: actions.compare(panel.marked()))
+    context.commands.on("remove_kept", lambda: actions.remove(panel.marked()))

@@ -1,0 +1,101 @@
+"""A design as a row of the list: what it says, and how it is drawn."""
+
+from dataclasses import dataclass, replace
+from html import escape
+
+import numpy as np
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPalette
+from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
+
+from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.gui.widgets.plots import translucent
+from shimstudio.project.design import Design, colour_of
+from shimstudio.writers.figure import YELLOW
+
+_LEFT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft
+_RIGHT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight
+
+
+@dataclass(frozen=True)
+class Row:
+    """Its figures are those of its own task; of several slices, the mean CoV and otherwise the worst."""
+
+    name: str
+    design: Design
+    caveat: str
+
+    @property
+    def state(self) -> str:
+        return (
+            "other slice"
+            if self.caveat.startswith("Made for")
+            else self.caveat.partition(":")[0].lower() or "current"
+        )
+
+    @property
+    def details(self) -> list[str]:
+        measured = [part.metrics for part in self.design.parts]
+        figures = (
+            f"CoV {np.mean([m.cov for m in measured]):.1%}  min {min(m.min_over_mean for m in measured):.0%}"
+        )
+        spent = f"power {max(m.power for m in measured):.3g}"
+        if measured[0].sar is not None:
+            spent += f"  SAR {max(m.sar or 0 for m in measured):.3g}"
+        made = replace(self.design, name="").title
+        return [figures, spent, *[made] * (made not in self.name)]
+
+    @property
+    def tip(self) -> str:
+        lines = [self.name, self.caveat or "Current: made for the task on screen", *self.details]
+        lines += ["Double-click to rename it."] * bool(self.design.kept)
+        lines += [DISCLAIMER] * (self.design.parts[0].metrics.sar is not None)
+        return "<p>" + "<br>".join(map(escape, lines)) + "</p>"
+
+
+class RowPainter(QStyledItemDelegate):
+    def __init__(self, view: QListWidget) -> None:
+        super().__init__(view)
+        self._view = view
+        self.rows: list[Row] = []
+
+    def _small(self) -> QFont:
+        font = self._view.font()
+        font.setPointSizeF(0.88 * font.pointSizeF())
+        return font
+
+    def sizeHint(self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex) -> QSize:
+        lines = len(self.rows[index.row()].details)
+        return QSize(60, self._view.fontMetrics().height() + lines * QFontMetrics(self._small()).height() + 5)
+
+    def paint(
+        self, painter: QPainter, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
+    ) -> None:
+        row, palette, frame = self.rows[index.row()], self._view.palette(), QRect(option.rect)
+        painter.save()
+        if option.state & QStyle.StateFlag.State_Selected:
+            painter.fillRect(frame, translucent(palette.color(QPalette.ColorRole.Highlight).name(), 60))
+        painter.fillRect(
+            frame.left(), frame.top() + 2, 4, frame.height() - 4, QColor(colour_of(row.design.choice))
+        )
+        line = QRect(frame.left() + 9, frame.top() + 2, frame.width() - 12, self._view.fontMetrics().height())
+        painter.setPen(palette.color(QPalette.ColorRole.Text))
+        painter.drawText(
+            line,
+            _LEFT,
+            painter.fontMetrics().elidedText(row.name, Qt.TextElideMode.ElideMiddle, line.width()),
+        )
+        painter.setFont(self._small())
+        metrics = painter.fontMetrics()
+        for number, text in enumerate(row.details):
+            line = QRect(line.left(), line.bottom() + 1, line.width(), metrics.height())
+            painter.setPen(palette.color(QPalette.ColorRole.PlaceholderText))
+            painter.drawText(line, _LEFT, metrics.elidedText(text, Qt.TextElideMode.ElideRight, line.width()))
+            if number == 0 and row.state in ("out of date", "unfinished"):
+                painter.fillRect(
+                    line.adjusted(line.width() - metrics.horizontalAdvance(row.state) - 3, 0, 3, 0),
+                    QColor(YELLOW),
+                )
+                painter.setPen(QColor("black"))
+            painter.drawText(line, _RIGHT, row.state * (number == 0))
+        painter.restore()

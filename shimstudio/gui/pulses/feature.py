@@ -1,0 +1,12 @@
+"""Pulses of every kind."""
+
+from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.gui.pulses.tab import PulseTab
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.menus import tab_menu
+
+MENUS = (tab_menu("Pulse", 4),)
+
+
+def install(context: Context) -> None:
+    context.tabs.add("Pulse", lambda: PulseTab(context), list(PULSE_KINDS))

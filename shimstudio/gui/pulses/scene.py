@@ -1,0 +1,46 @@
+"""From pulses to what their maps show. This runs on a worker thread."""
+
+from dataclasses import dataclass, replace
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
+from shimstudio.design.pulses.kinds import designer_for
+from shimstudio.design.pulses.pulse import Pulse, flip_map
+from shimstudio.project.bench import Bench
+from shimstudio.project.design import Choice, Design, scope_text
+from shimstudio.project.project import Project
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """`pulse` has its figures on the ROI on screen. `maps` are the flip angles of water, and of fat."""
+
+    choice: Choice
+    design: Design | None = None
+    pulse: Pulse | None = None
+    maps: tuple[Array, ...] = ()
+    refusal: str = ""
+
+
+def shown(bench: Bench, project: Project, choice: Choice) -> Shown:
+    design, present = project.find(choice), project.task(choice.kind)
+    if design is None:
+        return Shown(choice)
+    if design.task.scope not in (None, project.where):
+        return Shown(choice, design, refusal=f"This pulse excites {scope_text(design.task)}.")
+    pulse = design.pulse
+    if design.task.region_inputs != present.region_inputs:
+        task = replace(design.task, dataset=project.dataset, target=pulse.metrics.target)
+        try:
+            pulse = replace(
+                designer_for(task, bench.region(task)).measured(pulse, task.settings), costs=pulse.costs
+            )
+        except InputError as error:
+            return Shown(choice, design, refusal=str(error))
+    bands = [0.0] if pulse.fat_shift is None else [0.0, pulse.fat_shift]
+    return Shown(
+        choice,
+        design,
+        pulse,
+        tuple(flip_map(pulse, project.dataset, project.where, hertz) for hertz in bands),
+    )

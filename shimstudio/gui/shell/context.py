@@ -1,0 +1,49 @@
+"""What a feature is given. Features never import each other; they meet here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from PySide6.QtWidgets import QMainWindow, QWidget
+
+from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.shell.saver import Saver
+from shimstudio.gui.shell.tab_set import TabSet
+from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.selection import Selection
+from shimstudio.gui.state.solvers import Solvers
+from shimstudio.gui.state.views import Views
+from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.widgets.map_link import MapLink
+from shimstudio.gui.widgets.notice import Notice
+from shimstudio.project.project import Project
+
+
+class Opener(Protocol):
+    def __call__(
+        self, make: Callable[[], Project], then: Callable[["Context"], object], purpose: str
+    ) -> None:
+        """Open a project in another window, whose title names the `purpose`."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """`panels` go into docks, by their titles, and `strips` above the tabs. `say` is the status bar."""
+
+    window: QMainWindow
+    commands: Commands
+    jobs: Jobs
+    workspace: Workspace
+    selection: Selection
+    solvers: Solvers
+    views: Views
+    link: MapLink
+    tabs: TabSet
+    notice: Notice
+    waiter: Waiter
+    saver: Saver
+    say: Callable[[str], None]
+    open_beside: Opener
+    panels: dict[str, QWidget] = field(default_factory=dict)
+    strips: list[QWidget] = field(default_factory=list)

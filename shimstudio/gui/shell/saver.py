@@ -1,0 +1,43 @@
+"""Asking where a result goes, and writing it there."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from shimstudio.gui.shell import dialogs
+from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.state.workspace import Workspace
+
+ONE_LINE = "Scanner line"
+WEIGHT_KINDS = {
+    "Scanner table": ".txt",
+    ONE_LINE: ".txt",
+    "CSV": ".csv",
+    "JSON": ".json",
+    "MATLAB": ".mat",
+    "NumPy": ".npz",
+}
+PICTURE_KINDS = {"PNG picture": ".png", "SVG drawing": ".svg"}
+
+
+class Saver:
+    def __init__(
+        self, window: QWidget, workspace: Workspace, waiter: Waiter, say: Callable[[str], None]
+    ) -> None:
+        self._window, self._workspace, self._waiter, self._say = window, workspace, waiter, say
+
+    def target(self, what: str, kinds: Mapping[str, str]) -> tuple[Path, str] | None:
+        stem = f"{self._workspace.project.dataset.maps.title} {what}"
+        return dialogs.choose_target(self._window, f"Export {what}", stem, kinds)
+
+    def write(self, what: str, kinds: Mapping[str, str], writer: Callable[[Path, str], object]) -> None:
+        """`writer` gets the path and the kind, off the GUI thread."""
+        target = self.target(what, kinds)
+        if target is not None and self._waiter.write(lambda: writer(*target)):
+            self._say(f"Wrote {what} to {target[0]}")
+
+    def accepts(self, title: str, caveat: str) -> bool:
+        """Nothing that differs from the screen's task leaves without a question."""
+        question = f"{title}\n{caveat}.\n\nThe file would hold it as it was made, not for the present task."
+        return not caveat or dialogs.ask(self._window, question, ("Export it as it is", "Cancel")) != "Cancel"

@@ -1,0 +1,27 @@
+"""A shim for every slice."""
+
+from shimstudio.design.task import Kind
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.dialogs import run_dialog
+from shimstudio.gui.shell.menus import Command, Menu, tab_menu
+from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
+from shimstudio.gui.slices.tab import SlicesTab
+
+_INTERPOLATE = Command(
+    "interpolate", "&Interpolate slices…", "Carry the slices' shims to other slice positions"
+)
+MENUS = (tab_menu("Slices", 3), Menu("&Design", (_INTERPOLATE, None)))
+
+
+def install(context: Context) -> None:
+    lane = context.jobs.lane()
+
+    def interpolate() -> None:
+        context.tabs.show_tab("Slices")
+        design = context.selection.design()
+        run_dialog(
+            InterpolateDialog(context.window, design, context.selection.caveat(design), lane, context.saver)
+        )
+
+    context.tabs.add("Slices", lambda: SlicesTab(context), [Kind.SLICES])
+    context.commands.on("interpolate", interpolate)

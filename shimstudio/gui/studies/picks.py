@@ -1,0 +1,44 @@
+"""Opening the design behind a point of a study."""
+
+from typing import Any
+
+from shimstudio.design.pulses.kinds import kind_of
+from shimstudio.design.settings import Limits, WaveformSettings
+from shimstudio.design.task import Kind
+from shimstudio.fields.geometry import Slice
+from shimstudio.gui.shell.context import Context
+from shimstudio.project.project import Project
+from shimstudio.studies.plan import Pick
+
+
+def open_pick(context: Context, pick: Pick) -> None:
+    """A study knows no limits, so under any, as on other maps, the design gets a window of its own."""
+    project, case = context.workspace.project, pick.case
+    same = (
+        case.dataset is not None
+        and case.dataset.maps is project.dataset.maps
+        and case.dataset.roi is project.dataset.roi
+    )
+    plain = project.limits == Limits() and not project.hand.fixed and project.hardware == WaveformSettings()
+    if same and plain and project.target is None:
+        _repeat(context, pick, case.where)
+    else:
+        context.open_beside(
+            lambda: Project.of(*case.opened()),
+            lambda other: _repeat(other, pick, other.workspace.project.where),
+            "from a study",
+        )
+
+
+def _repeat(context: Context, pick: Pick, where: Slice) -> None:
+    kind = None if pick.pulse is None else kind_of(pick.pulse)
+    own: dict[str, Any] = {kind.field: pick.pulse} if kind else {}
+    context.workspace.edit(
+        "open a study's design",
+        where=where,
+        whole_roi=False,
+        settings=pick.settings,
+        start_from_hand=False,
+        **own,
+    )
+    context.solvers.run(kind.kind if kind else Kind.SHIM, instant=True)

@@ -1,0 +1,121 @@
+"""Measuring designs, and making those that need no solver: the hand, CP, and any iterate of a run."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from threading import Lock
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
+from shimstudio.design.region import Region
+from shimstudio.design.settings import Limits
+from shimstudio.design.shim import Shim, ShimDesigner
+from shimstudio.design.task import RACERS, Kind, Method, Task
+from shimstudio.project.design import Choice, Design
+from shimstudio.project.project import Project
+
+Value = TypeVar("Value")
+HAND, CP, START = (Choice(Kind.SHIM, method) for method in (Method.HAND, Method.CP, Method.START))
+# They exist for every task, and are never stored.
+STANDING = (HAND, CP)
+
+
+class Recent(Generic[Value]):
+    """The last few values that were asked for. Two threads may both make one; neither waits."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._lock = count, Lock()
+        self._values: dict[Hashable, Value] = {}
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        value = self._values.get(key)
+        if value is None:
+            value = make()
+        with self._lock:
+            self._values.pop(key, None)
+            self._values[key] = value
+            if len(self._values) > self._count:
+                del self._values[next(iter(self._values))]
+        return value
+
+    def clear(self) -> None:
+        with self._lock:
+            self._values.clear()
+
+
+def iterate(project: Project, choice: Choice, iteration: int | None) -> tuple[Design, int] | None:
+    """The run and the step in it that a choice stands for, unless that is a design as it is stored."""
+    if choice == START:
+        run = project.find(Choice(Kind.SHIM, Method.EXACT))
+        return None if run is None else (run, 0)
+    if iteration is None or choice.kind is not Kind.SHIM or choice.kept or choice.method not in RACERS:
+        return None
+    design = project.find(choice)
+    return (design, iteration) if design and design.run and iteration < design.run.steps else None
+
+
+class Bench:
+    """Remembers the last regions and figures, so that a knob being turned costs one product."""
+
+    def __init__(self) -> None:
+        self._regions: Recent[tuple[Region, Recent[Metrics]]] = Recent(2)
+
+    def clear(self) -> None:
+        self._regions.clear()
+
+    def _entry(self, task: Task) -> tuple[Region, Recent[Metrics]]:
+        return self._regions.get(tuple(task.region_inputs.values()), lambda: (task.region(), Recent(32)))
+
+    def region(self, task: Task) -> Region:
+        return self._entry(task)[0]
+
+    def measure(self, task: Task, weights: Array, threshold: float = DEFAULT_THRESHOLD) -> Metrics:
+        (region, measured), beta = self._entry(task), task.settings.beta
+        return measured.get(
+            (weights.tobytes(), beta, threshold), lambda: region.measure(weights, beta, threshold)
+        )
+
+    def resolve(self, project: Project, choice: Choice, iteration: int | None = None) -> Design | None:
+        """The design that a choice stands for, with the figures of its own task."""
+        task, threshold = project.task(), project.null_threshold
+        if replayed := iterate(project, choice, iteration):
+            design, step = replayed
+            assert design.run is not None
+            shim = self._shim(design.task, choice.method, design.run.x[step], threshold)
+            if choice == START:
+                return Design(design.task, Method.START, (shim,))
+            shim = replace(shim, costs=design.run.costs[: step + 1])
+            return replace(design, parts=(shim,), run=None, origin=f"iteration {step}")
+        if choice == START:
+            choice = HAND if project.start_from_hand else CP
+        if choice in STANDING:
+            weights = project.hand.weights if choice == HAND else self._cp(task)
+            return Design(task, choice.method, (self._shim(task, choice.method, weights, threshold),))
+        found = project.find(choice)
+        if found is None or choice.kind is not Kind.SHIM or threshold == DEFAULT_THRESHOLD:
+            return found
+        metrics = self.measure(found.task, found.weights, threshold)
+        return replace(found, parts=(replace(found.parts[0], metrics=metrics),))
+
+    def _cp(self, task: Task) -> Array:
+        region = self.region(task)
+        if task.limits == Limits() and not task.fixed:  # The first map must not wait for the solver to load.
+            return region.at_best_amplitude(region.cp, task.settings.beta)
+        return ShimDesigner.of(task, region).design("cp", task.settings).weights
+
+    def _shim(self, task: Task, method: Method, weights: Array, threshold: float) -> Shim:
+        metrics = self.measure(task, weights, threshold)
+        return Shim(
+            weights,
+            metrics,
+            np.array([metrics.cost]),
+            str(method),
+            None if task.scope is None else task.scope.index,
+            task.settings,
+            task.limits,
+            axis=task.axis,
+            locked=tuple(dict(task.fixed)),
+        )

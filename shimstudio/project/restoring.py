@@ -1,0 +1,47 @@
+"""The changes that put a design's task back on the screen."""
+
+from dataclasses import replace
+from typing import Any
+
+from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.design.task import Kind, Task
+from shimstudio.project.project import Hand, Project
+
+
+def going_to(project: Project, task: Task) -> dict[str, Any]:
+    """To the task's slice or plane, and no further."""
+    changes: dict[str, Any] = {}
+    if task.kind is Kind.SHIM:
+        changes["whole_roi"] = task.scope is None
+    if task.scope is not None:
+        changes["where"] = task.scope
+    elif task.kind is Kind.SLICES and task.axis != project.where.axis:
+        changes["where"] = project.dataset.central_slice(task.axis)
+    return changes
+
+
+def restoring(project: Project, task: Task) -> dict[str, Any]:
+    """The task of one slice leaves the ROI of the others as it is."""
+    old, roi = task.dataset, task.dataset.roi
+    if task.scope is not None:
+        roi = project.dataset.roi.copy()
+        roi[task.scope.key] = old.roi[task.scope.key]
+    changes = going_to(project, task) | {"maps": old.maps, "roi": roi, "sar": old.sar}
+    changes |= {"target": task.target, "settings": task.settings}
+    if task.kind.pulsed:
+        return changes | {"b0": old.b0, "hardware": task.hardware, PULSE_KINDS[task.kind].field: task.own}
+    return changes | {
+        "limits": task.limits,
+        "hand": _hand(project.hand, task),
+        "start_from_hand": task.start is not None,
+    }
+
+
+def _hand(hand: Hand, task: Task) -> Hand:
+    if task.start is None and dict(task.fixed) == hand.fixed:
+        return hand
+    off = frozenset(channel for channel, weight in task.fixed if weight == 0)
+    dialled = (hand.dialled if task.start is None else task.start).copy()
+    for channel, weight in task.fixed:
+        dialled[channel] = weight or hand.dialled[channel]
+    return replace(hand, dialled=dialled, locked=frozenset(dict(task.fixed)) - off, off=off)

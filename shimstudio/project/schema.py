@@ -1,0 +1,158 @@
+"""The keys of the project file. They are the format: a class or field may be renamed, and a key may not."""
+
+from typing import Any
+
+from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.nulls import Null
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.shim import Shim
+from shimstudio.design.task import Kind, Method, Task
+from shimstudio.fields.geometry import Grid, Slice
+from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices, Scanner
+from shimstudio.project.codecs import Arrays, ChannelWeight, Codec, Many, Maybe, OneOf, Plain, Record
+from shimstudio.project.design import Design
+from shimstudio.project.project import Hand, Project
+from shimstudio.solver.gs import Run
+from shimstudio.solver.settings import Settings
+
+WHOLE, NUMBER, TRUTH, TEXT, ARRAY = Plain(int), Plain(float), Plain(bool), Plain(str), Arrays()
+OPTIONAL = Maybe(NUMBER)
+
+
+def _each(codec: Codec, keys: str) -> dict[str, Any]:
+    return dict.fromkeys(keys.split(), codec)
+
+
+SLICE = Record(Slice, _each(WHOLE, "index axis"))
+GRID = Record(
+    Grid,
+    {"shape": Many(WHOLE), "affine": ARRAY, "isocentre": Maybe(Many(NUMBER))}
+    | _each(TRUTH, "oriented sized"),
+)
+MAPS = Record(
+    FieldMaps,
+    {"data": ARRAY, "grid": GRID, "simulated": TRUTH, "field_strength": OPTIONAL} | _each(TEXT, "name unit"),
+    "maps",
+)
+SAR = Record(
+    SarMatrices,
+    {"matrices": ARRAY, "power_matrices": Maybe(ARRAY)}
+    | _each(TEXT, "convention name")
+    | _each(OPTIONAL, "limit power_limit"),
+    "sar",
+)
+SCANNER = Record(
+    Scanner, {"coil_weights": Maybe(ARRAY)} | _each(OPTIONAL, "max_volts max_gradient max_slew"), "scanners"
+)
+DATASET = Record(
+    Dataset,
+    {"maps": MAPS, "roi": ARRAY, "b0": Maybe(ARRAY), "sar": Maybe(SAR), "scanner": Maybe(SCANNER)}
+    | _each(Many(TEXT), "notes warnings"),
+    "datasets",
+)
+
+SETTINGS = Record(
+    Settings,
+    {"batchsize": Maybe(WHOLE), "init": TEXT}
+    | _each(WHOLE, "interval iterations refine seed")
+    | _each(NUMBER, "beta tolerance"),
+    "settings",
+)
+LIMITS = Record(
+    Limits, {"phase_only": TRUTH, "goal": TEXT} | _each(OPTIONAL, "max_amplitude max_power max_sar"), "limits"
+)
+HARDWARE = Record(
+    WaveformSettings,
+    {"gradient_axes": TEXT, "flip_rf_phase": TRUTH}
+    | _each(OPTIONAL, "thickness calibration")
+    | _each(NUMBER, "time_bandwidth max_gradient max_slew max_b1 subpulse_duration"),
+    "hardware",
+)
+PULSE_SETTINGS = {
+    "spokes": Record(SpokesSettings, {"spokes": WHOLE, "flip": NUMBER}),
+    "spectral": Record(
+        SpectralSettings,
+        {"subpulses": WHOLE, "field_strength": OPTIONAL}
+        | _each(NUMBER, "flip water_width fat_width water_weight fat_weight"),
+    ),
+}
+TASK = Record(
+    Task,
+    {
+        "kind": Plain(Kind),
+        "dataset": DATASET,
+        "scope": Maybe(SLICE),
+        "axis": WHOLE,
+        "target": OPTIONAL,
+        "settings": SETTINGS,
+        "limits": LIMITS,
+        "fixed": Many(ChannelWeight()),
+        "start": Maybe(ARRAY),
+        "own": Maybe(OneOf(PULSE_SETTINGS)),
+        "hardware": HARDWARE,
+        "guessed": TRUTH,
+    },
+    "tasks",
+)
+
+NULL = Record(Null, {"voxel": Many(WHOLE), "depth": NUMBER} | _each(WHOLE, "size charge"))
+METRICS = Record(
+    Metrics,
+    {"voxels": WHOLE, "sar": OPTIONAL, "nulls": Many(NULL)}
+    | _each(NUMBER, "target cost nrmse cov mean min_over_mean power peak_amplitude"),
+)
+_RESULT: dict[str, Any] = {
+    "weights": ARRAY,
+    "metrics": METRICS,
+    "costs": ARRAY,
+    "method": TEXT,
+    "slice": Maybe(WHOLE),
+    "axis": WHOLE,
+    "seconds": NUMBER,
+}
+SHIM = Record(Shim, _RESULT | {"settings": SETTINGS, "limits": LIMITS, "locked": Many(WHOLE)})
+PULSE = Record(
+    Pulse,
+    _RESULT
+    | {"kind": TEXT, "k": ARRAY, "times": ARRAY, "flip": NUMBER, "seed": WHOLE}
+    | {"hardware": HARDWARE, "uses_b0": TRUTH, "fat_shift": OPTIONAL},
+)
+RUN = Record(
+    Run,
+    {"x": ARRAY, "costs": ARRAY, "limited_from": Maybe(WHOLE)}
+    | _each(WHOLE, "explored interval batchsize rows key"),
+)
+DESIGN = Record(
+    Design,
+    {
+        "task": TASK,
+        "method": Plain(Method),
+        "parts": Many(OneOf({"shim": SHIM, "pulse": PULSE})),
+        "run": Maybe(RUN),
+        "finished": TRUTH,
+        "kept": WHOLE,
+        "name": TEXT,
+        "origin": TEXT,
+    },
+)
+
+HAND = Record(Hand, {"dialled": ARRAY} | _each(Many(WHOLE, frozenset), "locked off"))
+PROJECT = Record(
+    Project,
+    {
+        "dataset": DATASET,
+        "where": SLICE,
+        "hand": HAND,
+        "whole_roi": TRUTH,
+        "start_from_hand": TRUTH,
+        "target": OPTIONAL,
+        "null_threshold": NUMBER,
+        "settings": SETTINGS,
+        "limits": LIMITS,
+        "hardware": HARDWARE,
+        **PULSE_SETTINGS,
+        **_each(Many(DESIGN), "results by_hand kept"),
+        "view": Plain(dict),
+    },
+)

@@ -1,0 +1,207 @@
+"""One store and one selection: what is seen is what is copied, exported and saved."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QKeySequence
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from shimstudio import Settings
+from shimstudio.design.task import Kind
+from shimstudio.gui.app.window import OPEN_WINDOWS
+from shimstudio.writers.weights_writer import scanner_line
+from tests.support import oracle
+from tests.support.user import choose, drag, type_into, wait_until, wheel
+
+
+@pytest.fixture
+def quick(user):
+    user.workspace.change(settings=Settings(iterations=30))
+    return user
+
+
+def drag_a_spoke(user):
+    plot = user.tabs.front.design_page.kspace
+    drag(plot, [plot.position_of(0), (plot.position_of(0) + plot.position_of(1)) / 2])
+    user.settle()
+    return user.selection.design()
+
+
+def test_copy_from_a_number_box_gives_the_selected_design_and_names_it(user):
+    QApplication.clipboard().setText("another subject")
+    box = user.panels["Parameters"].front.editors["beta"]
+    user.do("F5", "Ctrl+B")
+    box.setFocus()
+    QTest.keySequence(box, QKeySequence("Ctrl+C"))
+    assert QApplication.clipboard().text().startswith(scanner_line(user.stored("best").weights))
+    assert user.said.startswith("Copied Best, slice 4")
+
+
+def test_after_turning_the_dial_the_hand_is_copied_and_the_chain_follows(user):
+    user.do("F5")
+    user.compare.pages.show_page("Nulls")
+    user.draw((12, 9))
+    user.do("3")
+    dial, solved = user.panels["Weights"].dial, user.stored("inexact").weights
+    drag(dial, [dial.position_of(solved[0]), dial.position_of(-solved[0])])
+    user.do("Ctrl+C")
+    hand = user.project.hand.weights
+    assert np.count_nonzero(~np.isclose(hand, solved)) == 1
+    assert QApplication.clipboard().text().startswith(scanner_line(hand))
+    assert user.said.startswith("Copied By hand")
+    at_voxel = user.project.dataset.maps.data[user.link.layout.voxel(12, 9, 4)]
+    np.testing.assert_allclose(
+        user.compare.pages.currentWidget().chain.parts, at_voxel * hand / user.scene.target
+    )
+    assert user.stored("inexact").weights is solved
+
+
+def test_a_copy_that_fails_leaves_no_other_weights_behind(user):
+    user.do("F5", "Ctrl+C", "PgUp", "Ctrl+C")
+    assert QApplication.clipboard().text() == ""
+    assert "Nothing was copied" in user.notice.text
+    user.do("F5")
+    assert user.notice.text == ""
+
+
+def test_the_report_gives_each_design_its_own_limit_and_target(user, answers, tmp_path):
+    user.do("Ctrl+B")
+    limit = float(f"{0.6 * user.stored('best').parts[0].metrics.sar:.2g}")
+    user.do("F5")
+    type_into(user.panels["Limits"].limits.editors["max_sar"], str(limit))
+    user.do("Ctrl+B")
+    answers.files.append(tmp_path / "r.html")
+    user.command("export_report")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert f"<td>{limit:g}</td><td>none</td><td>none</td>" in page
+    assert f"<td>Target</td><td>{user.scene.target:.4g} nT" in page
+    assert "Exact GS, slice 4. Out of date: limits changed" in page
+    assert "Best, slice 4. Out of date" not in page
+
+
+def test_best_and_a_dragged_pulse_survive_the_wheel(quick):
+    quick.do("Ctrl+B")
+    best = quick.selection.design()
+    quick.do("Ctrl+4", "F5")
+    dragged, view = drag_a_spoke(quick), quick.tabs.front.design_page.cards[0].views[0]
+    for notches in (1, -1):
+        wheel(view, QPointF(20, 20), notches)
+        quick.settle()
+    assert (dragged.method, quick.selection.design()) == ("hand", dragged)
+    quick.do("Ctrl+1")
+    assert quick.selection.design() is best
+
+
+def test_undo_makes_the_slices_current_again(quick):
+    quick.do("Ctrl+3", "F5")
+    view, design = quick.tabs.front.cards[2].views[0], quick.selection.design()
+    before = view.values
+    quick.do("Ctrl+]")
+    assert view.banner == "Out of date: ROI changed"
+    assert quick.rows()["Inexact GS, each slice"].state == "out of date"
+    np.testing.assert_array_equal(view.values, before)
+    quick.do("Ctrl+Z")
+    assert (view.banner, quick.rows()["Inexact GS, each slice"].state) == ("", "current")
+    assert quick.selection.design() is design
+
+
+def test_a_kept_design_restores_its_task_with_one_click(user):
+    power = user.panels["Limits"].limits.editors["max_power"]
+    type_into(power, "0.3")
+    user.do("Ctrl+[", "Ctrl+B", "K")
+    made_for = user.project.task()
+    type_into(power, "")
+    user.do("Ctrl+]", "Ctrl+]", "N", "PgUp")
+    user.pick("Best, slice 4 #1")
+    assert user.compare.views[0].banner == "Out of date: ROI, limits, start, seed changed"
+    user.command("restore")
+    assert user.project.task().equals(made_for)
+    assert (user.rows()["Best, slice 4 #1"].state, power.text()) == ("current", "0.3")
+
+
+def test_a_project_reopens_as_it_was_left(quick, new_window, answers, tmp_path):
+    quick.do("F5", "Ctrl+B", "K", "P", "Ctrl++", "Ctrl+3", "F5", "Ctrl+4", "F5")
+    drag_a_spoke(quick)
+    answers.files += [tmp_path / "w.shimstudio"] * 2
+    quick.do("Ctrl+S")
+    other = new_window()
+    other.do("Ctrl+O")
+    assert [(row.name, row.state, row.details) for row in other.rows().values()] == [
+        (row.name, row.state, row.details) for row in quick.rows().values()
+    ]
+    assert (other.tabs.front_name, other.link.window, other.compare.mode) == (
+        "Pulse",
+        quick.link.window,
+        "phase",
+    )
+    np.testing.assert_array_equal(other.selection.design().weights, quick.selection.design().weights)
+    other.do("Ctrl+1")
+    assert other.selection.cards == quick.selection.cards
+    np.testing.assert_array_equal(
+        other.compare.cost.curves["inexact"].yData, quick.stored("inexact").run.costs
+    )
+    assert not other.workspace.modified
+
+
+def test_recovery_remembers_the_projects_name(user, new_window, answers, tmp_path):
+    answers.files.append(tmp_path / "knee study")
+    user.do("Ctrl+S", "Ctrl+B")
+    wait_until(lambda: list((tmp_path / ".state" / "recovery").glob("[!.]*.shimstudio")))
+    user.window.files.recovery._lock.unlock()  # As its death would.
+    other = new_window()
+    answers.replies.append("Recover")
+    other.window.start()
+    other.settle()
+    assert "knee study.shimstudio" in answers.asked[-1]
+    assert other.window.windowTitle().startswith("knee study.shimstudio •")
+    assert other.selection.design().method == "best"
+
+
+def test_an_out_of_date_pulse_says_so_is_measured_again_and_asks_before_it_leaves(quick, answers, tmp_path):
+    quick.do("Ctrl+4", "F5")
+    tab, pulse = quick.tabs.front, quick.selection.design().pulse
+    quick.do("Ctrl+]", "Ctrl+]")
+    card, now = tab.design_page.cards[2], np.abs(oracle.small_tip(quick.project.dataset, pulse))
+    assert (
+        card.figures.cells[0]
+        == ("CoV", f"{now.std() / now.mean():.1%}")
+        != ("CoV", f"{pulse.metrics.cov:.1%}")
+    )
+    assert card.views[0].banner == "Out of date: ROI changed"
+    assert tab.banner.isVisible()
+    answers.replies += ["Cancel", "Export it as it is"]
+    answers.files.append(tmp_path / "p.json")
+    quick.do("Ctrl+E")
+    assert not (tmp_path / "p.json").exists()
+    quick.do("Ctrl+E")
+    assert json.loads((tmp_path / "p.json").read_text())["results"][0]["voxels"] == pulse.metrics.voxels
+
+
+def test_the_dial_turns_one_subpulse_of_a_hand_copy(quick):
+    quick.do("Ctrl+4", "F5")
+    panel, solved = quick.panels["Weights"], quick.selection.design()
+    choose(panel.subpulse, "Spoke 2")
+    QTest.keyClick(panel.dial, Qt.Key.Key_Left)
+    quick.settle()
+    changed = quick.selection.design()
+    assert np.argwhere(~np.isclose(changed.weights, solved.weights)).tolist() == [[1, 0]]
+    now = np.abs(oracle.small_tip(quick.project.dataset, changed.pulse))
+    assert changed.pulse.metrics.cov == pytest.approx(now.std() / now.mean())
+    quick.do("Ctrl+Z")
+    assert quick.selection.design() is solved is quick.stored("inexact", Kind.SPOKES)
+
+
+def test_a_studys_window_is_set_off_and_titled_apart(user):
+    user.do("Ctrl+5", "F5")
+    user.workspace.change(limits=replace(user.project.limits, phase_only=True))
+    view = user.tabs.front.figure.views()[0]
+    points = next(series for series in view.panel.series if len(series.picks))
+    for _ in range(2):
+        drag(view, [view.position_of(points, 0)])
+    wait_until(lambda: all(window.context.workspace.loaded for window in OPEN_WINDOWS))
+    assert len({window.windowTitle() for window in OPEN_WINDOWS}) == 3
+    assert len({window.pos().toTuple() for window in OPEN_WINDOWS}) == 3
