@@ -65,6 +65,7 @@ class _Scratch(NamedTuple):
     work: Array
     taken: Array
     batch: Array
+    x: Array
     small: Array
 
 
@@ -91,14 +92,15 @@ class Solve:
             problem.new_work(),
             np.zeros(problem.rows if self._interval else 0, bool),
             np.empty(self._batchsize, np.int64),
-            np.empty((free + 2, free), complex),
+            np.empty(free, complex),
+            problem.new_batch_work(self._batchsize),
         )
         self._history[0] = problem.to_basis(self._start)
         self._costs[0] = self._restart_from(0)
         if problem.rank < free:  # The basis does not see what the start spends on no field.
             self._costs[0] = problem.cost(self._start) / problem.unit**2
-        # A minibatch step is scalar float64 work, which a large batch makes the slower kind.
-        batch_passes = 8 * self._batchsize * free // problem.rows
+        # A minibatch step is float64 work, which a large batch makes the slower kind.
+        batch_passes = 3 * self._batchsize * free // problem.rows
         self._steps_per_call = max(1, problem.steps_per_call // (1 + batch_passes))
 
     @property
@@ -119,7 +121,10 @@ class Solve:
         while self.steps < min(goal, self.total):
             checkpoint()
             exploring = self._inexact and self.steps < self._explored
-            last = min(goal, self.steps + self._steps_per_call, self._explored if exploring else self.total)
+            last = self.steps + self._steps_per_call
+            if exploring and self._interval > 1 and (last + 1) % self._interval == 0:
+                last += 1  # A minibatch step shares its pass with the step before, if one call takes both.
+            last = min(last, goal, self._explored if exploring else self.total)
             tolerance = 0.0 if exploring and self._interval else self._tolerance
             if self._inexact and self.steps == self._explored:
                 self._begin_refinement()

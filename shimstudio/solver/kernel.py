@@ -8,33 +8,37 @@ vectors, so one compilation serves every column count.
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, register_jitable, register_model
 
 from shimstudio._base.arrays import Array
+from shimstudio.solver import tiling
 
-
-def _vector_lanes() -> int:
-    try:
-        return 16 if binding.get_host_cpu_features().get("avx512f") else 8
-    except RuntimeError:
-        return 8
-
-
-LANES = _vector_lanes()
-# Four vectors give enough independent sums to hide the latency of a multiply-add.
-TILE = 4 * LANES
+TILING = tiling.for_numba()
+LANES, VECTORS, SPAN = TILING.lanes, TILING.vectors, TILING.span
+TILE = VECTORS * LANES
 _CACHE_LINE = 16
 # Float32 sums are moved to float64 this often, so that their error does not grow with the ROI.
-_FLUSH_TILES = 32
+_FLUSH_TILES = 128 // VECTORS
+# Floats of each column: the head of a tile is prefetched during the tile before, and the tail just in time.
+_HEAD = TILING.head * _CACHE_LINE
+_TAIL = max(0, 2 * TILE - _HEAD)
+# `work` holds three registers of sums for each column, and then two points. A point is what a pass
+# keeps for one y: a tile of squared errors, the gain, and three weights for each column.
+_GAIN, _WEIGHTS = TILE, TILE + 1
+# A minibatch's Gram matrix is summed in bands of rows, over a panel of the batch that stays in the cache.
+_BAND, _PANEL_ROWS = 4, 48
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
+    # The cache's files take this name, so code for one tiling is never loaded for the arrays of another.
+    function.__qualname__ += "".join(f"_{each}" for each in TILING)
     # Nothing here allocates, so reference counts are off: they would take a tenth of a small step.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
     try:
@@ -44,45 +48,94 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(f"float32x{LANES}")
+    """`count` registers of float32. Each operation is written out for one register after another."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(f"float32x{LANES}x{count}")
+        self.count = count
 
 
-_vector = _VectorType()
-_IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_vector, _register = _VectorType(VECTORS), _VectorType(1)
+_IR_REGISTER = ir.VectorType(ir.FloatType(), LANES)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _IR_VECTOR)
+        super().__init__(manager, front_type, ir.ArrayType(_IR_REGISTER, front_type.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, to: Any, offset: int = 0) -> Any:
+    """To the element of the array args[0] at the flat index args[1] + offset, unchecked."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _IR_VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(builder.gep(data, [args[1]]), [args[1].type(offset)]), to.as_pointer())
 
 
 def _llvm(builder: Any, name: str, *args: Any) -> Any:
-    function_type = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f32")
+    kind = args[0].type
+    name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * len(args)), name)
     return builder.call(function, args)
+
+
+def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(cgutils.int32_t, len(lanes))(lanes))
+
+
+def _broadcast(builder: Any, value: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind(ir.Undefined), value, cgutils.int32_t(0))
+    return _shuffle(builder, first, [0] * kind.count)
+
+
+def _fold(builder: Any, value: Any, width: int) -> Any:
+    """Add the halves of a register until `width` lanes are left."""
+    while (half := value.type.count // 2) >= width:
+        lanes = list(range(2 * half))
+        value = builder.fadd(_shuffle(builder, value, lanes[:half]), _shuffle(builder, value, lanes[half:]))
+    return value
+
+
+def _registers(context: Any, builder: Any, signature: Any, args: Any, count: int, offset: int = 0) -> Any:
+    for at in range(offset, offset + count * LANES, LANES):
+        yield builder.load(_pointer(context, builder, signature, args, _IR_REGISTER, at), align=4)
+
+
+def _lanewise(kind: Any, arity: int, operation: Callable[..., Any]) -> Any:
+    """The signature and code of an intrinsic that applies `operation(builder, *registers)`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        operands = zip(*(cgutils.unpack_tuple(builder, each) for each in args), strict=True)
+        return cgutils.pack_array(builder, [operation(builder, *each) for each in operands])
+
+    return kind(*[kind] * arity), emit
+
+
+def _loading(kind: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(builder, list(_registers(context, builder, signature, args, kind.count)))
+
+    return kind(array, types.intp), emit
 
 
 @intrinsic
 def _load(_typing: Any, array: Any, _index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
-
-    return _vector(array, types.intp), emit
+    return _loading(_vector, array)
 
 
 @intrinsic
-def _store(_typing: Any, array: Any, _index: Any, _value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+def _load_register(_typing: Any, array: Any, _index: Any) -> Any:
+    return _loading(_register, array)
 
-    return types.void(array, types.intp, _vector), emit
+
+@intrinsic
+def _store(_typing: Any, array: Any, _index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for index, each in enumerate(cgutils.unpack_tuple(builder, args[2])):
+            builder.store(
+                each, _pointer(context, builder, signature, args, _IR_REGISTER, index * LANES), align=4
+            )
+
+    return types.void(array, types.intp, value), emit
 
 
 @intrinsic
@@ -90,7 +143,7 @@ def _prefetch(_typing: Any, array: Any, _index: Any) -> Any:
     """Ask for a cache line. An address past the array's end is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        address = _pointer(context, builder, signature, args, cgutils.int8_t)
         function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], function_type)
         read, keep_near, data = map(cgutils.int32_t, (0, 3, 1))
@@ -100,87 +153,199 @@ def _prefetch(_typing: Any, array: Any, _index: Any) -> Any:
 
 
 @intrinsic
+def _item(_typing: Any, array: Any, _index: Any) -> Any:
+    """array.flat[index], without the test for a negative index that would crowd an inner loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, context.get_value_type(array.dtype)))
+
+    return array.dtype(array, types.intp), emit
+
+
+@intrinsic
 def _splat(_typing: Any, _value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_IR_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return cgutils.pack_array(builder, [_broadcast(builder, args[0], _IR_REGISTER)] * VECTORS)
 
     return _vector(types.float32), emit
 
 
 @intrinsic
-def _total(_typing: Any, _value: Any) -> Any:
+def _total(_typing: Any, value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        value, width = args[0], LANES
-        while width > 1:
-            width //= 2
-            order = ir.VectorType(ir.IntType(32), LANES)([(lane + width) % LANES for lane in range(LANES)])
-            value = builder.fadd(value, builder.shuffle_vector(value, value, order))
-        return builder.extract_element(value, ir.IntType(32)(0))
+        summed = reduce(builder.fadd, cgutils.unpack_tuple(builder, args[0]))
+        return builder.extract_element(_fold(builder, summed, 1), cgutils.int32_t(0))
 
-    return types.float32(_vector), emit
+    return types.float32(value), emit
 
 
 @intrinsic
-def _add_product(_typing: Any, _sum: Any, _a: Any, _b: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return _llvm(builder, "fmuladd", args[1], args[2], args[0])
-
-    return _vector(_vector, _vector, _vector), emit
+def _add(_typing: Any, a: Any, _b: Any) -> Any:
+    return _lanewise(a, 2, ir.IRBuilder.fadd)
 
 
 @intrinsic
-def _sub_product(_typing: Any, _sum: Any, _a: Any, _b: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return _llvm(builder, "fmuladd", builder.fneg(args[1]), args[2], args[0])
-
-    return _vector(_vector, _vector, _vector), emit
+def _sub(_typing: Any, a: Any, _b: Any) -> Any:
+    return _lanewise(a, 2, ir.IRBuilder.fsub)
 
 
 @intrinsic
-def _add(_typing: Any, _a: Any, _b: Any) -> Any:
-    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fadd(*args)
+def _mul(_typing: Any, a: Any, _b: Any) -> Any:
+    return _lanewise(a, 2, ir.IRBuilder.fmul)
 
 
 @intrinsic
-def _sub(_typing: Any, _a: Any, _b: Any) -> Any:
-    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fsub(*args)
+def _div(_typing: Any, a: Any, _b: Any) -> Any:
+    return _lanewise(a, 2, ir.IRBuilder.fdiv)
 
 
 @intrinsic
-def _project(_typing: Any, _real: Any, _imag: Any, _target: Any) -> Any:
-    """For m = real + i·imag, return the two parts of target·m/|m|, and |m|."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # The nudge makes 0/|0| = 1 without a branch; m has unit RMS, so it moves nothing else.
-        real = builder.fadd(args[0], _IR_VECTOR([1e-12] * LANES))
-        square = _llvm(builder, "fmuladd", args[1], args[1], _IR_VECTOR([1e-36] * LANES))
-        magnitude = _llvm(builder, "sqrt", _llvm(builder, "fmuladd", real, real, square))
-        factor = builder.fdiv(args[2], magnitude)
-        parts = [builder.fmul(real, factor), builder.fmul(args[1], factor), magnitude]
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(_vector, 3)(_vector, _vector, _vector), emit
+def _sqrt(_typing: Any, a: Any) -> Any:
+    return _lanewise(a, 1, lambda builder, a: _llvm(builder, "sqrt", a))
 
 
-@numba.njit(inline="always")
-def _gather(tiles: Array, at: int, sums: Any, factors: Any) -> Any:
-    """Add a complex product as Gauss's three real ones; the addition runs beside the multipliers."""
-    real, imag = _load(tiles, at), _load(tiles, at + TILE)
-    return (
-        _add_product(sums[0], _add(real, imag), factors[0]),
-        _add_product(sums[1], real, factors[1]),
-        _add_product(sums[2], imag, factors[2]),
+@intrinsic
+def _add_product(_typing: Any, total: Any, _a: Any, _b: Any) -> Any:
+    return _lanewise(total, 3, lambda builder, total, a, b: _llvm(builder, "fmuladd", a, b, total))
+
+
+@intrinsic
+def _sub_product(_typing: Any, total: Any, _a: Any, _b: Any) -> Any:
+    return _lanewise(
+        total, 3, lambda builder, total, a, b: _llvm(builder, "fmuladd", builder.fneg(a), b, total)
     )
 
 
+@intrinsic
+def _gather(_typing: Any, tiles: Any, _at: Any, sums: Any, factors: Any) -> Any:
+    """Add a column times `factors` to `sums`, a complex product as Gauss's three real ones.
+
+    Sums of one register take all of the tile's voxels, and longer ones keep them apart.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        totals, weights = (
+            [cgutils.unpack_tuple(builder, each) for each in cgutils.unpack_tuple(builder, three)]
+            for three in args[2:]
+        )
+        reals, imags = (_registers(context, builder, signature, args, VECTORS, at) for at in (0, TILE))
+        for index, (real, imag) in enumerate(zip(reals, imags, strict=True)):
+            to = index % sums.dtype.count
+            for term, value in ((1, real), (2, imag), (0, builder.fadd(real, imag))):
+                totals[term][to] = _llvm(builder, "fmuladd", value, weights[term][index], totals[term][to])
+        return context.make_tuple(builder, sums, [cgutils.pack_array(builder, each) for each in totals])
+
+    return sums(tiles, types.intp, sums, factors), emit
+
+
+@register_jitable(inline="always")
+def _point_size(columns: int) -> int:
+    return -(-(_WEIGHTS + 3 * columns) // _CACHE_LINE) * _CACHE_LINE
+
+
+def work_size(columns: int) -> int:
+    """The floats of scratch that `sweep` needs."""
+    return 3 * LANES * columns + 2 * _point_size(columns)
+
+
 @numba.njit(inline="always")
-def _misfit(target: Array, at: int, sums: Any, gain: Any, squares: Any) -> Any:
-    """From the sums of Qy, the factors of Qᴴ(b·z), and `squares` with these voxels' errors added."""
+def _misfit(target: Array, at: int, sums: Any, work: Array, point: int) -> Any:
+    """From a tile's sums of Qy/gain, add its squared errors to the point's, and return the factors of b·z."""
+    gain = _splat(_item(work, point + _GAIN))
     wanted = _load(target, at)
-    real, imag, magnitude = _project(_sub(sums[0], sums[2]), _add(sums[0], sums[1]), wanted)
+    # The nudge makes 0/|0| = 1 without a branch; the field has unit RMS, so it moves nothing else.
+    real, imag = _add(_sub(sums[0], sums[2]), _splat(1e-12)), _add(sums[0], sums[1])
+    magnitude = _sqrt(_add_product(_add_product(_splat(1e-36), imag, imag), real, real))
     residual = _sub_product(wanted, gain, magnitude)
-    return (real, _add(imag, real), _sub(imag, real)), _add_product(squares, residual, residual)
+    # In a variable, LLVM would put this sum off until after the back-projection, and crowd its registers.
+    _store(work, point, _add_product(_load(work, point), residual, residual))
+    factor = _div(wanted, magnitude)
+    real, imag = _mul(real, factor), _mul(imag, factor)
+    return real, _add(imag, real), _sub(imag, real)
+
+
+@numba.njit(inline="always")
+def _field(tiles: Array, at: int, columns: int, work: Array, point: int, ahead: int) -> Any:
+    """The three sums of Qy/gain on the tile that starts at `at`."""
+    sums = _splat(0.0), _splat(0.0), _splat(0.0)
+    for c in range(columns):
+        to = point + _WEIGHTS + 3 * c
+        weights = _splat(_item(work, to)), _splat(_item(work, to + 1)), _splat(_item(work, to + 2))
+        sums = _gather(tiles, at + c * 2 * TILE, sums, weights)
+        for line in range(0, _TAIL, _CACHE_LINE):
+            _prefetch(tiles, ahead + c * _TAIL + line)
+    return sums
+
+
+@numba.njit(inline="always")
+def _project_back(tiles: Array, at: int, rank: int, z: Any, work: Array, ahead: int) -> None:
+    """Add Qᴴz on the tile that starts at `at` to the three sums of each column."""
+    for c in range(rank):
+        first, second, third = 3 * c * LANES, (3 * c + 1) * LANES, (3 * c + 2) * LANES
+        sums = _load_register(work, first), _load_register(work, second), _load_register(work, third)
+        sums = _gather(tiles, at + c * 2 * TILE, sums, z)
+        _store(work, first, sums[0])
+        _store(work, second, sums[1])
+        _store(work, third, sums[2])
+        for line in range(0, _HEAD, _CACHE_LINE):
+            _prefetch(tiles, ahead + c * _HEAD + line)
+
+
+@_compiled
+def _set_point(y: Array, columns: int, work: Array, point: int) -> None:
+    norm = float(columns - y.size)
+    for c in range(y.size):
+        norm += y[c].real ** 2 + y[c].imag ** 2
+    # Unit-norm weights keep float32 in range for a start of any size.
+    norm = math.sqrt(norm)
+    inverse = 1.0 / norm if norm > 0 else 0.0
+    work[point + _GAIN] = norm
+    for c in range(columns):
+        weight, to = (y[c] if c < y.size else 1.0 + 0j) * inverse, point + _WEIGHTS + 3 * c
+        work[to] = weight.real
+        work[to + 1] = weight.imag - weight.real
+        work[to + 2] = weight.imag + weight.real
+
+
+@_compiled
+def _sweep_both(
+    tiles: Array, target: Array, rows: int, y: Array, other: Array, back: Array, project: bool, work: Array
+) -> tuple[float, float]:
+    """`sweep`, and in the same reading of Q the misfit of `other`, unless that is empty."""
+    # Neither is ever 0. Saying so spares each tile the code for an empty loop.
+    rank, columns = max(y.size, 1), max(tiles.shape[1], 1)
+    point = 3 * LANES * columns
+    other_point = point + _point_size(columns)
+    _set_point(y, columns, work, point)
+    if other.size:
+        _set_point(other, columns, work, other_point)
+    for c in range(rank):
+        back[c] = 0
+    cost, other_cost, share = 0.0, 0.0, 1.0 / rows
+    for first in range(0, tiles.shape[0], _FLUSH_TILES):
+        for c in range(3 * LANES * rank):
+            work[c] = 0
+        _store(work, point, _splat(0.0))
+        _store(work, other_point, _splat(0.0))
+        for tile in range(first, min(first + _FLUSH_TILES, tiles.shape[0])):
+            at, after = tile * columns * 2 * TILE, (tile + 1) * columns * 2 * TILE
+            field = _field(tiles, at, columns, work, point, at + columns * _HEAD)
+            z = _misfit(target, tile * TILE, field, work, point)
+            if project:
+                _project_back(tiles, at, rank, z, work, after)
+            if other.size:
+                field = _field(tiles, at, columns, work, other_point, after + columns * _HEAD)
+                _misfit(target, tile * TILE, field, work, other_point)
+        cost += _total(_load(work, point))
+        other_cost += _total(_load(work, other_point))
+        if project:
+            for c in range(rank):
+                to = 3 * c * LANES
+                shared = _load_register(work, to)
+                real = _total(_add(shared, _load_register(work, to + 2 * LANES)))
+                imag = _total(_sub(_load_register(work, to + LANES), shared))
+                back[c] += complex(real * share, imag * share)
+    return cost * share, other_cost * share
 
 
 @_compiled
@@ -189,73 +354,31 @@ def sweep(tiles: Array, target: Array, rows: int, y: Array, back: Array, project
 
     A column of Q beyond the length of y is a fixed field, with weight 1.
     """
-    rank, columns = y.size, tiles.shape[1]
-    norm = float(columns - rank)
-    for c in range(rank):
-        norm += y[c].real ** 2 + y[c].imag ** 2
-    # Unit-norm weights keep float32 in range for a start of any size.
-    norm = math.sqrt(norm)
-    inverse = 1.0 / norm if norm > 0 else 0.0
-    weights_at = 3 * LANES * columns
-    for c in range(columns):
-        weight = (y[c] if c < rank else 1.0 + 0j) * inverse
-        work[weights_at + 3 * c] = weight.real
-        work[weights_at + 3 * c + 1] = weight.imag - weight.real
-        work[weights_at + 3 * c + 2] = weight.imag + weight.real
-    for c in range(rank):
-        back[c] = 0
-    zero, gain = _splat(0.0), _splat(norm)
-    cost, share = 0.0, 1.0 / rows
-    for first in range(0, tiles.shape[0], _FLUSH_TILES):
-        for c in range(3 * rank):
-            _store(work, c * LANES, zero)
-        squares = zero
-        for tile in range(first, min(first + _FLUSH_TILES, tiles.shape[0])):
-            m0 = m1 = m2 = m3 = (zero, zero, zero)
-            for c in range(columns):
-                at, to = (tile * columns + c) * 2 * TILE, weights_at + 3 * c
-                weights = _splat(work[to]), _splat(work[to + 1]), _splat(work[to + 2])
-                m0 = _gather(tiles, at, m0, weights)
-                m1 = _gather(tiles, at + LANES, m1, weights)
-                m2 = _gather(tiles, at + 2 * LANES, m2, weights)
-                m3 = _gather(tiles, at + 3 * LANES, m3, weights)
-            z0, squares = _misfit(target, tile * TILE, m0, gain, squares)
-            z1, squares = _misfit(target, tile * TILE + LANES, m1, gain, squares)
-            z2, squares = _misfit(target, tile * TILE + 2 * LANES, m2, gain, squares)
-            z3, squares = _misfit(target, tile * TILE + 3 * LANES, m3, gain, squares)
-            if not project:
-                continue
-            for c in range(rank):
-                at, to = (tile * columns + c) * 2 * TILE, 3 * c * LANES
-                sums = _load(work, to), _load(work, to + LANES), _load(work, to + 2 * LANES)
-                sums = _gather(tiles, at, sums, z0)
-                sums = _gather(tiles, at + LANES, sums, z1)
-                sums = _gather(tiles, at + 2 * LANES, sums, z2)
-                sums = _gather(tiles, at + 3 * LANES, sums, z3)
-                _store(work, to, sums[0])
-                _store(work, to + LANES, sums[1])
-                _store(work, to + 2 * LANES, sums[2])
-                for line in range(0, 2 * TILE, _CACHE_LINE):  # The next tile arrives while the bus is idle.
-                    _prefetch(tiles, at + columns * 2 * TILE + line)
-        cost += _total(squares)
-        if project:
-            for c in range(rank):
-                to = 3 * c * LANES
-                shared = _load(work, to)
-                real = _total(_add(shared, _load(work, to + 2 * LANES)))
-                imag = _total(_sub(_load(work, to + LANES), shared))
-                back[c] += complex(real * share, imag * share)
-    return cost * share
+    return _sweep_both(tiles, target, rows, y, y[:0], back, project, work)[0]
+
+
+@_compiled
+def _evaluate_both(
+    basis: Any, y: Array, other: Array, step: Array, project: bool, work: Array
+) -> tuple[float, float]:
+    cost, other_cost = _sweep_both(basis.tiles, basis.target, basis.rows, y, other, step, project, work)
+    for c in range(y.size):
+        step[c] = (step[c] - basis.fixed_back[c]) * (1.0 / (1.0 + basis.penalty[c]))
+    return cost + _penalty(basis, y), other_cost + _penalty(basis, other)
+
+
+@numba.njit(inline="always")
+def _penalty(basis: Any, y: Array) -> float:
+    total = basis.fixed_penalty
+    for c in range(y.size):
+        total += basis.penalty[c] * (y[c].real ** 2 + y[c].imag ** 2)
+    return total
 
 
 @_compiled
 def evaluate(basis: Any, y: Array, step: Array, project: bool, work: Array) -> float:
     """Return the cost of y, and with `project` set `step` to the exact GS update of y."""
-    cost = sweep(basis.tiles, basis.target, basis.rows, y, step, project, work) + basis.fixed_penalty
-    for c in range(y.size):
-        cost += basis.penalty[c] * (y[c].real ** 2 + y[c].imag ** 2)
-        step[c] = (step[c] - basis.fixed_back[c]) * (1.0 / (1.0 + basis.penalty[c]))
-    return cost
+    return _evaluate_both(basis, y, y[:0], step, project, work)[0]
 
 
 @_compiled
@@ -279,78 +402,231 @@ def draw_rows(key: int, iteration: int, taken: Array, batch: Array) -> None:
         taken[batch[slot]] = False
 
 
-@_compiled
-def _solve_ridge(gram: Array, right: Array, size: int, ridge: float) -> None:
-    """Overwrite `right` with (gram + ridge·I)⁻¹ right, by Cholesky on the lower triangle."""
-    trace = 0.0
-    for i in range(size):
-        trace += gram[i, i].real
-    # The floor stands in for the pseudo-inverse when β = 0 meets dependent rows.
-    ridge = max(ridge, 1e-14 * trace, 1e-200)
-    for i in range(size):
-        pivot = gram[i, i].real + ridge
-        for j in range(i):
-            value = gram[i, j]
-            for k in range(j):
-                value -= gram[i, k] * gram[j, k].conjugate()
-            value *= gram[j, j].real
-            gram[i, j] = value
-            pivot -= value.real**2 + value.imag**2
-            right[i] -= value * right[j]
-        gram[i, i] = 1.0 / math.sqrt(max(pivot, ridge))
-        right[i] *= gram[i, i].real
-    for i in range(size - 1, -1, -1):
-        right[i] *= gram[i, i].real
-        for j in range(i):
-            right[j] -= gram[i, j].conjugate() * right[i]
+class _SpanType(types.Type):
+    """SPAN neighbouring complex128 numbers, with their parts interleaved as in an array."""
+
+
+_span = _SpanType(f"complex128x{SPAN}")
+_IR_SPAN = ir.VectorType(ir.DoubleType(), 2 * SPAN)
+
+
+@register_model(_SpanType)
+class _SpanModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, _IR_SPAN)
+
+
+def _span_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _pointer(context, builder, signature, args, _IR_SPAN)
+
+
+def _swap_parts(builder: Any, span: Any) -> Any:
+    return _shuffle(builder, span, [lane ^ 1 for lane in range(2 * SPAN)])
+
+
+@intrinsic
+def _zero_span(_typing: Any) -> Any:
+    return _span(), lambda *_: _IR_SPAN(None)
+
+
+@intrinsic
+def _load_span(_typing: Any, array: Any, _index: Any) -> Any:
+    return _span(array, types.intp), lambda *code: code[1].load(_span_at(*code), align=8)
+
+
+@intrinsic
+def _store_span(_typing: Any, array: Any, _index: Any, _value: Any, _scale: Any) -> Any:
+    """Store a span times a real scale."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        scaled = builder.fmul(args[2], _broadcast(builder, args[3], _IR_SPAN))
+        builder.store(scaled, _span_at(context, builder, signature, args), align=8)
+
+    return types.void(array, types.intp, _span, types.float64), emit
+
+
+@intrinsic
+def _add_to(_typing: Any, array: Any, _index: Any, _value: Any, _scale: Any) -> Any:
+    """Add a span times a real scale to the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, scale = _span_at(context, builder, signature, args), _broadcast(builder, args[3], _IR_SPAN)
+        builder.store(
+            _llvm(builder, "fmuladd", args[2], scale, builder.load(address, align=8)), address, align=8
+        )
+
+    return types.void(array, types.intp, _span, types.float64), emit
+
+
+def _conjugate_product(negate: bool) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        total, number, span = args
+        real, imag = (
+            _broadcast(builder, each, _IR_SPAN) for each in cgutils.unpack_tuple(builder, number, 2)
+        )
+        # Flipping sign bits leaves the multipliers free.
+        flips = ir.VectorType(ir.IntType(64), 2 * SPAN)([-(2**63) * negate, -(2**63) * (not negate)] * SPAN)
+        turned = builder.bitcast(
+            builder.xor(builder.bitcast(_swap_parts(builder, span), flips.type), flips), _IR_SPAN
+        )
+        total = _llvm(builder, "fmuladd", real, builder.fneg(span) if negate else span, total)
+        return _llvm(builder, "fmuladd", imag, turned, total)
+
+    return _span(_span, types.complex128, _span), emit
+
+
+@intrinsic
+def _add_conjugate(_typing: Any, _total: Any, _number: Any, _span: Any) -> Any:
+    """total + conj(number)·span."""
+    return _conjugate_product(negate=False)
+
+
+@intrinsic
+def _sub_conjugate(_typing: Any, _total: Any, _number: Any, _span: Any) -> Any:
+    """total − conj(number)·span."""
+    return _conjugate_product(negate=True)
+
+
+@intrinsic
+def _dot_spans(_typing: Any, a: Any, _a_at: Any, b: Any, _b_at: Any, _spans: Any) -> Any:
+    """The sum of a·b over whole spans, from two flat indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        starts = [_span_at(context, builder, types.void(*signature.args[at:]), args[at:]) for at in (0, 2)]
+        alike, across = (cgutils.alloca_once_value(builder, _IR_SPAN(None)) for _ in range(2))
+        with cgutils.for_range(builder, args[4]) as loop:
+            left, right = (builder.load(builder.gep(each, [loop.index]), align=8) for each in starts)
+            for total, factor in ((alike, right), (across, _swap_parts(builder, right))):
+                builder.store(_llvm(builder, "fmuladd", left, factor, builder.load(total)), total)
+        (real_real, imag_imag), (real_imag, imag_real) = (
+            [builder.extract_element(folded, cgutils.int32_t(lane)) for lane in (0, 1)]
+            for folded in (_fold(builder, builder.load(each), 2) for each in (alike, across))
+        )
+        parts = builder.fsub(real_real, imag_imag), builder.fadd(real_imag, imag_real)
+        return cgutils.make_anonymous_struct(builder, parts)
+
+    return types.complex128(a, types.intp, b, types.intp, types.intp), emit
+
+
+@numba.njit(inline="always")
+def _dot(a: Array, a_at: int, b: Array, b_at: int, length: int) -> complex:
+    total = _dot_spans(a, a_at, b, b_at, length // SPAN)
+    for i in range(length - length % SPAN, length):
+        total += _item(a, a_at + i) * _item(b, b_at + i)
+    return total
 
 
 @_compiled
 def _multiply(matrix: Array, vector: Array, out: Array) -> None:
     for i in range(matrix.shape[0]):
-        value = 0j
-        for j in range(matrix.shape[1]):
-            value += matrix[i, j] * vector[j]
-        out[i] = value
+        out[i] = _dot(matrix, i * matrix.shape[1], vector, 0, matrix.shape[1])
 
 
 @_compiled
-def _minibatch_step(rows: Any, batch: Array, y: Array, out: Array, small: Array) -> None:
-    """The GS step on the rows `batch` alone, in float64."""
-    a, columns = rows.matrix, rows.matrix.shape[1]
-    x, right = small[columns], small[columns + 1]
+def _add_gram_rows(gram: Array, first: int, panel: Array, count: int, sign: float) -> None:
+    """Add sign·PᴴP to four rows of `gram`, from the diagonal on. P is the first `count` rows of `panel`."""
+    width = gram.shape[1]
+    for j in range(first - first % SPAN, width, SPAN):
+        s0 = s1 = s2 = s3 = _zero_span()
+        for k in range(count):
+            span, at = _load_span(panel, k * width + j), k * width + first
+            s0 = _add_conjugate(s0, _item(panel, at), span)
+            s1 = _add_conjugate(s1, _item(panel, at + 1), span)
+            s2 = _add_conjugate(s2, _item(panel, at + 2), span)
+            s3 = _add_conjugate(s3, _item(panel, at + 3), span)
+        to = first * width + j
+        _add_to(gram, to, s0, sign)
+        _add_to(gram, to + width, s1, sign)
+        _add_to(gram, to + 2 * width, s2, sign)
+        _add_to(gram, to + 3 * width, s3, sign)
+
+
+@_compiled
+def _solve_ridge(gram: Array, size: int, ridge: float, out: Array) -> None:
+    """Set `out` to (G + ridge·I)⁻¹r by Cholesky, where `gram` holds G's upper triangle and then the column r.
+
+    What lies below the diagonal is computed along with the rest of its span, and never used.
+    """
+    width, trace = gram.shape[1], 0.0
+    for i in range(size):
+        trace += gram[i, i].real
+    # The floor stands in for the pseudo-inverse when β = 0 meets dependent rows.
+    ridge = max(ridge, 1e-14 * trace, 1e-200)
+    for first in range(0, size, _BAND):
+        _add_gram_rows(gram, first, gram, first, -1.0)
+        for i in range(first, min(first + _BAND, size)):
+            pivot = _item(gram, i * width + i).real + ridge
+            for k in range(first, i):
+                above = _item(gram, k * width + i)
+                pivot -= above.real**2 + above.imag**2
+            inverse = 1.0 / math.sqrt(max(pivot, ridge))
+            for j in range(first - first % SPAN, width, SPAN):
+                span = _load_span(gram, i * width + j)
+                for k in range(first, i):
+                    span = _sub_conjugate(span, _item(gram, k * width + i), _load_span(gram, k * width + j))
+                _store_span(gram, i * width + j, span, inverse)
+            out[i] = inverse
+    for i in range(size - 1, -1, -1):
+        known = _dot(gram, i * width + i + 1, out, i + 1, size - i - 1)
+        out[i] = (gram[i, size] - known) * out[i].real
+
+
+@numba.njit(inline="always")
+def _wanted(rows: Any, row: int, x: Array) -> complex:
+    """What the free columns should give in this row: b·z less the fixed field."""
+    fixed = rows.fixed_field[row] if rows.fixed_field.size else 0j
+    field = fixed + _dot(rows.matrix, row * x.size, x, 0, x.size)
+    magnitude = math.sqrt(field.real**2 + field.imag**2)
+    return rows.target[row] * (field * (1.0 / magnitude) if magnitude > 0 else 1.0 + 0j) - fixed
+
+
+def small_shape(columns: int, batchsize: int) -> tuple[int, int]:
+    """Of a minibatch step's complex scratch: a Gram matrix with its right side, a panel and a solution."""
+    multiple = max(SPAN, _BAND)
+    width = (min(columns, batchsize) // multiple + 1) * multiple
+    return width + _PANEL_ROWS + 1, width
+
+
+@_compiled
+def _minibatch_step(rows: Any, batch: Array, y: Array, out: Array, x: Array, small: Array) -> None:
+    """The GS step on the rows `batch` alone, in float64. `small` must have begun as zeros."""
+    a, columns, width = rows.matrix, x.size, small.shape[1]
+    gram, panel, solution = small[:width], small[width:-1], small[-1]
     _multiply(rows.from_basis, y, x)
+    # With fewer rows than columns, AAᴴ is the matrix of full rank.
     wide = batch.size < columns
-    for i in range(columns):
-        right[i] = 0
-        for j in range(i + 1):
-            small[i, j] = 0
-    for slot in range(batch.size):
-        row = batch[slot]
-        fixed = rows.fixed_field[row] if rows.fixed_field.size else 0j
-        field = fixed
-        for c in range(columns):
-            field += a[row, c] * x[c]
-        magnitude = math.sqrt(field.real**2 + field.imag**2)
-        wanted = rows.target[row] * (field * (1.0 / magnitude) if magnitude > 0 else 1.0 + 0j) - fixed
-        if wide:  # With fewer rows than columns, AAᴴ is the matrix of full rank.
-            right[slot] = wanted
-            for other in range(slot + 1):
-                for c in range(columns):
-                    small[slot, other] += a[row, c] * a[batch[other], c].conjugate()
+    size, length = min(batch.size, columns), max(batch.size, columns)
+    for at in range(0, gram.size, SPAN):
+        _store_span(gram, at, _zero_span(), 1.0)
+    for first in range(0, length, _PANEL_ROWS):
+        count = min(_PANEL_ROWS, length - first)
+        if wide:
+            for slot in range(size):
+                for k in range(count):
+                    panel[k, slot] = _item(a, batch[slot] * columns + first + k).conjugate()
         else:
-            for i in range(columns):
-                left = a[row, i].conjugate()
-                right[i] += left * wanted
-                for j in range(i + 1):
-                    small[i, j] += left * a[row, j]
-    _solve_ridge(small, right, min(batch.size, columns), rows.beta * batch.size)
+            for k in range(count):
+                at = batch[first + k] * columns
+                for c in range(0, columns - SPAN + 1, SPAN):
+                    _store_span(panel, k * width + c, _load_span(a, at + c), 1.0)
+                for c in range(columns - columns % SPAN, columns):
+                    panel[k, c] = _item(a, at + c)
+            for k in range(count):
+                panel[k, size] = _wanted(rows, batch[first + k], x)
+        for band in range(0, size, _BAND):
+            _add_gram_rows(gram, band, panel, count, 1.0)
+    if wide:
+        for slot in range(size):
+            gram[slot, size] = _wanted(rows, batch[slot], x)
+    _solve_ridge(gram, size, rows.beta * batch.size, solution)
     if wide:
         for c in range(columns):
             x[c] = 0
-            for slot in range(batch.size):
-                x[c] += a[batch[slot], c].conjugate() * right[slot]
-    _multiply(rows.to_basis, x if wide else right, out)
+        for slot in range(size):
+            row, weight = batch[slot], solution[slot]
+            for c in range(columns):
+                x[c] += _item(a, row * columns + c).conjugate() * weight
+    _multiply(rows.to_basis, x if wide else solution, out)
 
 
 @_compiled
@@ -371,15 +647,25 @@ def iterate(
     `scratch.step` holds the exact update of the iterate before, on entry and on return. Returns the
     iteration at which the tolerance was met, or 0.
     """
+    owed = False
     for k in range(first, last + 1):
         if interval and k % interval == 0:
             draw_rows(key, k, scratch.taken, scratch.batch)
-            _minibatch_step(rows, scratch.batch, history[k - 1], history[k], scratch.small)
+            _minibatch_step(rows, scratch.batch, history[k - 1], history[k], scratch.x, scratch.small)
         else:
             for c in range(scratch.step.size):
                 history[k, c] = scratch.step[c]
         exact_next = k == last or interval == 0 or (k + 1) % interval != 0
-        costs[k] = evaluate(basis, history[k], scratch.step, exact_next, scratch.work)
+        # A minibatch step does not wait for the cost before it, so the two costs share one pass.
+        if not (exact_next or owed or tolerance):
+            owed = True
+            continue
+        before = history[k - 1][: history.shape[1] if owed else 0]
+        costs[k], cost_before = _evaluate_both(
+            basis, history[k], before, scratch.step, exact_next, scratch.work
+        )
+        if owed:
+            costs[k - 1], owed = cost_before, False
         if abs(costs[k - 1] - costs[k]) < tolerance * costs[k - 1]:
             return k
     return 0

@@ -11,7 +11,7 @@ from shimstudio._base.errors import InputError, require_number
 from shimstudio._base.jobs import checkpoint
 from shimstudio.solver.settings import MAX_BETA
 
-# Rows factored at a time, a whole number of tiles: bounds the scratch memory and the wait for a cancel.
+# Rows factored at a time, cut to whole tiles: bounds the scratch memory and the wait for a cancel.
 _BLOCK = 8192
 # A pseudo-inverse of AᴴA in float64 drops singular values of A below about this share.
 _RANK_CUTOFF = 1e-8
@@ -77,7 +77,8 @@ class Problem:
         from shimstudio.solver import kernel
 
         free = np.ascontiguousarray(self.matrix[:, self.free]) if self.fixed else self.matrix
-        blocks = [slice(first, first + _BLOCK) for first in range(0, self.rows, _BLOCK)]
+        length = _BLOCK - _BLOCK % kernel.TILE
+        blocks = [slice(first, first + length) for first in range(0, self.rows, length)]
         triangles = []
         for block in blocks:
             checkpoint()
@@ -114,7 +115,14 @@ class Problem:
         """Scratch for `kernel.sweep`; each thread needs its own."""
         from shimstudio.solver import kernel
 
-        return _aligned_zeros(3 * (kernel.LANES + 1) * (self.rank + 1))
+        return _aligned_zeros(kernel.work_size(self.rank + 1))
+
+    def new_batch_work(self, batchsize: int) -> Array:
+        """Scratch for minibatch steps of this size; each thread needs its own."""
+        from shimstudio.solver import kernel
+
+        rows, width = kernel.small_shape(len(self.free), batchsize)
+        return _aligned_zeros(rows, 4 * width).view(complex)
 
     def to_basis(self, x: Array) -> Array:
         return self.row_data.to_basis @ x[self.free] / self.unit

@@ -70,11 +70,12 @@ def test_a_seed_gives_one_result_in_any_portions_and_on_any_thread():
         solve = Solve(problem, x, settings, True)
         while not solve.done:
             solve.advance(size)
-        return solve.record().x
+        record = solve.record()
+        return np.column_stack([record.x, record.costs])
 
     first, *others = parallel_map(in_portions, [1000, 1, 7, 350], threads=4)
     assert all(np.array_equal(first, other) for other in others)
-    assert not np.array_equal(first, run(a, b, x, True, seed=10).x)
+    assert not np.array_equal(first[:, :-1], run(a, b, x, True, seed=10).x)
 
 
 def test_the_tolerance_stops_at_the_first_small_change():

@@ -1,0 +1,77 @@
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from llvmlite import binding
+
+from shimstudio.solver import tiling
+from tests.solver.tiled_run import check_shapes, check_steps
+
+X86, ARM = "x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"
+on_x86 = platform.machine().lower() in ("x86_64", "amd64")
+# The host's own features decide nothing, so a process may claim any without running them.
+ON_ANOTHER_HOST = """
+import runpy
+from llvmlite import binding
+features = binding.get_host_cpu_features()
+features["avx512f"] = not features.get("avx512f")
+binding.get_host_cpu_features = lambda: features
+runpy.run_module("tests.solver.tiled_run", run_name="__main__")
+"""
+
+
+def checked_run(cache, *arguments, **variables):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU")}
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        env=environment | variables | {"NUMBA_CACHE_DIR": str(cache)},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+@pytest.mark.parametrize(
+    ("triple", "processor", "features", "expected"),
+    [
+        (ARM, "neoverse-n1", "+neon", tiling.NEON),
+        ("arm64-apple-darwin23.0.0", "apple-m1", "", tiling.NEON),
+        ("powerpc64le-unknown-linux-gnu", "pwr9", "", tiling.PLAIN),
+        (X86, "generic", "", tiling.PLAIN),
+        (X86, "haswell", "", tiling.AVX2),
+        (X86, "haswell", "+avx512f", tiling.AVX512),
+        (X86, "skylake-avx512", "", tiling.AVX512),
+        (X86, "skylake-avx512", "-avx512f", tiling.AVX2),
+    ],
+)
+def test_the_tiling_follows_the_target(triple, processor, features, expected):
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    assert tiling.for_target(triple, processor, features) == expected
+
+
+def test_this_processor_matches_the_oracle_at_every_edge():
+    check_shapes()
+
+
+@pytest.mark.parametrize("interval", [1, 2, 4, 7])
+def test_costs_that_share_a_pass_are_those_of_their_own_iterates(interval):
+    check_steps(150, 6, 9, interval, fixed={1: 0.5j})
+
+
+def test_processors_and_tilings_can_share_a_cache(tmp_path):
+    """Each process checks its results. Those named generic are all alike to Numba's own key."""
+    script = "-m", "tests.solver.tiled_run"
+    generic = tiling.PLAIN if on_x86 else tiling.NEON
+    assert checked_run(tmp_path, "-c", ON_ANOTHER_HOST, NUMBA_CPU_NAME="generic") == f"{generic} compiled"
+    assert checked_run(tmp_path, *script, NUMBA_CPU_NAME="generic") == f"{generic} loaded"
+    # Another key in the same folder: this processor's own.
+    assert checked_run(tmp_path, *script).startswith(str(tiling.for_numba()))
+    for name in ("AVX512", "AVX2", "NEON", "PLAIN"):
+        if (forced := getattr(tiling, name)) not in (generic, tiling.for_numba()):
+            assert checked_run(tmp_path, *script, name, NUMBA_CPU_NAME="generic") == f"{forced} compiled"
