@@ -112,7 +112,7 @@ class Problem:
         self.row_data = Rows(free, self.target / self.unit, fixed_field, to_basis, from_basis, self.beta)
 
     def new_work(self) -> Array:
-        """Scratch for `kernel.sweep`; each thread needs its own."""
+        """Scratch for `kernel.evaluate`; each thread needs its own."""
         from shimstudio.solver import kernel
 
         return _aligned_zeros(kernel.work_size(self.rank + 1))

@@ -46,6 +46,10 @@ def for_target(triple: str, processor: str, features: str) -> Tiling:
     return AVX512 if "zmm" in assembly else AVX2 if "ymm" in assembly else PLAIN
 
 
+def numba_target() -> tuple[str, str, str]:
+    """The host's triple, name and features, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES says otherwise."""
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
 def for_numba() -> Tiling:
-    """Numba's target is the host, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES says otherwise."""
-    return for_target(*cpu_target.target_context.codegen().magic_tuple())
+    return for_target(*numba_target())

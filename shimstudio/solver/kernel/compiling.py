@@ -1,0 +1,53 @@
+"""How the kernel's functions are compiled, and kept apart in Numba's disk cache."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from shimstudio.solver import tiling
+
+TILING = tiling.for_numba()
+# Nothing here allocates, so reference counts are off: they would take a tenth of a small step.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def _fingerprint() -> str:
+    """Of all that decides the machine code.
+
+    Numba's own key misses the tiling and edits to other files. It has the target, but two processors
+    that compile at the same time can still be given one file.
+    """
+    digest = hashlib.blake2s(repr((tiling.numba_target(), TILING)).encode(), digest_size=6)
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+_FINGERPRINT = _fingerprint()
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It is cached along with all that it calls."""
+    function.__qualname__ += f"_{_FINGERPRINT}"  # The cache's files take this name.
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder is writable: compile at each launch instead.
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Make a function part of its callers, so that its vectors stay in registers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
