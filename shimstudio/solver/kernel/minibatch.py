@@ -7,7 +7,7 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.solver.kernel.compiling import entry, inlined, inner
-from shimstudio.solver.kernel.emitting import item
+from shimstudio.solver.kernel.emitting import item, prefetch
 from shimstudio.solver.kernel.spans import (
     SPAN,
     add_conjugate,
@@ -120,6 +120,10 @@ def minibatch_step(rows: Any, batch: Array, y: Array, out: Array, x: Array, smal
     """The GS step on the rows `batch` alone, in float64. `small` must have begun as zeros."""
     a, columns, width = rows.matrix, x.size, small.shape[1]
     gram, panel, solution = small[:width], small[width:-1], small[-1]
+    for row in batch:  # Scattered rows, which no processor foresees. A cache line holds four numbers.
+        prefetch(rows.target, row)
+        for c in range(0, columns + 3, 4):
+            prefetch(a, row * columns + c)
     _multiply(rows.from_basis, y, x)
     # With fewer rows than columns, AAᴴ is the matrix of full rank.
     wide = batch.size < columns

@@ -2,7 +2,8 @@
 
 The unknown is y, the coordinates of Ax in an orthogonal basis Q of A with unit-RMS columns. Q is
 stored as float32 tiles (tile, column, real or imaginary, TILE voxels). One pass over a tile computes
-Qy, its cost and the back-projection while the tile is in the L1 cache.
+Qy, its cost and the back-projection while the tile is in the L1 cache. A column of Q beyond the length
+of y is a fixed field, with weight 1.
 """
 
 import math
@@ -49,7 +50,7 @@ def _point_size(columns: int) -> int:
 
 
 def work_size(columns: int) -> int:
-    """The floats of scratch that `sweep` needs."""
+    """The floats of scratch that `evaluate` needs."""
     return 3 * LANES * columns + 2 * _point_size(columns)
 
 
@@ -113,10 +114,19 @@ def _set_point(y: Array, columns: int, work: Array, point: int) -> None:
 
 
 @inner
-def _sweep_both(
-    tiles: Array, target: Array, rows: int, y: Array, other: Array, back: Array, project: bool, work: Array
+def _penalty(basis: Any, y: Array) -> float:
+    total = basis.fixed_penalty
+    for c in range(y.size):
+        total += basis.penalty[c] * (y[c].real ** 2 + y[c].imag ** 2)
+    return total
+
+
+@inner
+def evaluate_both(
+    basis: Any, y: Array, other: Array, step: Array, project: bool, work: Array
 ) -> tuple[float, float]:
-    """`sweep`, and in the same reading of Q the misfit of `other`, unless that is empty."""
+    """`evaluate`, and in the same reading of Q the cost of `other`, unless that is empty."""
+    tiles, target = basis.tiles, basis.target
     # Neither is ever 0. Saying so spares each tile the code for an empty loop.
     rank, columns = max(y.size, 1), max(tiles.shape[1], 1)
     point = 3 * LANES * columns
@@ -125,8 +135,8 @@ def _sweep_both(
     if other.size:
         _set_point(other, columns, work, other_point)
     for c in range(rank):
-        back[c] = 0
-    cost, other_cost, share = 0.0, 0.0, 1.0 / rows
+        step[c] = 0
+    cost, other_cost, share = 0.0, 0.0, 1.0 / basis.rows
     for first in range(0, tiles.shape[0], _FLUSH_TILES):
         for c in range(3 * LANES * rank):
             work[c] = 0
@@ -149,26 +159,10 @@ def _sweep_both(
                 shared = load_register(work, to)
                 real = lane_sum(add(shared, load_register(work, to + 2 * LANES)))
                 imag = lane_sum(sub(load_register(work, to + LANES), shared))
-                back[c] += complex(real * share, imag * share)
-    return cost * share, other_cost * share
-
-
-@inner
-def evaluate_both(
-    basis: Any, y: Array, other: Array, step: Array, project: bool, work: Array
-) -> tuple[float, float]:
-    cost, other_cost = _sweep_both(basis.tiles, basis.target, basis.rows, y, other, step, project, work)
-    for c in range(y.size):
+                step[c] += complex(real * share, imag * share)
+    for c in range(rank):
         step[c] = (step[c] - basis.fixed_back[c]) * (1.0 / (1.0 + basis.penalty[c]))
-    return cost + _penalty(basis, y), other_cost + _penalty(basis, other)
-
-
-@inlined
-def _penalty(basis: Any, y: Array) -> float:
-    total = basis.fixed_penalty
-    for c in range(y.size):
-        total += basis.penalty[c] * (y[c].real ** 2 + y[c].imag ** 2)
-    return total
+    return cost * share + _penalty(basis, y), other_cost * share + _penalty(basis, other)
 
 
 @entry
