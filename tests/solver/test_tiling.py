@@ -1,5 +1,6 @@
 import os
 import platform
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from llvmlite import binding
 from shimstudio.solver import tiling
 from tests.solver.tiled_run import check_shapes, check_steps
 
+ROOT = Path(__file__).parents[2]
 X86, ARM = "x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"
 on_x86 = platform.machine().lower() in ("x86_64", "amd64")
 # The host's own features decide nothing, so a process may claim any without running them.
@@ -21,14 +23,20 @@ features["avx512f"] = not features.get("avx512f")
 binding.get_host_cpu_features = lambda: features
 runpy.run_module("tests.solver.tiled_run", run_name="__main__")
 """
+DRAW = """
+import numpy as np
+from shimstudio.solver.kernel import draw_rows
+draw_rows(1, 1, np.zeros(5, bool), np.zeros(2, np.int64))
+print("loaded" if draw_rows.stats.cache_hits else "compiled")
+"""
 
 
-def checked_run(cache, *arguments, **variables):
+def checked_run(cache, *arguments, folder=ROOT, **variables):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU")}
     done = subprocess.run(
         [sys.executable, *arguments],
         env=environment | variables | {"NUMBA_CACHE_DIR": str(cache)},
-        cwd=Path(__file__).parents[2],
+        cwd=folder,
         capture_output=True,
         text=True,
     )
@@ -75,3 +83,22 @@ def test_processors_and_tilings_can_share_a_cache(tmp_path):
     for name in ("AVX512", "AVX2", "NEON", "PLAIN"):
         if (forced := getattr(tiling, name)) not in (generic, tiling.for_numba()):
             assert checked_run(tmp_path, *script, name, NUMBA_CPU_NAME="generic") == f"{forced} compiled"
+
+
+def test_targets_of_one_tiling_have_files_of_their_own(tmp_path):
+    """In one index, two processors that compile at once could both take the same number for their code."""
+    for features in ("", "+sse2" if on_x86 else "+neon"):
+        checked_run(tmp_path, "-c", DRAW, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features)
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2
+
+
+def test_an_edit_to_another_file_of_the_kernel_is_noticed(tmp_path):
+    copy = shutil.copytree(ROOT / "shimstudio", tmp_path / "shimstudio", ignore=lambda *_: ["__pycache__"])
+
+    def draw():
+        return checked_run(tmp_path / "cache", "-c", DRAW, folder=tmp_path)
+
+    assert [draw(), draw()] == ["compiled", "loaded"]
+    with (copy / "solver/kernel/vectors.py").open("a") as source:
+        source.write("EDITED = True\n")
+    assert draw() == "compiled"
