@@ -21,6 +21,9 @@ _MAX_ROUNDS = 40
 class Constraints:
     """Limits on x: equal magnitudes, max |x_c|, Σ|x_c|², and max_k xᴴ forms[k] x.
 
+    `forms` (K, C, C) are Hermitian. If C is less than len(x), then x is consecutive blocks of C entries,
+    and a form's value is its sum over the blocks. `unit_forms` are more of them, each limited to 1.
+
     With `gain_per` set to "energy" or "form" the goal is not the fit but the most mean |Ax| per root
     of that quantity.
     """
@@ -31,6 +34,7 @@ class Constraints:
     forms: Array | None = None
     max_form: float | None = None
     gain_per: str | None = None
+    unit_forms: Array | None = None
 
     def load(self, x: Array) -> float:
         """The largest share of a limit that x uses, on the scale of x²."""
@@ -41,15 +45,27 @@ class Constraints:
             shares.append(np.vdot(x, x).real / self.max_energy)
         if self.max_form is not None:
             shares.append(self.form_values(x).max() / self.max_form)
+        if self.unit_forms is not None:
+            shares.append(block_values(self.unit_forms, x).max(initial=0.0))
         return float(max(shares))
 
     def form_values(self, x: Array) -> Array:
         assert self.forms is not None
-        return (self.forms.reshape(len(self.forms), -1) @ np.outer(x.conj(), x).ravel()).real
+        return block_values(self.forms, x)
 
     def spent(self, x: Array) -> float:
         """What the gain goal divides by."""
         return float(self.form_values(x).max() if self.gain_per == "form" else np.vdot(x, x).real)
+
+
+def block_values(forms: Array, x: Array) -> Array:
+    """Σ_s x_sᴴ forms[k] x_s for each k, over the consecutive blocks x_s of x."""
+    blocks = x.reshape(-1, forms.shape[-1])
+    return (forms.reshape(len(forms), blocks.shape[1] ** 2) @ (blocks.conj().T @ blocks).ravel()).real
+
+
+def _block_products(forms: Array, x: Array) -> Array:
+    return (forms @ x.reshape(-1, forms.shape[-1]).T).transpose(0, 2, 1).reshape(len(forms), len(x))
 
 
 def pull_inside(problem: Problem, constraints: Constraints, x: Array) -> Array:
@@ -179,10 +195,13 @@ class _Descent:
         if constraints.max_energy is not None:
             pulls.append(x[None] / constraints.max_energy)
         if constraints.max_form is not None:
-            pulls.append(self._forms @ x / constraints.max_form)
+            pulls.append(_block_products(self._forms, x) / constraints.max_form)
+        if constraints.unit_forms is not None:
+            pulls.append(_block_products(constraints.unit_forms, x))
         capped = sum(len(pull) for pull in pulls)
         if constraints.gain_per is not None:
-            pulls.append((self._forms @ x if constraints.gain_per == "form" else x[None]) / self._spent)
+            spending = _block_products(self._forms, x) if constraints.gain_per == "form" else x[None]
+            pulls.append(spending / self._spent)
         rows = np.vstack(pulls).conj()
         slack, slope = 1 - (rows @ x).real, -2 * (rows[:, self._problem.free] @ derivative).real
         if constraints.gain_per is None:
