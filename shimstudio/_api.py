@@ -1,8 +1,10 @@
 """What `import shimstudio` offers to scripts and notebooks."""
 
+import warnings
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,15 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice
 from shimstudio.analysis.metrics import Metrics as Metrics
 from shimstudio.analysis.nulls import Null as Null
+from shimstudio.design import usage
+from shimstudio.design.drive import ScannerFigures as ScannerFigures
 from shimstudio.design.pulses.kinds import design_pulse, kind_of
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.region import Region
 from shimstudio.design.settings import (
     DEFAULT_METHOD,
     Limits,
+    Protocol,
     PulseSettings,
     SpectralSettings,
     SpokesSettings,
@@ -79,6 +84,7 @@ def design_shim(
     *,
     settings: Settings | None = None,
     limits: Limits | None = None,
+    protocol: Protocol | None = None,
     slice: int | None = None,
     target: float | None = None,
     start: ArrayLike | None = None,
@@ -88,7 +94,7 @@ def design_shim(
     `target` is in the maps' unit. `start` (channels,) replaces the start that `settings` names.
     """
     settings = settings or Settings()
-    designer = ShimDesigner(_region(dataset, slice, target), settings.beta, limits)
+    designer = ShimDesigner(_region(dataset, slice, target), settings.beta, limits, protocol=protocol)
     return designer.design(method, settings, None if start is None else np.asarray(start, complex))
 
 
@@ -97,18 +103,34 @@ def _pulse(
     method: str,
     own: PulseSettings,
     settings: Settings | None,
+    limits: Limits | None,
+    protocol: Protocol | None,
     hardware: WaveformSettings | None,
     index: int | None,
     target: float | None,
 ) -> Pulse:
+    limits, protocol = limits or Limits(), protocol or Protocol()
+    if protocol.flip not in (Protocol.flip, own.flip) or protocol.duration != Protocol.duration:
+        raise InputError(
+            "A pulse takes its flip angle and length from its own settings. Leave them out of the protocol."
+        )
+    if hardware is None:
+        hardware = (
+            usage.scanner_gradients(WaveformSettings(), dataset)
+            if limits.scanner_limits
+            else WaveformSettings()
+        )
+    calibration = hardware.calibration or protocol.calibration
     task = Task(
         kind_of(own).kind,
         dataset,
         None if index is None else Slice(index),
         target=target,
         settings=settings or Settings(),
+        limits=limits,
         own=own,
-        hardware=hardware or WaveformSettings(),
+        hardware=replace(hardware, calibration=calibration),
+        protocol=replace(protocol, calibration=calibration),
     )
     return design_pulse(task, method)
 
@@ -119,12 +141,16 @@ def design_spokes(
     *,
     spokes: SpokesSettings | None = None,
     settings: Settings | None = None,
+    limits: Limits | None = None,
+    protocol: Protocol | None = None,
     hardware: WaveformSettings | None = None,
     slice: int | None = None,
     target: float | None = None,
 ) -> Pulse:
     """A spokes pulse by "exact", "inexact" or "best". It uses the dataset's B0 map, if there is one."""
-    return _pulse(dataset, method, spokes or SpokesSettings(), settings, hardware, slice, target)
+    return _pulse(
+        dataset, method, spokes or SpokesSettings(), settings, limits, protocol, hardware, slice, target
+    )
 
 
 def design_spsp(
@@ -133,11 +159,15 @@ def design_spsp(
     *,
     spectral: SpectralSettings | None = None,
     settings: Settings | None = None,
+    limits: Limits | None = None,
+    protocol: Protocol | None = None,
     hardware: WaveformSettings | None = None,
     slice: int | None = None,
 ) -> Pulse:
     """A water-selective pulse; the method "cp" gives the binomial one."""
-    return _pulse(dataset, method, spectral or SpectralSettings(), settings, hardware, slice, None)
+    return _pulse(
+        dataset, method, spectral or SpectralSettings(), settings, limits, protocol, hardware, slice, None
+    )
 
 
 def solve(
@@ -168,7 +198,8 @@ def solve(
 def export(path: FilePath, design: Shim | Sequence[Shim] | Pulse, dataset: Dataset) -> None:
     """Write a shim, a shim for each slice, or a pulse, in the format that the name ends in."""
     if isinstance(design, Pulse):
-        write_pulse(Path(path), design, dataset)
+        for warning in write_pulse(Path(path), design, dataset):
+            warnings.warn(warning, stacklevel=2)
     else:
         write_shims(Path(path), [design] if isinstance(design, Shim) else design, dataset)
 

@@ -12,6 +12,7 @@ from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
 from shimstudio.cli.shims import describe
 from shimstudio.design.region import Region
+from shimstudio.design.settings import Protocol
 from shimstudio.design.shim import measured_shim
 from shimstudio.project.design import caveat, scope_text
 from shimstudio.project.project import Project
@@ -22,8 +23,9 @@ from shimstudio.readers.weights_reader import read_weights
 from shimstudio.simulate.examples import load_example
 from shimstudio.solver.settings import Settings
 from shimstudio.writers import field_writer
+from shimstudio.writers.scanner_facts import pairs
 from shimstudio.writers.tables import aligned, dataset_json, dataset_text
-from shimstudio.writers.weights_writer import design_json, pairs, results_json, write_json
+from shimstudio.writers.weights_writer import design_json, results_json, write_json
 
 
 def info(arguments: argparse.Namespace) -> Outcome:
@@ -40,8 +42,8 @@ def info(arguments: argparse.Namespace) -> Outcome:
     if arguments.weights:
         weights = read_weights(arguments.weights, dataset.maps.channels, arguments.slice)
         region = Region(dataset, console.chosen_slice(arguments))
-        shim = measured_shim(region, weights, "given", Settings())
-        document |= results_json([design_json(shim)], dataset.maps)
+        shim = measured_shim(region, weights, "given", Settings(), fill(Protocol, arguments))
+        document |= results_json([design_json(shim, dataset)], dataset.maps)
         text += "\n\n" + describe([[shim]], dataset)
     if arguments.output and arguments.output.suffix.lower() == ".json":
         write_json(arguments.output, document)

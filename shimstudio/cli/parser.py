@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeVar
 from shimstudio._base.errors import InputError
 from shimstudio._base.version import __version__
 from shimstudio.design import settings as design
-from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.readers import options
 from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.coils import HEAD_COILS
@@ -84,6 +84,21 @@ _LIMITS: list[Flag] = [
     ("goal", design.GOALS, None, "an even field, or the most mean field per root power or root SAR"),
 ]
 _FLIP: Flag = ("flip", float, "DEG", "the flip angle")
+_PROTOCOL: list[Flag] = [
+    ("tr", float, "MS", "the repetition time, which watts and SAR are averaged over"),
+    ("calibration", float, "NT_PER_V", "one unit of the maps in nT/V; needed for volts if they have no unit"),
+]
+_SHIM_PROTOCOL: list[Flag] = [
+    _FLIP,
+    ("duration", float, "MS", "of the rectangular pulse that plays the shim"),
+    *_PROTOCOL,
+]
+_SCANNER_LIMITS: list[Flag] = [
+    ("max_volts", float, "V", "the peak voltage of any channel"),
+    ("max_watts", float, "W", "the mean power of each channel; needs --tr"),
+    ("max_local_sar", float, "W_PER_KG", "estimated local SAR, which is no safety system; needs --tr"),
+    ("scanner_limits", bool, None, "those of the Siemens files, wherever no flag gives one"),
+]
 _SPECTRAL: list[Flag] = [
     ("subpulses", int, "N", "the number of subpulses"),
     _FLIP,
@@ -99,9 +114,17 @@ _WAVEFORM: list[Flag] = [
     ("max_gradient", float, "MT_PER_M", "the gradient limit"),
     ("max_slew", float, "T_PER_M_S", "the slew limit"),
     ("max_b1", float, "UT", "the limit on the combined field in the ROI"),
-    ("calibration", float, "NT_PER_V", "one unit of the maps in nT/V; needed for volts if they have no unit"),
     ("gradient_axes", str, "AXES", "the world axes that the scanner's get, as in --gradient-axes=-y,x,z"),
     ("flip_rf_phase", bool, None, "conjugate the RF in .seq and .ini files"),
+    (
+        "rf_raster",
+        float,
+        "US",
+        "10, 5, 2 or 1 (default: 10 for .ini, and otherwise as the slice's offset needs)",
+    ),
+    ("offset_in_sequence", bool, None, "write the RF of a slice at the isocentre, for the sequence to move"),
+    ("polarity", design.POLARITIES, None, "of the gradient lobes of spsp"),
+    ("gradient_delay", float, "US", "by which the gradients are known to lag the RF"),
 ]
 
 
@@ -158,6 +181,7 @@ def _add_design(parser: argparse.ArgumentParser, methods: tuple[str, ...], per_s
     solver.add_argument(
         "--method", choices=methods, default=design.DEFAULT_METHOD, help="(default: %(default)s)"
     )
+    _group(parser, "limits of the scanner", Limits(), _SCANNER_LIMITS)
     solver.add_argument("--trials", type=int, default=1, metavar="N", help="repeat with N seeds")
     place = parser.add_mutually_exclusive_group()
     place.add_argument("--slice", type=int, metavar="K", help="one slice of the third axis, from 0")
@@ -173,6 +197,7 @@ def _add_shim(commands: Any) -> None:
         commands, "shim", "design a static shim", "by its ending: " + " ".join(shim_writer.ENDINGS)
     )
     _add_design(shim, design.METHODS, per_slice=True)
+    _group(shim, "protocol", Protocol(), _SHIM_PROTOCOL)
     shim.add_argument("--start", type=Path, metavar="FILE", help="start from these weights")
     shim.add_argument("--one-line", action="store_true", help="write .txt as a line to paste, not as a table")
     imaged = shim.add_argument_group("carrying --per-slice shims to other slices")
@@ -196,6 +221,7 @@ def _add_pulses(commands: Any) -> None:
     _group(spectral, "pulse", SpectralSettings(), _SPECTRAL)
     for parser, methods in ((spokes, design.SPOKES_METHODS), (spectral, design.METHODS)):
         _add_design(parser, methods)
+        _group(parser, "protocol", Protocol(), _PROTOCOL)
         parser.add_argument("--no-b0", action="store_true", help="ignore a B0 map that MAPS holds")
         waveform = _group(parser, "waveform", WaveformSettings(), _WAVEFORM)
         waveform.add_argument("--bloch", action="store_true", help="check the waveform by Bloch simulation")
@@ -231,6 +257,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_maps(info)
     info.add_argument("--weights", type=Path, metavar="FILE", help="also measure these weights")
     info.add_argument("--slice", type=int, metavar="K", help="measure them on this slice")
+    _group(info, "protocol of those weights", Protocol(), _SHIM_PROTOCOL)
     _add_shim(commands)
     _add_pulses(commands)
     _add_study(commands)

@@ -7,13 +7,15 @@ from shimstudio._base.errors import InputError
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
-from shimstudio.cli.shims import describe
+from shimstudio.cli.shims import describe, remarks
+from shimstudio.design import usage
 from shimstudio.design.designer import lowest, run_trials
+from shimstudio.design.pulses.hazards import hazards_of
 from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.pulses.proof import prove
 from shimstudio.design.pulses.pulse import Pulse, assumptions
 from shimstudio.design.pulses.waveforms import build_waveforms
-from shimstudio.design.settings import WaveformSettings
+from shimstudio.design.settings import Limits, Protocol, WaveformSettings
 from shimstudio.design.task import Kind, Task
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
@@ -28,9 +30,10 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
         dataset = replace(dataset, b0=None)
     trials = _design(arguments, dataset)
     chosen = lowest(trials)
-    results = [pulse_writer.pulse_json(each, trial) for trial, each in enumerate(trials)]
+    results = [pulse_writer.pulse_json(each, dataset, trial) for trial, each in enumerate(trials)]
     document, text = weights_writer.results_json(results, dataset.maps), describe([trials], dataset)
     warnings = [*dataset.warnings, *console.unusable_warning(dataset), *assumptions(chosen, dataset)]
+    warnings += remarks([chosen])
     try:
         waveforms = build_waveforms(chosen, dataset)
     except InputError as error:
@@ -39,16 +42,38 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
         # The user set no limit, so the design stands on its own.
         warnings.append(f"There is no waveform. {error}")
     else:
-        document["waveform"] = waveforms.facts()
-        text += f"\nWaveform: {waveforms.describe()}"
+        hazards = hazards_of(waveforms, dataset)
+        document["waveform"] = waveforms.facts() | hazards.facts()
+        text += f"\nWaveform: {waveforms.describe()} {hazards.describe()}"
+        warnings += [*filter(None, [hazards.refusal]), *hazards.warnings]
         if arguments.bloch:
             document["bloch_nrmse"] = prove(waveforms, dataset).nrmse
             text += f"\nBloch simulation against the prediction: NRMSE {document['bloch_nrmse']:.2%}."
     if arguments.output and arguments.output.suffix.lower() == ".json":
         weights_writer.write_json(arguments.output, document)
     elif arguments.output:
-        pulse_writer.write_pulse(arguments.output, chosen, dataset)
+        written = pulse_writer.write_pulse(arguments.output, chosen, dataset)
+        warnings += [each for each in written if each not in warnings]
     return Outcome(document, text, warnings)
+
+
+def _hardware(arguments: argparse.Namespace, dataset: Dataset) -> WaveformSettings:
+    """The pulse is designed, and its figures are stated, for the raster that will be written."""
+    hardware = fill(WaveformSettings, arguments)
+    if arguments.scanner_limits:
+        own = usage.scanner_gradients(hardware, dataset)
+        hardware = replace(
+            hardware,
+            max_gradient=arguments.max_gradient or own.max_gradient,
+            max_slew=arguments.max_slew or own.max_slew,
+        )
+    if arguments.output and arguments.output.suffix.lower() == ".ini":
+        if hardware.rf_raster not in (None, 10):
+            raise InputError(
+                "An .ini file has an RF raster of 10 µs. Drop --rf-raster, or write another format."
+            )
+        return replace(hardware, rf_raster=10.0)
+    return hardware
 
 
 def _design(arguments: argparse.Namespace, dataset: Dataset) -> list[Pulse]:
@@ -60,7 +85,9 @@ def _design(arguments: argparse.Namespace, dataset: Dataset) -> list[Pulse]:
         target=arguments.target,
         settings=fill(Settings, arguments),
         own=fill(kind.settings, arguments),
-        hardware=fill(WaveformSettings, arguments),
+        hardware=_hardware(arguments, dataset),
+        limits=fill(Limits, arguments),
+        protocol=fill(Protocol, arguments),
     )
     region = task.region()
     warm_up()

@@ -15,7 +15,7 @@ from shimstudio.design.designer import lowest, run_trials
 from shimstudio.design.interpolation import Imaged
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.region import Region
-from shimstudio.design.settings import Limits
+from shimstudio.design.settings import Limits, Protocol
 from shimstudio.design.shim import Shim, ShimDesigner
 from shimstudio.design.slices import filled_slices, for_each_slice, ranges_text
 from shimstudio.fields.geometry import Slice
@@ -24,10 +24,11 @@ from shimstudio.readers.weights_reader import read_weights
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
 from shimstudio.writers import shim_writer, tables, weights_writer
+from shimstudio.writers.scanner_facts import scanner_text
 
 
 def shim(arguments: argparse.Namespace) -> Outcome:
-    settings, limits = fill(Settings, arguments), fill(Limits, arguments)
+    settings, limits, protocol = fill(Settings, arguments), fill(Limits, arguments), fill(Protocol, arguments)
     carried = arguments.interpolate is not None or arguments.positions is not None
     if carried and not arguments.per_slice:
         raise InputError(
@@ -40,7 +41,7 @@ def shim(arguments: argparse.Namespace) -> Outcome:
     warnings = [*dataset.warnings, *console.unusable_warning(dataset)]
 
     def designer_for(region: Region) -> ShimDesigner:
-        return ShimDesigner(region, settings.beta, limits)
+        return ShimDesigner(region, settings.beta, limits, protocol=protocol)
 
     def design(where: Slice | None) -> list[Shim]:
         designer = designer_for(Region(dataset, where, arguments.target))
@@ -57,18 +58,22 @@ def shim(arguments: argparse.Namespace) -> Outcome:
         warnings.append(f"Skipped slices without usable ROI voxels: {ranges_text(skipped)}.")
     trials = list(for_each_slice(design, slices)) if slices else [design(console.chosen_slice(arguments))]
     chosen = [lowest(each) for each in trials]
-    results = [weights_writer.design_json(each, trial) for own in trials for trial, each in enumerate(own)]
+    results = [
+        weights_writer.design_json(each, dataset, trial) for own in trials for trial, each in enumerate(own)
+    ]
     document = weights_writer.results_json(results, dataset.maps) | {"skipped_slices": skipped}
     text = describe(trials, dataset)
     if carried:
         imaged = _carry(arguments, dataset, chosen, designer_for)
         warnings += interpolation.interpolation_warnings(imaged)
         document["interpolated"] = [
-            weights_writer.design_json(each.shim) | {"position": each.position, "status": each.status}
+            weights_writer.design_json(each.shim, dataset)
+            | {"position": each.position, "status": each.status}
             for each in imaged
         ]
         chosen = [each.shim for each in imaged]
         text += "\n\nImaged slices\n" + describe([[each] for each in chosen], dataset)
+    warnings += remarks(chosen)
     if arguments.output and arguments.output.suffix.lower() == ".json":
         weights_writer.write_json(arguments.output, document)
     elif arguments.output:
@@ -89,17 +94,34 @@ def _carry(
     return interpolation.interpolate_shims(dataset, shims, positions, designer_for, not arguments.no_resolve)
 
 
+def remarks(designs: Sequence[Shim | Pulse]) -> list[str]:
+    """Where a result is not what was asked for."""
+    short = [(each.slice, each.scanner) for each in designs if each.scanner and each.scanner.shortfall]
+    if len(designs) == 1 or not short:
+        return [figures.shortfall for _, figures in short]
+    worst, figures = min(short, key=lambda each: each[1].reached)
+    return [
+        f"Slices {ranges_text([index or 0 for index, _ in short])} fall short, most of all {worst}. "
+        f"{figures.shortfall}"
+    ]
+
+
 def describe(trials: Sequence[Sequence[Shim | Pulse]], dataset: Dataset) -> str:
     """A table of every trial on every slice, then each slice's lowest shim as a scanner line."""
     designs = [(trial, each) for own in trials for trial, each in enumerate(own)]
-    header, rows = tables.metrics_table([each.metrics for _, each in designs], dataset.maps)
+    header, rows = tables.metrics_table([each.metrics for _, each in designs])
     heads = [
         ["all" if each.slice is None else str(each.slice), str(trial), each.method] for trial, each in designs
     ]
     table = tables.aligned(
         ["Slice", "Trial", "Method", *header], [a + b for a, b in zip(heads, rows, strict=True)]
     )
-    lines = [dataset.maps.title, table, *([DISCLAIMER] if dataset.sar is not None else [])]
+    lines = [dataset.maps.title, table, ""]
+    lines += [
+        f"slice {each.slice}: " * (len(trials) > 1) + scanner_text(each, dataset)
+        for each in map(lowest, trials)
+    ]
+    lines += [DISCLAIMER] * (dataset.sar is not None)
     shims = [each for each in map(lowest, trials) if isinstance(each, Shim)]
     if shims:
         lines += ["", "Magnitude and degrees for each channel, at unit norm:"]

@@ -10,8 +10,8 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice, require_whole
 from shimstudio._base.jobs import parallel_map
+from shimstudio.design.budget import Again, Budget
 from shimstudio.design.course import Course
-from shimstudio.design.region import Region
 from shimstudio.design.settings import METHODS
 from shimstudio.solver import constrained
 from shimstudio.solver.best import find_best
@@ -26,19 +26,21 @@ Design = TypeVar("Design", bound=Any)
 class Designer(Generic[Design]):
     """Serves any number of runs, also from several threads. Weights are x times `region.weight_scale`."""
 
-    def __init__(
-        self, region: Region, problem: Problem, cp: Array, limits: Constraints | None = None
-    ) -> None:
-        self.region, self.problem, self._cp, self._limits = region, problem, cp, limits
+    def __init__(self, budget: Budget, problem: Problem, cp: Array) -> None:
+        self.budget, self.region, self.problem, self._cp = budget, budget.region, problem, cp
+        self._limits = budget.constraints
 
     def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Design:
         raise NotImplementedError
 
+    def final(self, x: Array, costs: Array, method: str, settings: Settings, again: Again) -> Design:
+        return with_shortfall(self.result(x, costs, method, settings), self.budget, self.problem, x, again)
+
     def design(self, method: str, settings: Settings, start: Array | None = None) -> Design:
         began = time.perf_counter()
-        x, costs = self.solve(method, settings, start)
+        x, costs, again = self.solve(method, settings, start)
         seconds = time.perf_counter() - began
-        return replace(self.result(x, costs, str(method), settings), seconds=seconds)
+        return replace(self.final(x, costs, str(method), settings, again), seconds=seconds)
 
     def course(self, method: str, settings: Settings, start: Array | None = None) -> Course[Design]:
         """Of "exact" or "inexact" GS."""
@@ -63,23 +65,39 @@ class Designer(Generic[Design]):
         costs = np.array([self.problem.cost(x) for x in path])
         return path[-1], solve.record().followed_by(path, costs)
 
-    def solve(self, method: str, settings: Settings, start: Array | None = None) -> tuple[Array, Array]:
+    def solve(
+        self, method: str, settings: Settings, start: Array | None = None
+    ) -> tuple[Array, Array, Again]:
         """x, and the cost at each iteration; "cp" and "best" have only their final one."""
         require_choice("The method", method, METHODS)
+        problem = self.problem
         if method in ("exact", "inexact"):
-            solve = Solve(self.problem, self.start(settings, start), settings, method == "inexact")
+            solve = Solve(problem, self.start(settings, start), settings, method == "inexact")
             x, run = self.conclude(solve.advance())
-            return x, run.costs
-        x = self.start(replace(settings, init="cp"))
-        if method == "best":
-            starts = [x] if start is None else [x, self.start(settings, start)]
-            x = find_best(self.problem, starts, settings.seed, self._limits)
-        else:
-            x = self.within_limits(x)
-        return x, np.array([self.problem.cost(x)])
+            return x, run.costs, descending(problem, solve.result())
+        cp = self.start(replace(settings, init="cp"))
+        starts = [cp] if start is None else [cp, self.start(settings, start)]
+
+        def under(limits: Constraints | None) -> Array:
+            if method == "best":
+                return find_best(problem, starts, settings.seed, limits)
+            return cp if limits is None else constrained.pull_inside(problem, limits, cp)
+
+        x = under(self._limits)
+        return x, np.array([problem.cost(x)]), under
 
     def within_limits(self, x: Array) -> Array:
         return x if self._limits is None else constrained.pull_inside(self.problem, self._limits, x)
+
+
+def descending(problem: Problem, start: Array) -> Again:
+    return lambda limits: constrained.descend(problem, limits, start, whole_path=False)[-1]
+
+
+def with_shortfall(design: Design, budget: Budget, problem: Problem, x: Array, again: Again) -> Design:
+    figures = design.scanner
+    text = figures and budget.shortfall(problem, x, figures.reached, again)
+    return replace(design, scanner=replace(figures, shortfall=text)) if text else design
 
 
 class _Iterations(Generic[Design]):
@@ -109,7 +127,12 @@ class _Iterations(Generic[Design]):
     def now(self) -> tuple[Design, Run]:
         run = self._end[1] if self._end else self._solve.record()
         x = self._end[0] if self._end else run.x[-1]
-        design = self._designer.result(x, run.costs, self._method, self._settings)
+        designer, made = self._designer, (x, run.costs, self._method, self._settings)
+        design = (
+            designer.final(*made, descending(designer.problem, self._solve.result()))
+            if self._end
+            else designer.result(*made)
+        )
         return replace(design, seconds=self._seconds), replace(
             run, x=run.x * self._designer.region.weight_scale
         )

@@ -1,6 +1,7 @@
 """The usable ROI voxels as the rows of a normalised matrix, and the metrics of weights on them."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,15 @@ class Region:
             require_positive("The target", target)
         self.target = float(np.abs(self.field(self.cp)).mean() if target is None else target)
         self.weight_scale = self.target / self.scale
+
+    @cached_property
+    def gram(self) -> Array:
+        """G, such that wᴴGw is the mean of |field|²."""
+        parts = (
+            self.matrix[first : first + _ROWS_PER_COPY]
+            for first in range(0, len(self.matrix), _ROWS_PER_COPY)
+        )
+        return np.sum([part.conj().T @ part for part in parts], axis=0) * (self.scale**2 / len(self.matrix))
 
     def field(self, weights: Array) -> Array:
         """Maps times weights at each voxel, in the maps' unit."""

@@ -14,6 +14,8 @@ METHODS = ("cp", "exact", "inexact", "best")
 SPOKES_METHODS = METHODS[1:]
 DEFAULT_METHOD = "best"
 GOALS = ("uniformity", "power", "sar")
+POLARITIES = ("auto", "monopolar", "bipolar")
+RF_RASTERS = (10.0, 5.0, 2.0, 1.0)
 MAX_SPOKES = 8
 MAX_SUBPULSES = 16
 FAT_SHIFT_PER_TESLA = -145.0
@@ -27,6 +29,10 @@ class Limits:
     phase_only: all free channels share one amplitude. max_amplitude: max |w_c|. max_power: Σ|w_c|².
     max_sar: the estimated peak local SAR, max wᴴQw. goal: "uniformity", or the most mean field per
     root "power" or root "sar".
+
+    The rest are in the scanner's units. max_volts: the peak of any channel. max_watts: each channel's
+    mean over the TR. max_local_sar: W/kg, an estimate. scanner_limits: those of the scanner's files,
+    wherever none is given.
     """
 
     phase_only: bool = False
@@ -34,13 +40,39 @@ class Limits:
     max_power: float | None = None
     max_sar: float | None = None
     goal: str = "uniformity"
+    max_volts: float | None = None
+    max_watts: float | None = None
+    max_local_sar: float | None = None
+    scanner_limits: bool = False
 
     def __post_init__(self) -> None:
         caps = {"amplitude": self.max_amplitude, "power": self.max_power, "SAR": self.max_sar}
+        caps |= {"voltage": self.max_volts, "watts": self.max_watts, "local SAR": self.max_local_sar}
         for name, cap in caps.items():
             if cap is not None:
                 require_positive(f"The {name} limit", cap)
         require_choice("The goal", self.goal, GOALS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """How the scanner plays a design. A shim is one rectangular pulse of `flip` degrees and `duration` ms.
+
+    A pulse has its own flip angle and length. tr: ms. calibration: nT/V per unit of the maps.
+    """
+
+    flip: float = 90.0
+    duration: float = 1.0
+    tr: float | None = None
+    calibration: float | None = None
+
+    def __post_init__(self) -> None:
+        require_number("The flip angle in degrees", self.flip, 0.1, 180)
+        require_number("The pulse's length in ms", self.duration, 0.01, 1000)
+        if self.tr is not None:
+            require_number("The TR in ms", self.tr, 0.01, 1e6)
+        if self.calibration is not None:
+            require_positive("The calibration", self.calibration)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +126,10 @@ class WaveformSettings:
     max_slew: T/m/s. max_b1: µT, the peak of all channels' combined field in the ROI. subpulse_duration:
     ms, of a spoke. calibration: nT/V per unit of the maps; needed for volts when they have no absolute
     unit. gradient_axes and flip_rf_phase apply to the scanner formats alone.
+
+    rf_raster: µs; None suits the slice's offset. offset_in_sequence: the RF is that of a slice at the
+    isocentre, and the sequence moves it. polarity: of a spectral-spatial pulse's gradient lobes.
+    gradient_delay: µs by which the gradients are known to lag; the RF waits for them.
     """
 
     thickness: float | None = None
@@ -105,10 +141,18 @@ class WaveformSettings:
     calibration: float | None = None
     gradient_axes: str = "x,y,z"
     flip_rf_phase: bool = False
+    rf_raster: float | None = None
+    offset_in_sequence: bool = False
+    polarity: str = "auto"
+    gradient_delay: float = 0.0
 
     def __post_init__(self) -> None:
         if self.thickness is not None:
             require_number("The slice thickness in mm", self.thickness, 0.1, 500)
+        if self.rf_raster not in (None, *RF_RASTERS):
+            raise InputError(f"The RF raster must be 10, 5, 2 or 1 µs, not {self.rf_raster}.")
+        require_choice("The polarity", self.polarity, POLARITIES)
+        require_number("The gradient delay in µs", self.gradient_delay, -20, 20)
         require_number("The time-bandwidth product", self.time_bandwidth, 1, 20)
         require_number("The gradient limit in mT/m", self.max_gradient, 0.1, 1000)
         require_number("The slew limit in T/m/s", self.max_slew, 1, 5000)

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
+from shimstudio.design.budget import Budget
 from shimstudio.design.designer import Designer
+from shimstudio.design.drive import Drive, ScannerFigures
+from shimstudio.design.reference import Versus, versus_reference
 from shimstudio.design.region import Region
-from shimstudio.design.settings import Limits
+from shimstudio.design.settings import Limits, Protocol
 from shimstudio.design.task import Task
-from shimstudio.solver.constrained import Constraints
+from shimstudio.solver.constrained import pull_inside
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 
@@ -22,7 +25,8 @@ class Shim:
     """A finished design. `weights` (channels,) are in the maps' units: maps · weights ≈ target.
 
     `costs` holds the cost at each iteration of exact or inexact GS, and otherwise the final one alone.
-    `locked` are the channels whose weights were held.
+    `locked` are the channels whose weights were held. `scanner` has its figures under `protocol`; it is
+    None if the maps have no absolute unit, and `versus` then compares it with the reference shim.
     """
 
     weights: Array
@@ -35,17 +39,38 @@ class Shim:
     seconds: float = 0.0
     axis: int = 2
     locked: tuple[int, ...] = ()
+    protocol: Protocol = field(default_factory=Protocol)
+    scanner: ScannerFigures | None = None
+    versus: Versus | None = None
 
     @property
     def seed(self) -> int:
         return self.settings.seed
 
 
-def measured_shim(region: Region, weights: Array, method: str, settings: Settings) -> Shim:
+def measured_shim(
+    region: Region,
+    weights: Array,
+    method: str,
+    settings: Settings,
+    protocol: Protocol,
+    threshold: float = DEFAULT_THRESHOLD,
+) -> Shim:
     """Weights from anywhere, as they are."""
-    metrics = region.measure(weights, settings.beta)
-    costs = np.array([metrics.cost])
-    return Shim(weights, metrics, costs, method, region.slice_index, settings, axis=region.slice_axis)
+    metrics = region.measure(weights, settings.beta, threshold)
+    scanner = Drive.rectangular(protocol, region.dataset.maps).figures(region, weights, metrics.mean)
+    return Shim(
+        weights,
+        metrics,
+        np.array([metrics.cost]),
+        method,
+        region.slice_index,
+        settings,
+        axis=region.slice_axis,
+        protocol=protocol,
+        scanner=scanner,
+        versus=None if scanner else versus_reference(region, metrics),
+    )
 
 
 class ShimDesigner(Designer[Shim]):
@@ -57,37 +82,30 @@ class ShimDesigner(Designer[Shim]):
         beta: float,
         limits: Limits | None = None,
         fixed: Mapping[int, complex] | None = None,
+        protocol: Protocol | None = None,
     ) -> None:
-        self.limits = limits or Limits()
+        self._protocol = protocol = protocol or Protocol()
+        drive = Drive.rectangular(protocol, region.dataset.maps)
+        budget = Budget(region, limits or Limits(), drive, ("a pulse length", protocol.duration))
         held = {channel: weight / region.weight_scale for channel, weight in (fixed or {}).items()}
-        problem = Problem(region.matrix, 1.0, beta, held)
-        super().__init__(region, problem, region.cp, _constraints(region, self.limits))
+        super().__init__(budget, Problem(region.matrix, 1.0, beta, held), region.cp)
 
     @classmethod
     def of(cls, task: Task, region: Region) -> "ShimDesigner":
-        return cls(region, task.settings.beta, task.limits, dict(task.fixed))
+        return cls(region, task.settings.beta, task.limits, dict(task.fixed), task.protocol)
 
     def adopt(self, weights: Array, method: str, settings: Settings) -> Shim:
         """Weights from elsewhere, at their best amplitude within the limits."""
-        x = self.within_limits(self.problem.scaled(weights))
-        return self.result(x, np.array([self.problem.cost(x)]), method, settings)
+        free = self.problem.scaled(weights)
+        x = self.within_limits(free)
+        return self.final(
+            x,
+            np.array([self.problem.cost(x)]),
+            method,
+            settings,
+            lambda limits: pull_inside(self.problem, limits, free),
+        )
 
     def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Shim:
-        shim = measured_shim(self.region, x * self.region.weight_scale, method, settings)
-        return replace(shim, costs=costs, limits=self.limits, locked=tuple(self.problem.fixed))
-
-
-def _constraints(region: Region, limits: Limits) -> Constraints | None:
-    if limits == Limits():
-        return None
-    sar, scale = region.dataset.sar, region.weight_scale
-    if sar is None and (limits.max_sar is not None or limits.goal == "sar"):
-        raise InputError("A SAR limit or goal needs SAR matrices. Load them (--vops), or drop it.")
-    return Constraints(
-        equal_magnitudes=limits.phase_only,
-        max_magnitude=limits.max_amplitude and limits.max_amplitude / scale,
-        max_energy=limits.max_power and limits.max_power / scale**2,
-        forms=None if sar is None else sar.forms,
-        max_form=limits.max_sar and limits.max_sar / scale**2,
-        gain_per={"power": "energy", "sar": "form"}.get(limits.goal),
-    )
+        shim = measured_shim(self.region, x * self.region.weight_scale, method, settings, self._protocol)
+        return replace(shim, costs=costs, limits=self.budget.limits, locked=tuple(self.problem.fixed))

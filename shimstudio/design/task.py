@@ -11,7 +11,7 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.region import Region
-from shimstudio.design.settings import Limits, PulseSettings, WaveformSettings
+from shimstudio.design.settings import Limits, Protocol, PulseSettings, WaveformSettings
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
@@ -31,6 +31,7 @@ class Kind(StrEnum):
 class Method(StrEnum):
     START = "start"
     HAND = "hand"
+    REFERENCE = "reference"
     CP = "cp"
     EXACT = "exact"
     INEXACT = "inexact"
@@ -70,6 +71,7 @@ class Task:
     own: PulseSettings | None = None
     hardware: WaveformSettings = field(default_factory=WaveformSettings)
     guessed: bool = False
+    protocol: Protocol = field(default_factory=Protocol)
 
     def region(self) -> Region:
         return Region(self.dataset, self.scope, self.target)
@@ -89,6 +91,7 @@ class Task:
             "B0": id(dataset.b0) if self.kind.pulsed else None,
             "SAR matrices": sar and (id(sar.matrices), sar.convention),
             "target": self.target,
+            "reference shim": dataset.scanner,
         }
 
     @cached_property
@@ -99,6 +102,7 @@ class Task:
         return self.region_inputs | {
             "kind": self.kind,
             "limits": self.limits,
+            "protocol": self.protocol,
             "locked channels": self.fixed,
             "start": named_start if self.start is None else self.start.tobytes(),
             **settings,

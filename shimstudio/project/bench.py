@@ -1,26 +1,26 @@
-"""Measuring designs, and making those that need no solver: the hand, CP, and any iterate of a run."""
+"""Measuring designs, and making those that need no solver: the hand, CP, the reference, any iterate."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from threading import Lock
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from shimstudio._base.arrays import Array
-from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
+from shimstudio.design.reference import reference_weights
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits
-from shimstudio.design.shim import Shim, ShimDesigner
+from shimstudio.design.shim import Shim, ShimDesigner, measured_shim
 from shimstudio.design.task import RACERS, Kind, Method, Task
 from shimstudio.project.design import Choice, Design
 from shimstudio.project.project import Project
 
 Value = TypeVar("Value")
-HAND, CP, START = (Choice(Kind.SHIM, method) for method in (Method.HAND, Method.CP, Method.START))
+HAND, CP, START, REFERENCE = (
+    Choice(Kind.SHIM, method) for method in (Method.HAND, Method.CP, Method.START, Method.REFERENCE)
+)
 # They exist for every task, and are never stored.
-STANDING = (HAND, CP)
+STANDING = (REFERENCE, CP, HAND)
 
 
 class Recent(Generic[Value]):
@@ -61,21 +61,26 @@ class Bench:
     """Remembers the last regions and figures, so that a knob being turned costs one product."""
 
     def __init__(self) -> None:
-        self._regions: Recent[tuple[Region, Recent[Metrics]]] = Recent(2)
+        self._regions: Recent[tuple[Region, Recent[Shim]]] = Recent(2)
 
     def clear(self) -> None:
         self._regions.clear()
 
-    def _entry(self, task: Task) -> tuple[Region, Recent[Metrics]]:
+    def _entry(self, task: Task) -> tuple[Region, Recent[Shim]]:
         return self._regions.get(tuple(task.region_inputs.values()), lambda: (task.region(), Recent(32)))
 
     def region(self, task: Task) -> Region:
         return self._entry(task)[0]
 
-    def measure(self, task: Task, weights: Array, threshold: float = DEFAULT_THRESHOLD) -> Metrics:
-        (region, measured), beta = self._entry(task), task.settings.beta
-        return measured.get(
-            (weights.tobytes(), beta, threshold), lambda: region.measure(weights, beta, threshold)
+    def measure(self, task: Task, weights: Array, threshold: float = DEFAULT_THRESHOLD) -> Shim:
+        """Any weights as a shim of this task."""
+        region, measured = self._entry(task)
+        shim = measured.get(
+            (weights.tobytes(), task.settings.beta, task.protocol, threshold),
+            lambda: measured_shim(region, weights, str(Method.HAND), task.settings, task.protocol, threshold),
+        )
+        return replace(
+            shim, settings=task.settings, limits=task.limits, axis=task.axis, locked=tuple(dict(task.fixed))
         )
 
     def resolve(self, project: Project, choice: Choice, iteration: int | None = None) -> Design | None:
@@ -92,30 +97,21 @@ class Bench:
         if choice == START:
             choice = HAND if project.start_from_hand else CP
         if choice in STANDING:
-            weights = project.hand.weights if choice == HAND else self._cp(task)
+            weights = project.hand.weights if choice == HAND else self._standard(task, choice)
             return Design(task, choice.method, (self._shim(task, choice.method, weights, threshold),))
         found = project.find(choice)
         if found is None or choice.kind is not Kind.SHIM or threshold == DEFAULT_THRESHOLD:
             return found
-        metrics = self.measure(found.task, found.weights, threshold)
+        metrics = self.measure(found.task, found.weights, threshold).metrics
         return replace(found, parts=(replace(found.parts[0], metrics=metrics),))
 
-    def _cp(self, task: Task) -> Array:
+    def _standard(self, task: Task, choice: Choice) -> Array:
         region = self.region(task)
+        if choice == REFERENCE:
+            return region.at_best_amplitude(reference_weights(task.dataset), task.settings.beta)
         if task.limits == Limits() and not task.fixed:  # The first map must not wait for the solver to load.
             return region.at_best_amplitude(region.cp, task.settings.beta)
         return ShimDesigner.of(task, region).design("cp", task.settings).weights
 
     def _shim(self, task: Task, method: Method, weights: Array, threshold: float) -> Shim:
-        metrics = self.measure(task, weights, threshold)
-        return Shim(
-            weights,
-            metrics,
-            np.array([metrics.cost]),
-            str(method),
-            None if task.scope is None else task.scope.index,
-            task.settings,
-            task.limits,
-            axis=task.axis,
-            locked=tuple(dict(task.fixed)),
-        )
+        return replace(self.measure(task, weights, threshold), method=str(method))

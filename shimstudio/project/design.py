@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.design import usage
+from shimstudio.design.drive import ScannerFigures
 from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.shim import Shim
@@ -96,3 +98,24 @@ def caveat(design: Design, present: Task) -> str:
 
 def colour_of(choice: Choice | None) -> str:
     return YELLOW if choice is None or choice.kept else METHOD_COLOURS[choice.method]
+
+
+def excess(design: Design) -> str:
+    """Which limits of its own task it passes; empty if none."""
+    task = design.task
+    return next(
+        filter(
+            None,
+            (
+                usage.excess(usage.uses(part.metrics, part.scanner, task.limits, task.dataset))
+                for part in design.parts
+            ),
+        ),
+        "",
+    )
+
+
+def shortfall(design: Design) -> ScannerFigures | None:
+    """The figures of the part that a limit holds back the most."""
+    short = [part.scanner for part in design.parts if part.scanner and part.scanner.shortfall]
+    return min(short, key=lambda figures: figures.reached, default=None)

@@ -67,7 +67,7 @@ def _shim(project: Project, weights: Array, origin: str) -> Design:
             task, dataset=replace(task.dataset, roi=np.array(task.dataset.maps.usable)), scope=None
         )
         region = task.region()
-    shim = measured_shim(region, weights, str(method), task.settings)
+    shim = measured_shim(region, weights, str(method), task.settings, task.protocol)
     return Design(replace(task, axis=region.slice_axis), method, (shim,), origin=origin)
 
 

@@ -12,13 +12,22 @@ from shimstudio._base.errors import require_number, require_positive
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
 from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.region import Region
-from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import (
+    ASSUMED_FIELD_STRENGTH,
+    Limits,
+    Protocol,
+    SpectralSettings,
+    SpokesSettings,
+    WaveformSettings,
+)
 from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.project import store
 from shimstudio.project.design import Choice, Design
 from shimstudio.solver.settings import Settings
+
+_USUAL_TR = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +82,7 @@ class Project:
     spokes: SpokesSettings = field(default_factory=SpokesSettings)
     spectral: SpectralSettings = field(default_factory=SpectralSettings)
     hardware: WaveformSettings = field(default_factory=WaveformSettings)
+    protocol: Protocol = field(default_factory=Protocol)
     results: tuple[Design, ...] = ()
     by_hand: tuple[Design, ...] = ()
     kept: tuple[Design, ...] = ()
@@ -92,7 +102,10 @@ class Project:
         if dataset.usable_counts(where.axis)[where.index]:
             region = Region(dataset, where)
             weights = region.at_best_amplitude(region.cp, Settings().beta)
-        return cls(dataset, where, Hand(weights))
+        tesla = dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
+        # Bands of about 0.7 and 0.9 ppm, so that a pulse does not rely on the B0 map being exact.
+        spectral = SpectralSettings(water_width=round(30 * tesla, -1), fat_width=round(40 * tesla, -1))
+        return cls(dataset, where, Hand(weights), spectral=spectral, protocol=Protocol(tr=_USUAL_TR))
 
     @property
     def scope(self) -> Slice | None:
@@ -120,6 +133,7 @@ class Project:
             self.limits,
             tuple(self.hand.fixed.items()),
             self.hand.weights if self.start_from_hand else None,
+            protocol=replace(self.protocol, calibration=self.hardware.calibration),
         )
 
     def _pulse_task(self, kind: Kind) -> Task:
@@ -131,7 +145,10 @@ class Project:
             self.where.axis,
             self.target,
             self.settings,
+            replace(self.limits, phase_only=False, goal="uniformity"),
+            tuple((channel, 0j) for channel in sorted(self.hand.off)),
             own=own,
+            protocol=Protocol(tr=self.protocol.tr, calibration=self.hardware.calibration),
             hardware=self.hardware,
         )
 

@@ -28,10 +28,21 @@ def restoring(project: Project, task: Task) -> dict[str, Any]:
         roi[task.scope.key] = old.roi[task.scope.key]
     changes = going_to(project, task) | {"maps": old.maps, "roi": roi, "sar": old.sar}
     changes |= {"target": task.target, "settings": task.settings}
+    changes["scanner"] = old.scanner
     if task.kind.pulsed:
-        return changes | {"b0": old.b0, "hardware": task.hardware, PULSE_KINDS[task.kind].field: task.own}
+        off, hand = frozenset(dict(task.fixed)), project.hand
+        return changes | {
+            "b0": old.b0,
+            "hardware": task.hardware,
+            "limits": replace(task.limits, phase_only=project.limits.phase_only, goal=project.limits.goal),
+            "protocol": replace(project.protocol, tr=task.protocol.tr),
+            "hand": hand if hand.off == off else replace(hand, off=off),
+            PULSE_KINDS[task.kind].field: task.own,
+        }
     return changes | {
         "limits": task.limits,
+        "protocol": replace(task.protocol, calibration=None),
+        "hardware": replace(project.hardware, calibration=task.protocol.calibration),
         "hand": _hand(project.hand, task),
         "start_from_hand": task.start is not None,
     }

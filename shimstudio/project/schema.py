@@ -4,8 +4,10 @@ from typing import Any
 
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.nulls import Null
+from shimstudio.design.drive import ScannerFigures
 from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.reference import Versus
+from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.design.shim import Shim
 from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Grid, Slice
@@ -60,15 +62,21 @@ SETTINGS = Record(
     "settings",
 )
 LIMITS = Record(
-    Limits, {"phase_only": TRUTH, "goal": TEXT} | _each(OPTIONAL, "max_amplitude max_power max_sar"), "limits"
+    Limits,
+    {"goal": TEXT}
+    | _each(TRUTH, "phase_only scanner_limits")
+    | _each(OPTIONAL, "max_amplitude max_power max_sar max_volts max_watts max_local_sar"),
+    "limits",
 )
 HARDWARE = Record(
     WaveformSettings,
-    {"gradient_axes": TEXT, "flip_rf_phase": TRUTH}
-    | _each(OPTIONAL, "thickness calibration")
-    | _each(NUMBER, "time_bandwidth max_gradient max_slew max_b1 subpulse_duration"),
+    _each(TEXT, "gradient_axes polarity")
+    | _each(TRUTH, "flip_rf_phase offset_in_sequence")
+    | _each(OPTIONAL, "thickness calibration rf_raster")
+    | _each(NUMBER, "time_bandwidth max_gradient max_slew max_b1 subpulse_duration gradient_delay"),
     "hardware",
 )
+PROTOCOL = Record(Protocol, _each(NUMBER, "flip duration") | _each(OPTIONAL, "tr calibration"), "protocols")
 PULSE_SETTINGS = {
     "spokes": Record(SpokesSettings, {"spokes": WHOLE, "flip": NUMBER}),
     "spectral": Record(
@@ -87,6 +95,7 @@ TASK = Record(
         "target": OPTIONAL,
         "settings": SETTINGS,
         "limits": LIMITS,
+        "protocol": PROTOCOL,
         "fixed": Many(ChannelWeight()),
         "start": Maybe(ARRAY),
         "own": Maybe(OneOf(PULSE_SETTINGS)),
@@ -102,6 +111,14 @@ METRICS = Record(
     {"voxels": WHOLE, "sar": OPTIONAL, "nulls": Many(NULL)}
     | _each(NUMBER, "target cost nrmse cov mean min_over_mean power peak_amplitude"),
 )
+FIGURES = Record(
+    ScannerFigures,
+    {"shortfall": TEXT}
+    | _each(ARRAY, "volts joules")
+    | _each(NUMBER, "flip reached duration b1_dose")
+    | _each(OPTIONAL, "tr sar_dose power_dose"),
+)
+VERSUS = Record(Versus, {"cov": NUMBER, "power": NUMBER, "sar": OPTIONAL})
 _RESULT: dict[str, Any] = {
     "weights": ARRAY,
     "metrics": METRICS,
@@ -110,8 +127,14 @@ _RESULT: dict[str, Any] = {
     "slice": Maybe(WHOLE),
     "axis": WHOLE,
     "seconds": NUMBER,
+    "settings": SETTINGS,
+    "limits": LIMITS,
+    "locked": Many(WHOLE),
+    "protocol": PROTOCOL,
+    "scanner": Maybe(FIGURES),
+    "versus": Maybe(VERSUS),
 }
-SHIM = Record(Shim, _RESULT | {"settings": SETTINGS, "limits": LIMITS, "locked": Many(WHOLE)})
+SHIM = Record(Shim, _RESULT)
 PULSE = Record(
     Pulse,
     _RESULT
@@ -150,6 +173,7 @@ PROJECT = Record(
         "null_threshold": NUMBER,
         "settings": SETTINGS,
         "limits": LIMITS,
+        "protocol": PROTOCOL,
         "hardware": HARDWARE,
         **PULSE_SETTINGS,
         **_each(Many(DESIGN), "results by_hand kept"),

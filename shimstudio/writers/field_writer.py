@@ -9,6 +9,7 @@ import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import write_text
+from shimstudio.design.pulses.pulse import Pulse, flip_map
 from shimstudio.design.shim import Shim
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
@@ -30,6 +31,16 @@ def write_field(path: Path, maps: FieldMaps, shims: Sequence[Shim]) -> None:
             field[where.key] = maps.on_slice(where) @ shim.weights
     description = f"Predicted B1+ {maps.field_unit}" + " simulated" * maps.simulated
     write_nifti(path, field.astype(np.complex64), maps.grid, description)
+
+
+def write_flip_angles(path: Path, pulse: Pulse, dataset: Dataset) -> None:
+    """The predicted degrees of water, on the pulse's slice or over the whole volume."""
+    grid = dataset.maps.grid
+    degrees = np.zeros(grid.shape, np.float32)
+    for index in range(grid.shape[pulse.axis]) if pulse.slice is None else [pulse.slice]:
+        where = Slice(index, pulse.axis)
+        degrees[where.key] = np.nan_to_num(flip_map(pulse, dataset, where))
+    write_nifti(path, degrees, grid, "Predicted flip angle (degrees)" + " simulated" * dataset.maps.simulated)
 
 
 def companions(path: Path) -> dict[str, Path]:

@@ -18,10 +18,20 @@ GREY, ORANGE, BLUE, GREEN, PINK, YELLOW, SKY = (
     "#e69f00",
     "#56b4e9",
 )
-METHOD_COLOURS = {"cp": GREY, "start": GREY, "exact": ORANGE, "inexact": BLUE, "best": PINK, "hand": GREEN}
+RED = "#e5484d"
+METHOD_COLOURS = {
+    "reference": GREY,
+    "cp": GREY,
+    "start": GREY,
+    "exact": ORANGE,
+    "inexact": BLUE,
+    "best": PINK,
+    "hand": GREEN,
+}
 METHOD_NAMES = {
     "start": "Start",
     "hand": "By hand",
+    "reference": "Reference",
     "cp": "CP",
     "exact": "Exact GS",
     "inexact": "Inexact GS",

@@ -25,8 +25,13 @@ def shim_panel(
     pick: object = None,
 ) -> Panel:
     """|field| in the ROI, for weights divided by their target. `marked` voxels (N, 3) get a dot."""
-    layout = Layout.of(dataset.maps.grid, where.axis)
     percent = percent_in_roi(dataset, where, relative_weights)
+    return percent_panel(title, Layout.of(dataset.maps.grid, where.axis), percent, marked, colour_bar, pick)
+
+
+def percent_panel(
+    title: str, layout: Layout, percent: Array, marked: Array | None, colour_bar: bool, pick: object = None
+) -> Panel:
     cells = np.argwhere(np.isfinite(percent))
     first, end = cells.min(0), cells.max(0) + 1
     (top, left), (bottom, right) = (first - 0.5) * layout.spacing, (end - 0.5) * layout.spacing

@@ -37,7 +37,7 @@ def write_pulseq(path: Path, waveforms: Waveforms) -> None:
         no_signal_scaling=True,
         system=system,
         use="excitation",
-        center=timing.spacing * (len(pulse.weights) - 1) / 2 + timing.select.duration / 2,
+        center=waveforms.last_centre,
     )
     event.signal, event.t = rf.T.ravel(), np.tile(event.t, channels)
     gradients = [
@@ -58,7 +58,14 @@ def write_pulseq(path: Path, waveforms: Waveforms) -> None:
         "SlicePosition": waveforms.position / 1e3,
         "B1Reference": waveforms.reference,
         "HzPerVolt": waveforms.hz_per_volt,
+        "OffsetInSequence": int(pulse.hardware.offset_in_sequence),
     }
+    if figures := waveforms.figures:
+        definitions |= {
+            "PeakVolts": figures.peak_volts,
+            "DesignTR": figures.tr and figures.tr / 1e3,
+            "LocalSAREstimate": figures.local_sar,
+        }
     for key, value in definitions.items():
         if value is not None:
             sequence.set_definition(key, value)

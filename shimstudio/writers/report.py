@@ -1,4 +1,4 @@
-"""A report on shims as one HTML file that needs nothing else."""
+"""A report on designs as one HTML file that needs nothing else."""
 
 import base64
 from collections.abc import Iterable, Sequence
@@ -8,11 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from shimstudio._base.arrays import Array
 from shimstudio._base.files import write_text
 from shimstudio._base.version import __version__
 from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.design import usage
+from shimstudio.design.pulses.pulse import Pulse, flip_map
 from shimstudio.design.shim import Shim
-from shimstudio.fields.geometry import Slice
+from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.writers.figure import (
     METHOD_COLOURS,
@@ -23,7 +26,8 @@ from shimstudio.writers.figure import (
     Series,
 )
 from shimstudio.writers.figure_writer import render
-from shimstudio.writers.map_panels import shim_panel
+from shimstudio.writers.map_panels import percent_in_roi, percent_panel
+from shimstudio.writers.scanner_facts import scanner_facts
 from shimstudio.writers.tables import metrics_table
 from shimstudio.writers.task_facts import task_facts
 from shimstudio.writers.weights_writer import scanner_line
@@ -44,15 +48,15 @@ class Entry:
     """One design, with the maps and ROI that it was made for. `remark` says that it is out of date."""
 
     name: str
-    parts: Sequence[Shim]
+    parts: Sequence[Shim | Pulse]
     dataset: Dataset
     remark: str = ""
 
-    def label(self, part: Shim) -> str:
+    def label(self, part: Shim | Pulse) -> str:
         return self.name + f", slice {part.slice}" * (len(self.parts) > 1)
 
 
-def unnamed_entry(parts: Sequence[Shim], dataset: Dataset) -> list[Entry]:
+def unnamed_entry(parts: Sequence[Shim | Pulse], dataset: Dataset) -> list[Entry]:
     if len({part.slice for part in parts}) == len(parts) > 1:
         return [Entry(METHOD_NAMES.get(parts[0].method, parts[0].method), parts, dataset)]
     return [Entry(_label(part), [part], dataset) for part in parts]
@@ -62,27 +66,29 @@ def write_report(path: Path, entries: Sequence[Entry]) -> None:
     """Every design is described by its own task."""
     dataset, maps = entries[0].dataset, entries[0].dataset.maps
     labelled = [(entry.label(part), part) for entry in entries for part in entry.parts]
-    header, rows = metrics_table([part.metrics for _, part in labelled], maps)
+    header, rows = metrics_table([part.metrics for _, part in labelled])
     tasks = [task_facts(entry.parts, entry.dataset) for entry in entries]
     facts = dict.fromkeys(name for task in tasks for name in task)
-    weights = [
-        [
-            label,
-            *(f"{abs(w):.4g} ∠ {np.angle(w, deg=True):z.1f}°" for w in part.weights),
-            scanner_line(part.weights),
-        ]
-        for label, part in labelled
-    ]
+    figures = [scanner_facts(part, entry.dataset) for entry in entries for part in entry.parts]
+    names = dict.fromkeys(name for each in figures for name in each)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         f"<title>{escape(maps.title)}</title><style>{_STYLE}</style>",
-        f"<h1>RF shim report: {escape(maps.title)}</h1>",
+        f"<h1>Design report: {escape(maps.title)}</h1>",
         *(f"<p>{escape(line)}</p>" for line in (*dataset.notes, *dataset.warnings)),
-        *(f'<p class="remark">{escape(e.name)}. {escape(e.remark)}.</p>' for e in entries if e.remark),
+        *(f'<p class="remark">{escape(remark)}</p>' for entry in entries for remark in _remarks(entry)),
         "<h2>Maps</h2>",
         _image(maps_figure(entries), "The magnitude of each design's field"),
         "<h2>Metrics</h2>",
         _table(["Design", *header], ([label, *row] for (label, _), row in zip(labelled, rows, strict=True))),
+        "<h2>On the scanner</h2>",
+        _table(
+            ["Design", *names],
+            (
+                [label, *(each.get(name, "") for name in names)]
+                for (label, _), each in zip(labelled, figures, strict=True)
+            ),
+        ),
         f"<p>{DISCLAIMER}</p>" if any(entry.dataset.sar for entry in entries) else "",
         "<h2>What each was made for</h2>",
         _table(
@@ -90,14 +96,49 @@ def write_report(path: Path, entries: Sequence[Entry]) -> None:
             ([name, *(task.get(name, "") for task in tasks)] for name in facts),
         ),
         _curves(entries),
-        f"<h2>Weights ({maps.weight_unit or 'units of the maps'})</h2>",
-        _table(["Design", *(f"Tx{c + 1}" for c in range(maps.channels)), "Scanner line"], weights),
+        "<h2>Weights</h2>",
+        _table(
+            ["Design", *(f"Tx{c + 1}" for c in range(maps.channels)), "Scanner line, or k (cycles/m)"],
+            (row for each in labelled for row in _weights(*each)),
+        ),
         f"<p>ShimStudio {__version__}, a research and teaching tool.</p></html>",
     ]
     write_text(path, "\n".join(parts) + "\n")
 
 
-def _label(shim: Shim) -> str:
+def _remarks(entry: Entry) -> list[str]:
+    remarks = [f"{entry.name}. {entry.remark}."] if entry.remark else []
+    for part in entry.parts:
+        if over := usage.excess(usage.uses(part.metrics, part.scanner, part.limits, entry.dataset)):
+            remarks.append(f"{entry.label(part)}. {over}.")
+        if part.scanner and part.scanner.shortfall:
+            remarks.append(f"{entry.label(part)}. {part.scanner.shortfall}")
+    return remarks
+
+
+def _weights(label: str, part: Shim | Pulse) -> list[list[str]]:
+    """In peak volts where those are known."""
+    values, unit = (part.scanner.volts, " V") if part.scanner else (part.weights, "")
+    cells = [
+        [f"{abs(w):.4g}{unit} ∠ {np.angle(w, deg=True):z.1f}°" for w in line]
+        for line in np.atleast_2d(values)
+    ]
+    if isinstance(part, Shim):
+        return [[label, *cells[0], scanner_line(part.weights)]]
+    return [
+        [f"{label}: {n + 1}", *line, "{:z.2f}, {:z.2f}, {:z.2f}".format(*part.k[n])]
+        for n, line in enumerate(cells)
+    ]
+
+
+def _percent(part: Shim | Pulse, dataset: Dataset, where: Slice) -> Array:
+    if isinstance(part, Shim):
+        return percent_in_roi(dataset, where, part.weights / part.metrics.target)
+    percent = np.where(dataset.roi[where.key], 100 * flip_map(part, dataset, where) / part.flip, np.nan)
+    return Layout.of(dataset.maps.grid, where.axis).to_screen(percent)
+
+
+def _label(shim: Shim | Pulse) -> str:
     return METHOD_NAMES.get(shim.method, shim.method) + (
         "" if shim.slice is None else f", slice {shim.slice}"
     )
@@ -124,7 +165,11 @@ def maps_figure(entries: Sequence[Entry]) -> Figure:
         nulls = np.array([null.voxel for null in shim.metrics.nulls if null.voxel[axis] == where.index])
         title = f"{entry.label(shim)}\nCoV {shim.metrics.cov:.1%}" + "\n(see the remark)" * bool(entry.remark)
         last = count % _MAPS_PER_ROW == 0 or count == len(shown)
-        panels.append(shim_panel(title, dataset, where, shim.weights / shim.metrics.target, nulls, last))
+        panels.append(
+            percent_panel(
+                title, Layout.of(dataset.maps.grid, axis), _percent(shim, dataset, where), nulls, last
+            )
+        )
     rows = [panels[first : first + _MAPS_PER_ROW] for first in range(0, len(panels), _MAPS_PER_ROW)]
     return Figure(rows, f"{entries[0].dataset.maps.title}; red dots mark nulls")
 
@@ -138,7 +183,7 @@ def _curves(entries: Sequence[Entry]) -> str:
         if len(entry.parts) > 1:
             covs = [100 * part.metrics.cov for part in entry.parts]
             by_slice.append(Series([part.slice for part in entry.parts], covs, colour, entry.name, "marked"))
-        elif len(first.costs) > 1:
+        elif len(first.costs) > 1 and getattr(first, "kind", "") != "spokes":
             by_iteration.append(Series(np.arange(len(first.costs)), first.costs, colour, entry.name))
     panels = [
         Panel("", "Iteration", "Cost", by_iteration, log_y=True),

@@ -23,4 +23,4 @@ def write_shims(path: Path, shims: Sequence[Shim], dataset: Dataset, one_line: b
     elif name.endswith(".html"):
         report.write_report(path, report.unnamed_entry(shims, dataset))
     else:
-        weights_writer.write_weights(path, shims, dataset.maps, one_line)
+        weights_writer.write_weights(path, shims, dataset, one_line)

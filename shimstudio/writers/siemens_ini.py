@@ -14,6 +14,18 @@ def _numbers(values: Array) -> str:
     return "\t".join(f"{value:z.6f}" for value in values)
 
 
+def _comments(waveforms: Waveforms) -> list[str]:
+    lines, figures = [], waveforms.figures
+    if waveforms.pulse.hardware.offset_in_sequence:
+        lines.append(
+            f"# The sequence must move this slice from the isocentre to {waveforms.position:z.1f} mm."
+        )
+    if figures and figures.watts is not None:
+        sar = "" if figures.local_sar is None else f"; estimated local SAR {figures.local_sar:.6g} W/kg"
+        lines.append(f"# At a TR of {figures.tr:g} ms: at most {figures.watts.max():.6g} W in a channel{sar}")
+    return lines
+
+
 def write_ini(path: Path, waveforms: Waveforms) -> None:
     """RF shares the gradients' raster here, so `waveforms` must be sampled on it."""
     assert waveforms.dwell == RASTER
@@ -22,6 +34,7 @@ def write_ini(path: Path, waveforms: Waveforms) -> None:
     origin = "simulated maps" if waveforms.simulated else "measured maps"
     lines = [
         "# For research. Check this pulse and its SAR with the scanner's own tools.",
+        *_comments(waveforms),
         "[pTXPulse]",
         f"NUsedChannels = {volts.shape[1]}",
         "DimRF = 2",

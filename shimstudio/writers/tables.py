@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from shimstudio.analysis.metrics import Metrics
-from shimstudio.fields.maps import Dataset, FieldMaps, Scanner
+from shimstudio.fields.maps import Dataset, Scanner
 from shimstudio.readers.containers.source import shape_text
 
 
-def metrics_table(measured: Sequence[Metrics], maps: FieldMaps) -> tuple[list[str], list[list[str]]]:
+def metrics_table(measured: Sequence[Metrics]) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each entry."""
-    power = "Power (V²)" if maps.weight_unit else "Power"
-    header = ["Voxels", "CoV", "NRMSE", "Min/mean", "Nulls", power, "Mean/√power", "Cost"]
+    header = ["Voxels", "CoV", "NRMSE", "Min/mean", "Nulls", "Σ|w|²", "Mean/‖w‖", "Cost"]
     rows = [
         [
             f"{m.voxels}",
@@ -21,7 +20,7 @@ def metrics_table(measured: Sequence[Metrics], maps: FieldMaps) -> tuple[list[st
         ]
         for m in measured
     ]
-    header += ["SAR (estimate)"] * any(m.sar is not None for m in measured)
+    header += ["max wᴴQw"] * any(m.sar is not None for m in measured)
     return header, [row + [""] * (len(header) - len(row)) for row in rows]
 
 

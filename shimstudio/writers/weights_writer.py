@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +14,21 @@ from shimstudio._base.files import write_text
 from shimstudio._base.version import __version__
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.design import usage
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.shim import Shim
-from shimstudio.fields.maps import FieldMaps
+from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.writers.arrays import write_matlab, write_npz
+from shimstudio.writers.scanner_facts import pairs, scanner_arrays, scanner_json, unit_line
 from shimstudio.writers.spreadsheet import write_csv
 
 ENDINGS = (".txt", ".csv", ".json", ".mat", ".npz")
 
 
 def _scanner_pairs(weights: Array) -> list[tuple[str, str]]:
-    """Unit 2-norm, with the first active channel at phase 0. Python's formats ignore the locale."""
-    active = np.flatnonzero(weights)
-    if len(active):
-        weights = weights / np.linalg.norm(weights) * np.exp(-1j * np.angle(weights[active[0]]))
-    degrees = np.where(weights != 0, np.angle(weights, deg=True), 0)
+    """Python's formats ignore the locale."""
     return [
-        (f"{magnitude:.3f}", f"{phase:z.3f}")
-        for magnitude, phase in zip(np.abs(weights), degrees, strict=True)
+        (f"{magnitude:.3f}", f"{phase:z.3f}") for magnitude, phase in zip(*unit_line(weights), strict=True)
     ]
 
 
@@ -49,10 +47,13 @@ def scanner_table(shims: Sequence[Shim]) -> str:
 
 
 def pulse_table(pulse: Pulse) -> str:
-    """For a spreadsheet, at the weights' own scale."""
-    lines = ["subpulse\tchannel\tamplitude\tphase_deg"]
-    for (subpulse, channel), weight in np.ndenumerate(pulse.weights):
-        lines.append(f"{subpulse + 1}\t{channel + 1}\t{abs(weight):.6g}\t{np.angle(weight, deg=True):z.3f}")
+    """For a spreadsheet, at the weights' own scale, and with each subpulse's peak volts if they are known."""
+    lines = ["subpulse\tchannel\tamplitude\tphase_deg" + "\tpeak_volts" * bool(pulse.scanner)]
+    for place, weight in np.ndenumerate(pulse.weights):
+        volts = f"\t{abs(pulse.scanner.volts[place]):.6g}" if pulse.scanner else ""
+        lines.append(
+            f"{place[0] + 1}\t{place[1] + 1}\t{abs(weight):.6g}\t{np.angle(weight, deg=True):z.3f}{volts}"
+        )
     return "\n".join(lines) + "\n"
 
 
@@ -65,19 +66,15 @@ def _metrics_json(metrics: Metrics) -> dict[str, Any]:
     return {key: getattr(metrics, key) for key in keys} | {"nulls": nulls}
 
 
-def pairs(values: Array) -> list[Any]:
-    """Complex numbers for JSON, each as [re, im]."""
-    return np.stack([values.real, values.imag], axis=-1).tolist()
-
-
-def design_json(design: Shim | Pulse, trial: int = 0) -> dict[str, Any]:
+def design_json(design: Shim | Pulse, dataset: Dataset, trial: int = 0) -> dict[str, Any]:
     head = {"slice": design.slice, "trial": trial, "method": design.method, "seed": design.seed}
-    return (
-        head
-        | {"weights": pairs(design.weights)}
-        | _metrics_json(design.metrics)
-        | {"seconds": design.seconds}
-    )
+    tail = {
+        "seconds": design.seconds,
+        "scanner": scanner_json(design, dataset),
+        "versus_reference": design.versus and asdict(design.versus),
+        "limits": asdict(usage.stated(design.limits, dataset)),
+    }
+    return head | {"weights": pairs(design.weights)} | _metrics_json(design.metrics) | tail
 
 
 def results_json(results: list[dict[str, Any]], maps: FieldMaps) -> dict[str, Any]:
@@ -91,29 +88,52 @@ def write_json(path: Path, document: dict[str, Any]) -> None:
     write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def write_weights(path: Path, shims: Sequence[Shim], maps: FieldMaps, one_line: bool = False) -> None:
+def write_weights(path: Path, shims: Sequence[Shim], dataset: Dataset, one_line: bool = False) -> None:
     """One shim, or one per slice, in the format that the name ends in."""
-    ending = path.suffix.lower()
+    ending, maps = path.suffix.lower(), dataset.maps
+    figures = [shim.scanner for shim in shims if shim.scanner]
     if ending == ".txt":
         lines = "\n".join(scanner_line(shim.weights) for shim in shims)
         write_text(path, lines if one_line else scanner_table(shims))
     elif ending == ".csv":
         rows = [
-            (shim.slice, channel, abs(weight), float(np.angle(weight, deg=True)), weight.real, weight.imag)
+            (
+                shim.slice,
+                channel,
+                abs(weight),
+                float(np.angle(weight, deg=True)),
+                weight.real,
+                weight.imag,
+                *([float(abs(shim.scanner.volts[channel - 1]))] if shim.scanner else []),
+            )
             for shim in shims
             for channel, weight in enumerate(shim.weights.tolist(), start=1)
         ]
-        write_csv(path, ("slice", "channel", "amplitude", "phase_deg", "real", "imag"), rows)
+        write_csv(
+            path,
+            ("slice", "channel", "amplitude", "phase_deg", "real", "imag", *["volts"] * bool(figures)),
+            rows,
+        )
     elif ending == ".json":
-        write_json(path, results_json([design_json(shim) for shim in shims], maps))
+        write_json(path, results_json([design_json(shim, dataset) for shim in shims], maps))
     elif ending in (".mat", ".npz"):
-        arrays = {
+        arrays: dict[str, Any] = {
             "weights": np.array([shim.weights for shim in shims]),
             "slices": np.array([-1 if shim.slice is None else shim.slice for shim in shims]),
             "target": np.array([shim.metrics.target for shim in shims]),
             "cov": np.array([shim.metrics.cov for shim in shims]),
             "maps_name": maps.title,
         }
+        if figures:
+            arrays |= {
+                "volts": np.array([each.volts for each in figures]),
+                "flip_deg": figures[0].flip,
+                "duration_ms": figures[0].duration,
+            }
+            arrays |= {
+                name: np.array([scanner_arrays(each)[name] for each in figures])
+                for name in scanner_arrays(figures[0])
+            }
         (write_matlab if ending == ".mat" else write_npz)(path, arrays)
     else:
         raise InputError(f"Weights cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")

@@ -46,6 +46,7 @@ def inputs_of(task):
         task.target,
         settings,
         task.limits,
+        task.protocol,
         task.fixed,
         task.own,
     )
@@ -79,7 +80,7 @@ def assert_copy_and_export_give_the_selection(user, answers, tmp_path):
         )
     if user.tabs.front_name != "Studies":
         answers.files.insert(0, tmp_path / "out.json")
-        answers.replies[:0] = ["Export it as it is"] * bool(user.selection.caveat(design))
+        answers.replies[:0] = ["Export it as it is"] * bool(user.selection.objection(design))
         user.commands["export"].trigger()
         written = np.array(
             [each["weights"] for each in json.loads((tmp_path / "out.json").read_text())["results"]]

@@ -62,6 +62,8 @@ def test_spokes_are_designed_dragged_played_kept_and_exported(user, answers, tmp
     assert tab.bloch_page.proof.nrmse < 0.02
     tab.pages.setCurrentWidget(tab.waveform_page)
     type_into(tab.waveform_page.form.editors["thickness"], "8")
+    user.settle()
+    choose(tab.waveform_page.form.editors["rf_raster"], "10 µs")
     wait_until(lambda: "8 mm slice" in tab.waveform_page.summary.text())
     user.settle()
     answers.files.append(tmp_path / "p.ini")
@@ -76,7 +78,10 @@ def test_spectral_pulses_show_water_fat_and_a_spectrum(user):
     tab = user.tabs.front
     choose(tab.kind, "Spectral-spatial")
     user.do("F5")
-    page, expected = tab.design_page, design_spsp(user.project.dataset, "inexact", slice=4)
+    page, expected = (
+        tab.design_page,
+        design_spsp(user.project.dataset, "inexact", spectral=user.project.spectral, slice=4),
+    )
     np.testing.assert_allclose(user.selection.design().pulse.weights, expected.weights)
     water, fat = page.cards[2].views
     drag(water, [water.position_of((12, 9))])

@@ -45,7 +45,7 @@ def test_dial_table_and_map_move_together_and_undo(user, channels):
 def test_solvers_keep_locked_channels_and_start_from_the_hand(user):
     table = user.panels["Weights"].table
     user.command("preset.all in phase")
-    click_cell(table, 2, 3, at_check=True)
+    click_cell(table, 2, 4, at_check=True)
     user.settle()
     click_cell(table, 5, 0, at_check=True)
     choose(user.panels["Parameters"].beneath.editors["init"], "Hand")
@@ -106,9 +106,7 @@ def test_copy_and_paste_keep_decimal_points_in_a_german_locale(user):
         QLocale.setDefault(usual)
     text, weights = QApplication.clipboard().text(), user.shown(2).weights
     assert (text.count("."), text.count(",")) == (16, 0)
-    assert abs(np.vdot(user.project.hand.weights, weights)) == pytest.approx(
-        np.linalg.norm(weights), rel=2e-3
-    )
+    assert abs(np.vdot(user.project.hand.weights, weights)) == pytest.approx(np.linalg.norm(weights) ** 2)
 
 
 def test_the_null_inspector(new_window):

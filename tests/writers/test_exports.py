@@ -11,6 +11,7 @@ import scipy.io
 from shimstudio import InputError, Settings, WaveformSettings, design_shim, design_spokes, design_spsp, export
 from tests.support import made_up, oracle
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # Of rasters and delays, tested elsewhere.
 DATASET = made_up.dataset(affine=made_up.OBLIQUE, b0=True, sar=True)
 
 

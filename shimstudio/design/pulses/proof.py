@@ -8,7 +8,8 @@ from shimstudio._base.arrays import Array
 from shimstudio.analysis import bloch
 from shimstudio.analysis.metrics import nrmse
 from shimstudio.design.pulses.pulse import Spins
-from shimstudio.design.pulses.waveforms import Waveforms, envelope
+from shimstudio.design.pulses.sampling import envelope
+from shimstudio.design.pulses.waveforms import Waveforms
 from shimstudio.design.region import Region
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
 
@@ -34,13 +35,13 @@ class Proof:
 
 
 def prove(waveforms: Waveforms, dataset: Dataset) -> Proof:
-    pulse, region = waveforms.pulse, Region(dataset, waveforms.where)
+    pulse, region = waveforms.pulse, Region(dataset, waveforms.sampling.where)
     spins = Spins.at(dataset, region.voxels, pulse.uses_b0)
     offsets = np.linspace(-1.5, 1.5, _PROFILE_POINTS) * waveforms.timing.thickness
     centre = np.full(_PROFILE_POINTS, region.centre_row)
     column = Spins(
         spins.maps[centre],
-        spins.positions[centre] + np.outer(offsets / 1e3, waveforms.normal),
+        spins.positions[centre] + np.outer(offsets / 1e3, waveforms.sampling.normal),
         spins.off_resonance[centre],
     )
     return Proof(
@@ -55,9 +56,9 @@ def prove(waveforms: Waveforms, dataset: Dataset) -> Proof:
 
 def _play(waveforms: Waveforms, spins: Spins) -> Array:
     sensitivities = spins.maps / waveforms.reference
-    played = waveforms.rf, waveforms.gradient, waveforms.dwell
+    played = waveforms.rf, waveforms.felt_gradient(), waveforms.dwell
     return bloch.flip_angles(
-        bloch.magnetisation(*played, sensitivities, spins.positions, spins.off_resonance)
+        bloch.magnetisation(*played, sensitivities, spins.positions - waveforms.shift, spins.off_resonance)
     )
 
 

@@ -5,15 +5,24 @@ m(r) = Σ_s Σ_c B1_c(r) w_sc exp(i2π k_s·r) exp(i2π Δf(r)(t_s − T))
 T is taken at the centre of the last subpulse. A later T would only turn each voxel's phase.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.metrics import Metrics
-from shimstudio.design.settings import ASSUMED_FIELD_STRENGTH, FAT_SHIFT_PER_TESLA, WaveformSettings
+from shimstudio.design.drive import ScannerFigures
+from shimstudio.design.reference import Versus
+from shimstudio.design.settings import (
+    ASSUMED_FIELD_STRENGTH,
+    FAT_SHIFT_PER_TESLA,
+    Limits,
+    Protocol,
+    WaveformSettings,
+)
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
+from shimstudio.solver.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +31,8 @@ class Pulse:
 
     weights (subpulses, channels): in the maps' units, so that |m| ≈ metrics.target, which stands for
     `flip` degrees. k (subpulses, 3): cycles/m in the world frame. times (subpulses,): t_s − T in
-    seconds. costs: the cost at each iteration, or for spokes with each number of spokes.
+    seconds. costs: the cost at each iteration, or for spokes with each number of spokes. The fields
+    from `settings` on are as in a `Shim`; `scanner` comes from the samples of its waveform.
     """
 
     kind: str
@@ -40,6 +50,12 @@ class Pulse:
     axis: int = 2
     uses_b0: bool = False
     fat_shift: float | None = None
+    settings: Settings = field(default_factory=Settings)
+    limits: Limits = field(default_factory=Limits)
+    locked: tuple[int, ...] = ()
+    protocol: Protocol = field(default_factory=Protocol)
+    scanner: ScannerFigures | None = None
+    versus: Versus | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.metrics import nrmse
 from shimstudio.design.designer import Designer
+from shimstudio.design.pulses.player import Player
 from shimstudio.design.pulses.pulse import Pulse, Spins, subpulse_times
 from shimstudio.design.region import Region
 from shimstudio.design.settings import (
@@ -20,6 +21,7 @@ from shimstudio.design.settings import (
 )
 from shimstudio.design.task import Task
 from shimstudio.solver.problem import Problem
+from shimstudio.solver.refine import converge
 from shimstudio.solver.settings import Settings
 
 
@@ -28,7 +30,6 @@ class SpectralDesigner(Designer[Pulse]):
 
     def __init__(self, task: Task, region: Region) -> None:
         assert isinstance(task.own, SpectralSettings)
-        self._spectral, self._hardware = task.own, task.hardware
         tesla = task.own.field_strength or region.dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
         self._fat_shift = FAT_SHIFT_PER_TESLA * tesla
         count = task.own.subpulses
@@ -39,8 +40,18 @@ class SpectralDesigner(Designer[Pulse]):
         matrix = np.vstack(
             [gain * spins.matrix(self._k, self._times, frequency) for frequency, gain in blocks]
         )
-        problem = Problem(matrix, np.repeat(wanted * self._gains, len(region.voxels)), task.settings.beta)
-        super().__init__(region, problem, np.kron([math.comb(count - 1, s) for s in range(count)], region.cp))
+        player = Player(task, region, self._times, None)
+        problem = Problem(
+            matrix,
+            np.repeat(wanted * self._gains, len(region.voxels)),
+            task.settings.beta,
+            player.held(count),
+        )
+        binomial = np.kron([math.comb(count - 1, s) for s in range(count)], region.cp)
+        self._player = player.settled_on(
+            lambda: converge(problem, problem.scaled(binomial))[0].reshape(count, -1) * region.weight_scale
+        )
+        super().__init__(self._player.budget, problem, binomial)
 
     def measured(self, pulse: Pulse, settings: Settings) -> Pulse:
         x = pulse.weights.ravel() / self.region.weight_scale
@@ -56,22 +67,9 @@ class SpectralDesigner(Designer[Pulse]):
         weights, m = x.reshape(len(self._times), -1) * region.weight_scale, problem.matrix @ x
         water = m[: len(region.voxels)] * (region.target / self._gains[0])
         metrics = region.measure_field(water, weights, problem.beta)
-        return Pulse(
-            kind="spsp",
-            weights=weights,
-            k=self._k,
-            times=self._times,
-            flip=self._spectral.flip,
-            metrics=replace(metrics, cost=problem.cost(x), nrmse=nrmse(np.abs(m), problem.target)),
-            costs=costs,
-            method=method,
-            slice=region.slice_index,
-            seed=settings.seed,
-            seconds=0.0,
-            hardware=self._hardware,
-            axis=region.slice_axis,
-            uses_b0=region.dataset.b0 is not None,
-            fat_shift=self._fat_shift,
+        metrics = replace(metrics, cost=problem.cost(x), nrmse=nrmse(np.abs(m), problem.target))
+        return replace(
+            self._player.pulse(weights, self._k, metrics, costs, method, settings), fat_shift=self._fat_shift
         )
 
 

@@ -14,12 +14,14 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import report
 from shimstudio.design.course import Course, Improvements
+from shimstudio.design.designer import Designer, descending, with_shortfall
+from shimstudio.design.pulses.player import Player
 from shimstudio.design.pulses.pulse import Pulse, Spins, subpulse_times
 from shimstudio.design.pulses.timing import spokes_timing
 from shimstudio.design.region import Region
-from shimstudio.design.settings import SpokesSettings
-from shimstudio.design.shim import ShimDesigner
+from shimstudio.design.settings import Limits, SpokesSettings
 from shimstudio.design.task import Task
+from shimstudio.solver import constrained
 from shimstudio.solver.gs import solve
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.refine import converge
@@ -35,6 +37,7 @@ _FINALISTS, _FINALIST_ENTRIES = 5, 400_000
 _TRIAL_ROUNDS, _MAX_ROUNDS = 16, 40
 _SETTLED = 2e-4
 _MAX_STRIDE = 256
+_PRICES = (1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0)
 _STEPS_PER_SPOKE = 25  # About; it only sets the pace.
 
 
@@ -43,79 +46,124 @@ class _State:
     k: Array
     x: Array
     cost: float
+    settled: tuple[float, ...] = ()  # The costs with fewer spokes.
 
 
 class SpokesDesigner:
     """The method "cp" gives the baseline: one spoke in CP mode."""
 
     def __init__(self, task: Task, region: Region) -> None:
-        self._task, self._region = task, region
+        assert isinstance(task.own, SpokesSettings)
+        self._task, self._region, self._count = task, region, task.own.spokes
 
     def design(self, method: str, settings: Settings) -> Pulse:
-        return deque(self._search(method, settings).steps(), maxlen=1)[0]
+        return deque(self._pulses(str(method), settings), maxlen=1)[0]
 
     def course(self, method: str, settings: Settings) -> Course[Pulse]:
-        search = self._search(method, settings)
-        return Improvements(search.steps(), _STEPS_PER_SPOKE * (search.count - 1))
+        return Improvements(self._pulses(str(method), settings), _STEPS_PER_SPOKE * (self._count - 1))
 
     def measured(self, pulse: Pulse, settings: Settings) -> Pulse:
-        state = _State(pulse.k, pulse.weights / self._region.weight_scale, pulse.metrics.cost)
-        return self._search(pulse.method, settings).pulse(state, list(pulse.costs[:-1]))
+        state = _State(
+            pulse.k, pulse.weights / self._region.weight_scale, pulse.metrics.cost, tuple(pulse.costs[:-1])
+        )
+        return _Search(self._task, self._region, settings, pulse.method).pulse(state)
 
     def moved(self, pulse: Pulse, k: Array, settings: Settings) -> Pulse:
-        search = self._search(pulse.method, settings)
-        return search.pulse(
-            search.solved(k, pulse.weights / self._region.weight_scale), list(pulse.costs[:-1])
-        )
+        search = _Search(self._task, self._region, settings, pulse.method)
+        state = search.solved(k, pulse.weights / self._region.weight_scale)
+        return search.final(replace(state, settled=tuple(pulse.costs[:-1])))
 
-    def _search(self, method: str, settings: Settings) -> "_Search":
-        return _Search(self._task, self._region, settings, str(method))
+    def _pulses(self, method: str, settings: Settings) -> Iterator[Pulse]:
+        """The pulse after every improvement; the last is the result."""
+        search, count = (
+            _Search(self._task, self._region, settings, method),
+            1 if method == "cp" else self._count,
+        )
+        budget = search.player(count).budget
+        if method != "cp":
+            for state in search.free(settings.beta).steps(count):
+                yield search.pulse(state)
+            if budget.fits(state.x):
+                return
+        for state in search.steps(count):
+            yield search.pulse(state)
+        # A price on power leads to other spokes than the limits alone do, and at times to better ones.
+        for beta in (settings.beta, *(beta for beta in _PRICES if beta > settings.beta)) if count > 1 else ():
+            priced = deque(search.free(beta).steps(count), maxlen=1)[0]
+            rival = search.solved(priced.k, priced.x)
+            rival = deque([rival, *search.settle(rival, _MAX_ROUNDS)], maxlen=1)[0]
+            if rival.cost < state.cost:
+                state = replace(rival, settled=state.settled)
+                yield search.pulse(state)
+            if budget.fits(priced.x):
+                break
+        yield search.final(state)
 
 
 class _Search:
     def __init__(self, task: Task, region: Region, settings: Settings, method: str) -> None:
-        assert isinstance(task.own, SpokesSettings)
-        hardware = task.hardware
-        self._region, self._spokes, self._hardware = region, task.own, hardware
-        self._settings, self._method = settings, method
-        self.count = 1 if method == "cp" else task.own.spokes
-        self._spacing = spokes_timing(hardware).spacing
+        self._task, self._region, self._settings, self._method = task, region, settings, method
+        self._spacing = spokes_timing(task.hardware).spacing
         self._spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
         grid = region.dataset.maps.grid
         self._plane = grid.plane_axes(region.slice_axis)[:2]
         self._in_plane = self._spins.positions @ self._plane.T
         self._widths = np.ptp(self._in_plane, axis=0) + grid.voxel_size.min() / 1e3
         self._solves, self._began = 0, time.perf_counter()
+        self._players: dict[int, Player] = {}
 
-    def steps(self) -> Iterator[Pulse]:
-        """The pulse after every improvement; the last is the result."""
-        state = self._first_spoke(self._method)
-        settled: list[float] = []
-        yield self.pulse(state, settled)
-        while len(state.k) < self.count:
-            report("Adding spokes", len(state.k), self.count)
-            settled.append(state.cost)
+    def free(self, beta: float) -> "_Search":
+        """The same search without limits."""
+        return _Search(
+            replace(self._task, limits=Limits()),
+            self._region,
+            replace(self._settings, beta=beta),
+            self._method,
+        )
+
+    def player(self, count: int) -> Player:
+        if count not in self._players:
+            length = "a spoke length", self._task.hardware.subpulse_duration
+            self._players[count] = Player(self._task, self._region, self._times(count), length)
+        return self._players[count]
+
+    def steps(self, count: int) -> Iterator[_State]:
+        state = self._first_spoke()
+        yield state
+        while len(state.k) < count:
+            report("Adding spokes", len(state.k), count)
+            settled = (*state.settled, state.cost)
             finalists = self._with_new_spoke(state)
-            state = finalists[0]
-            yield self.pulse(state, settled)
+            yield (state := replace(finalists[0], settled=settled))
             for finalist in finalists if len(finalists) > 1 else []:
-                for found in self._settle(finalist, _TRIAL_ROUNDS):
+                for found in self.settle(finalist, _TRIAL_ROUNDS):
                     if found.cost < state.cost:
-                        state = found
-                        yield self.pulse(state, settled)
-            for found in self._settle(state, _MAX_ROUNDS):
-                state = found
-                yield self.pulse(state, settled)
+                        yield (state := replace(found, settled=settled))
+            for found in self.settle(state, _MAX_ROUNDS):
+                yield (state := replace(found, settled=settled))
 
-    def _first_spoke(self, method: str) -> _State:
-        x, costs = ShimDesigner(self._region, self._settings.beta).solve(method, self._settings)
-        return _State(np.zeros((1, 3)), x[None], costs[-1])
+    def _first_spoke(self) -> _State:
+        k = np.zeros((1, 3))
+        shims: Designer[None] = Designer(self.player(1).budget, self._problem(k), self._region.cp)
+        x, costs, _ = shims.solve(self._method, self._settings)
+        return _State(k, x[None], costs[-1])
 
     def _times(self, count: int) -> Array:
         return subpulse_times(count, self._spacing)
 
+    def _problem(self, k: Array) -> Problem:
+        return Problem(
+            self._spins.matrix(k, self._times(len(k))),
+            1.0,
+            self._settings.beta,
+            self.player(len(k)).held(len(k)),
+        )
+
     def solved(self, k: Array, start: Array) -> _State:
-        problem = Problem(self._spins.matrix(k, self._times(len(k))), 1.0, self._settings.beta)
+        problem, limits = self._problem(k), self.player(len(k)).budget.constraints
+        if limits is not None:
+            x = constrained.descend(problem, limits, start.ravel(), whole_path=False)[-1]
+            return _State(k, x.reshape(start.shape), problem.cost(x))
         self._solves += 1
         settings = replace(self._settings, seed=trial_seed(self._settings.seed, self._solves))
         x = solve(problem, start.ravel(), settings, inexact=self._method != "exact")
@@ -152,7 +200,7 @@ class _Search:
         affordable = min(_FINALISTS, 1 + _FINALIST_ENTRIES // self._spins.maps.size)
         return sorted(tried, key=lambda candidate: candidate.cost)[: affordable if len(state.k) == 1 else 1]
 
-    def _settle(self, state: _State, rounds: int) -> Iterator[_State]:
+    def settle(self, state: _State, rounds: int) -> Iterator[_State]:
         """Alternate between k and the weights. Such steps are short, so they stretch while that helps."""
         stride, idle = 1, 0
         for _ in range(rounds):
@@ -180,23 +228,17 @@ class _Search:
         # The step turns phases about the ROI's centre, and k turns them about the isocentre.
         return state.k + step @ self._plane, state.x * np.exp(-2j * np.pi * step @ centre)[:, None]
 
-    def pulse(self, state: _State, settled: list[float]) -> Pulse:
-        region = self._region
-        weights = state.x * region.weight_scale
+    def pulse(self, state: _State) -> Pulse:
+        region, weights = self._region, state.x * self._region.weight_scale
         metrics = region.measure_field(self._tips(state).sum(1) * region.target, weights, self._settings.beta)
-        return Pulse(
-            kind="spokes",
-            weights=weights,
-            k=state.k + 0.0,  # No negative zeros in what is printed.
-            times=self._times(len(state.k)),
-            flip=self._spokes.flip,
-            metrics=metrics,
-            costs=np.array([*settled, metrics.cost]),
-            method=self._method,
-            slice=region.slice_index,
-            seed=self._settings.seed,
-            seconds=time.perf_counter() - self._began,
-            hardware=self._hardware,
-            axis=region.slice_axis,
-            uses_b0=region.dataset.b0 is not None,
+        costs = np.array([*state.settled, metrics.cost])
+        pulse = self.player(len(state.k)).pulse(
+            weights, state.k, metrics, costs, self._method, self._settings
+        )
+        return replace(pulse, seconds=time.perf_counter() - self._began)
+
+    def final(self, state: _State) -> Pulse:
+        problem, x = self._problem(state.k), state.x.ravel()
+        return with_shortfall(
+            self.pulse(state), self.player(len(state.k)).budget, problem, x, descending(problem, x)
         )

@@ -105,7 +105,7 @@ def spectral_timings(spacing: float, hardware: WaveformSettings) -> list[Timing]
     durations = durations[durations >= _shortest_subpulse(hardware)]
     for thickness in (hardware.thickness,) if hardware.thickness else _SPECTRAL_THICKNESSES:
         longest = []
-        for monopolar in (True, False):
+        for monopolar in {"monopolar": (True,), "bipolar": (False,)}.get(hardware.polarity, (True, False)):
             timings = (_tightest(float(duration), thickness, hardware, monopolar) for duration in durations)
             longest += [timing for timing in timings if timing.spacing <= spacing][:1]
         if within := [timing for timing in longest if timing.amplitude <= hardware.max_gradient / 1e3]:

@@ -19,7 +19,7 @@ from shimstudio.gui.widgets.layouts import combo, menu_button, scrolling
 _LEFT, _RIGHT = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
 # Raise this when the set of docks changes, so that an older layout is not restored.
 _LAYOUT_VERSION = 2
-_DOCKS = ("Data and ROI", "Designs", "Parameters", "Limits", "Weights")
+_DOCKS = ("Data and ROI", "Designs", "Parameters", "Protocol", "Limits", "Weights")
 _WIDEST = QSize(1700, 1000)
 
 
@@ -70,13 +70,14 @@ class Chrome(QObject):
 
     def _arrange(self) -> None:
         window = self._window
-        data, designs, parameters, limits, weights = (self.docks[title] for title in _DOCKS)
-        for area, docks in ((_LEFT, (data, designs)), (_RIGHT, (parameters, weights, limits))):
+        data, designs, parameters, protocol, limits, weights = (self.docks[title] for title in _DOCKS)
+        for area, docks in ((_LEFT, (data, designs)), (_RIGHT, (parameters, weights, protocol, limits))):
             for dock in docks:
                 dock.setFloating(False)
                 window.addDockWidget(area, dock)
                 dock.show()
-        window.tabifyDockWidget(parameters, limits)
+        window.tabifyDockWidget(parameters, protocol)
+        window.tabifyDockWidget(protocol, limits)
         parameters.raise_()
         line = window.fontMetrics().height()
         for dock, lines in ((data, 20), (parameters, 15)):  # In a lower window, the lists give way first.
@@ -86,7 +87,7 @@ class Chrome(QObject):
         window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
         room = window.height() - 6 * line
         window.resizeDocks([data, designs], [20 * line, room - 20 * line], Qt.Orientation.Vertical)
-        window.resizeDocks([parameters, weights], [17 * line, room - 17 * line], Qt.Orientation.Vertical)
+        window.resizeDocks([parameters, weights], [19 * line, room - 19 * line], Qt.Orientation.Vertical)
 
     def _build_toolbar(self) -> None:
         commands, bar = self._commands, QToolBar("Toolbar", movable=False)

@@ -6,6 +6,7 @@ from shimstudio.gui.designs import feature as designs
 from shimstudio.gui.files import feature as files
 from shimstudio.gui.hand import feature as hand
 from shimstudio.gui.learn import feature as learn
+from shimstudio.gui.limits import feature as limits
 from shimstudio.gui.parameters import feature as parameters
 from shimstudio.gui.pulses import feature as pulses
 from shimstudio.gui.roi import feature as roi
@@ -13,4 +14,4 @@ from shimstudio.gui.slices import feature as slices
 from shimstudio.gui.studies import feature as studies
 
 # The ROI's editor lays out the slice, so it must hear of a change before any map does.
-FEATURES = (files, roi, parameters, compare, channels, slices, pulses, studies, hand, designs, learn)
+FEATURES = (files, roi, parameters, compare, channels, slices, pulses, studies, hand, limits, designs, learn)

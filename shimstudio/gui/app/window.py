@@ -97,6 +97,7 @@ class MainWindow(QMainWindow):
         commands.on("about", lambda: dialogs.show_text(self, "About ShimStudio", help_texts.about_text()))
         commands.refused.connect(notice.refuse)
         context.jobs.refused.connect(notice.refuse)
+        context.solvers.refused.connect(notice.refuse)
         commands.attempting.connect(notice.move_on)
         commands.attempting.connect(self.status.clearMessage)
         workspace.changed.connect(lambda names: None if names == {"results"} else notice.move_on())

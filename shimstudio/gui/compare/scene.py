@@ -8,6 +8,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
+from shimstudio.design.shim import Shim
 from shimstudio.design.task import Method
 from shimstudio.project.bench import Bench, iterate
 from shimstudio.project.design import Choice, Design
@@ -18,16 +19,20 @@ from shimstudio.project.project import Project
 class Shown:
     """One shim. `field` is the slice as a share of the target, NaN where the maps are unusable.
 
-    `metrics` belong to that field and the ROI on screen, whatever the design was made for. `drawn` holds
-    the voxels of the minibatch that made it. Without a `choice` the map is a difference.
+    `measured` has the figures of that field for the task on screen. `drawn` holds the
+    voxels of the minibatch that made it. Without a `choice` the map is a difference.
     """
 
     choice: Choice | None
     design: Design | None = None
     field: Array | None = None
-    metrics: Metrics | None = None
+    measured: Shim | None = None
     drawn: Array | None = None
     refusal: str = ""
+
+    @property
+    def metrics(self) -> Metrics | None:
+        return None if self.measured is None else self.measured.metrics
 
     @property
     def weights(self) -> Array | None:
@@ -62,8 +67,8 @@ def compose(bench: Bench, project: Project, cards: Sequence[Choice | None], iter
         if choice is None or design is None:
             return Shown(choice)
         field = np.where(usable, plane @ (design.weights / target), np.nan)
-        metrics = None if refusal else bench.measure(task, design.weights, project.null_threshold)
-        return Shown(choice, design, field, metrics, _minibatch(bench, project, choice, iteration))
+        measured = None if refusal else bench.measure(task, design.weights, project.null_threshold)
+        return Shown(choice, design, field, measured, _minibatch(bench, project, choice, iteration))
 
     return Scene(project, refusal, float(target), strength, [shown(choice) for choice in cards])
 

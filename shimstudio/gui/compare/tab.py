@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu, QSplitter, QToolButton
 
 from shimstudio._base.arrays import Array
-from shimstudio.design.task import Kind, Method
+from shimstudio.design.task import RACERS, Kind, Method
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.compare.cost_plot import CostPage, Scrubber
 from shimstudio.gui.compare.display import Display
@@ -15,9 +15,11 @@ from shimstudio.gui.compare.scene import Scene, Shown
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Pages, Tab
 from shimstudio.gui.widgets.colours import DIVERGING, ERROR, MAGNITUDE, PHASE, ColourBar, Scale
+from shimstudio.gui.widgets.figure_cells import card_cells
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, row
-from shimstudio.gui.widgets.map_card import MapCard, metric_cells
+from shimstudio.gui.widgets.map_card import MapCard
 from shimstudio.gui.widgets.map_view import MapView, show_anatomy
+from shimstudio.gui.widgets.wording import without_flags
 from shimstudio.project.bench import START
 from shimstudio.project.design import Choice, colour_of, method_name
 
@@ -130,7 +132,7 @@ class CompareTab(Tab):
                 continue
             shown = scene.shown[position]
             card.figures.set_lines(3 if scene.project.dataset.sar is None else 4)
-            card.figures.show_cells(metric_cells(shown.metrics))
+            card.figures.show_cells(card_cells(shown.measured))
             if shown.choice is None:
                 self._show_difference(scene, card)
             elif shown.field is None:
@@ -146,9 +148,10 @@ class CompareTab(Tab):
         field = self._link.layout.to_screen(shown.field)
         nulls = np.array([null.voxel for null in shown.metrics.nulls] if shown.metrics else [])
         view.nulls, view.dots = self._on_slice(scene, nulls), self._on_slice(scene, shown.drawn)
-        view.message = scene.refusal
+        racing = shown.choice is not None and shown.choice.method in RACERS and not shown.choice.kept
+        view.message = scene.refusal or without_flags(self._context.solvers.refusal(Kind.SHIM)) * racing
         view.corner = method_name(shown.design.choice) if shown.design.choice != shown.choice else ""
-        view.banner = self._context.solvers.remark(shown.design, scene.project)
+        view.banner = self._context.solvers.headline(shown.design, scene.project)
         values = (
             np.angle(field, deg=True)
             if self.mode == "phase"

@@ -9,6 +9,7 @@ from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPalette
 from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.gui.widgets.figure_cells import spending_cells
 from shimstudio.gui.widgets.plots import translucent
 from shimstudio.project.design import Design, colour_of
 from shimstudio.writers.figure import YELLOW
@@ -39,9 +40,10 @@ class Row:
         figures = (
             f"CoV {np.mean([m.cov for m in measured]):.1%}  min {min(m.min_over_mean for m in measured):.0%}"
         )
-        spent = f"power {max(m.power for m in measured):.3g}"
-        if measured[0].sar is not None:
-            spent += f"  SAR {max(m.sar or 0 for m in measured):.3g}"
+        cells = spending_cells(self.design.parts)
+        spent = "  ".join(
+            value if value.endswith(("V", "W", "mJ")) else f"{name} {value}" for name, value in cells
+        )
         made = replace(self.design, name="").title
         return [figures, spent, *[made] * (made not in self.name)]
 

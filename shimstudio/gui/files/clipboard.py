@@ -1,13 +1,23 @@
 """The selected design's weights to the clipboard, and weights from there into the hand."""
 
+import json
+from contextlib import suppress
+
+import numpy as np
+from PySide6.QtCore import QMimeData
 from PySide6.QtWidgets import QApplication
 
+from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.task import Kind
 from shimstudio.gui.shell.context import Context
 from shimstudio.project.design import Design
 from shimstudio.readers.weights_reader import parse_weights
 from shimstudio.writers import weights_writer
+from shimstudio.writers.scanner_facts import line_volts, pairs
+
+# The scanner's line has unit norm, so the weights travel beside it at their own scale.
+_SCALED = "application/x-shimstudio-weights"
 
 
 class Clipboard:
@@ -18,19 +28,22 @@ class Clipboard:
         context, clipboard = self._context, QApplication.clipboard()
         try:
             design = context.selection.design()
-            text, what = self._text(design)
+            text, what, weights = self._content(design)
         except InputError as error:
             clipboard.clear()  # What was there could be taken for this design, and be another subject's.
             raise InputError(f"Nothing was copied, and the clipboard is empty. {error}") from error
-        clipboard.setText(text)
-        context.say(f"Copied {what}, of {design.task.dataset.maps.title}")
-        if caveat := context.selection.caveat(design):
-            context.notice.refuse(f"Copied {design.title}, which is not for the present task. {caveat}.")
+        data = QMimeData()
+        data.setText(text)
+        data.setData(_SCALED, json.dumps(pairs(weights)).encode())
+        clipboard.setMimeData(data)
+        context.say(f"Copied {what}. Maps: {design.task.dataset.maps.title}")
+        if caveat := context.selection.objection(design):
+            context.notice.refuse(f"Copied {design.title}. {caveat}.")
 
-    def _text(self, design: Design) -> tuple[str, str]:
-        """What is copied, and its name."""
+    def _content(self, design: Design) -> tuple[str, str, Array]:
+        """The text, what to call it, and the weights."""
         if design.task.kind.pulsed:
-            return weights_writer.pulse_table(design.pulse), f"the weights of {design.title}"
+            return weights_writer.pulse_table(design.pulse), f"the weights of {design.title}", design.weights
         shim, name = design.shims[0], design.title
         if design.task.kind is Kind.SLICES:
             where = self._context.workspace.project.where
@@ -38,9 +51,32 @@ class Clipboard:
             if not here:
                 raise InputError(f"{name} has no shim for slice {where.index}. Go to a slice that has one.")
             shim, name = here[0], f"slice {where.index} of {name}"
-        return weights_writer.scanner_line(shim.weights), f"{name} (CoV {shim.metrics.cov:.1%})"
+        name += f" (CoV {shim.metrics.cov:.1%}), at unit norm"
+        if figures := shim.scanner:
+            volts = line_volts(figures, design.task.dataset, shim.limits)
+            name += f": play it at {volts:g} V for {figures.reached:.3g}° in {figures.duration:g} ms"
+        return weights_writer.scanner_line(shim.weights), name, shim.weights
 
     def paste(self) -> None:
         project, text = self._context.workspace.project, QApplication.clipboard().text()
+        scaled = _scaled_weights()
+        if scaled is not None and scaled.ndim > 1:
+            raise InputError("The clipboard holds a pulse, and the hand takes a shim. Copy a shim.")
         weights = parse_weights(text, project.dataset.maps.channels, project.where.index, "The clipboard")
-        self._context.workspace.edit("paste weights", hand=project.hand.copying(weights))
+        own = scaled is not None and text == weights_writer.scanner_line(scaled)
+        self._context.workspace.edit(
+            "paste weights", hand=project.hand.copying(scaled if own and scaled is not None else weights)
+        )
+        unscaled = not own and abs(np.linalg.norm(weights) - 1) < 0.01
+        self._context.say(
+            "Pasted weights of unit norm, which carry no scale; Scale brings them to the target"
+            if unscaled
+            else "Pasted the weights at their own scale"
+        )
+
+
+def _scaled_weights() -> Array | None:
+    data = QApplication.clipboard().mimeData()
+    with suppress(ValueError, TypeError, AttributeError):
+        return np.array(json.loads(bytes(data.data(_SCALED).data())), float) @ [1, 1j]
+    return None

@@ -2,23 +2,29 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import replace
 
 from PySide6.QtWidgets import QInputDialog
 
 from shimstudio._base.errors import InputError
+from shimstudio.design import usage
+from shimstudio.design.pulses.pulse import geometry_doubt
+from shimstudio.design.pulses.timing import RASTER
+from shimstudio.design.settings import Limits
 from shimstudio.design.task import Kind, Method
 from shimstudio.gui.files import pictures
+from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.saver import ONE_LINE, PICTURE_KINDS, WEIGHT_KINDS
+from shimstudio.gui.widgets.wording import without_flags
 from shimstudio.project.design import Choice, Design
 from shimstudio.project.store import unused_name
 from shimstudio.writers.arrays import write_mask
-from shimstudio.writers.pulse_writer import write_pulse
+from shimstudio.writers.pulse_writer import agree, checked_waveforms, write_pulse
 from shimstudio.writers.report import Entry, write_report
 from shimstudio.writers.shim_writer import write_shims
 
-_FIELD_KINDS = {"Predicted field, NIfTI": ".nii.gz"}
+_FIELD_KINDS = {"Predicted field or flip angles, NIfTI": ".nii.gz"}
 _REPORT_KINDS = {"HTML report": ".html"}
 _PULSE_KINDS = {
     "pTx-Pulseq": ".seq",
@@ -50,16 +56,75 @@ class Exports:
         design = self._selection.design()
         dataset, entry = design.task.dataset, self._entry(design, design.title)
 
-        def write(path: Path, kind: str) -> None:
+        if not self._saver.accepts(design.title, self._selection.objection(design)):
+            return
+        target = self._saver.target(design.title, kinds)
+        if target is None or (target[0].suffix.lower() == ".ini" and not self._suits_ini(design)):
+            return
+        path, warnings = target[0], []
+
+        def write() -> None:
             if path.suffix.lower() == ".html":
                 write_report(path, [entry])
             elif design.task.kind.pulsed:
-                write_pulse(path, design.pulse, dataset)
+                warnings.extend(write_pulse(path, design.pulse, dataset))
             else:
-                write_shims(path, design.shims, dataset, kind == ONE_LINE)
+                write_shims(path, design.shims, dataset, target[1] == ONE_LINE)
 
-        if self._saver.accepts(design.title, entry.remark):
-            self._saver.write(design.title, kinds, write)
+        if self._context.waiter.write(write):
+            figures = design.parts[0].scanner if len(design.parts) == 1 else None
+            self._context.say(
+                f"Wrote {design.title} to {path}"
+                + (f"; its peak is {figures.peak_volts:.4g} V" if figures else "")
+            )
+            if warnings:
+                self._context.notice.refuse("\n".join(warnings))
+
+    def _suits_ini(self, design: Design) -> bool:
+        """Its raster is fixed. If the samples there are not those on screen, offer to design for it."""
+        pulse, dataset, workspace = design.pulse, design.task.dataset, self._context.workspace
+        if (
+            geometry_doubt(pulse, dataset)
+            or pulse.scanner is None
+            or (pulse.hardware.rf_raster == 10 and pulse.hardware.offset_in_sequence)
+        ):
+            return True  # No other raster would help, and the writer says what is wrong.
+        leave, keep = "Leave the offset to the sequence", "Keep it in the RF"
+        try:
+            checked = self._context.waiter.wait(
+                "Checking the samples",
+                lambda: checked_waveforms(replace(pulse, limits=Limits()), dataset, RASTER),
+            )
+            if (
+                checked is None
+                or (figures := checked[0].figures) is None
+                or (
+                    agree(figures, pulse.scanner)
+                    and not usage.excess(usage.scanner_uses(figures, pulse.limits, dataset))
+                )
+                or pulse.hardware.rf_raster == 10
+            ):
+                return checked is not None
+            text, answers = (
+                f"There its peak is {figures.peak_volts:.4g} V, and on screen "
+                f"{pulse.scanner.peak_volts:.4g} V.",
+                [leave, keep],
+            )
+        except InputError as error:
+            text, answers = without_flags(str(error)), [leave]
+        question = (
+            f"An .ini file has an RF raster of 10 µs. {text}\n\nDesign the pulse again for that raster?"
+        )
+        answer = dialogs.ask(self._context.window, question, [*answers, "Cancel"])
+        if answer != "Cancel":
+            workspace.edit(
+                "design for .ini",
+                hardware=replace(
+                    workspace.project.hardware, rf_raster=10.0, offset_in_sequence=answer == leave
+                ),
+            )
+            self._context.say("Nothing was written yet. Look over the new pulse, and export it.")
+        return False
 
     def report(self) -> None:
         """The selected design, then those that it is shown beside."""
@@ -80,9 +145,7 @@ class Exports:
         self._saver.write("report", _REPORT_KINDS, lambda path, _: write_report(path, list(entries.values())))
 
     def _entry(self, design: Design, name: str) -> Entry:
-        if design.task.kind.pulsed:
-            return Entry(name, (), design.task.dataset, self._selection.caveat(design))
-        return Entry(name, design.shims, design.task.dataset, self._selection.caveat(design))
+        return Entry(name, design.parts, design.task.dataset, self._selection.caveat(design))
 
     def mask(self) -> None:
         dataset = self._context.workspace.project.dataset

@@ -7,7 +7,9 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QAbstractItemView, QSizePolicy, QTableWidgetItem
 
+from shimstudio._base.arrays import Array
 from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.gui.hand.actions import HandActions
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
@@ -15,11 +17,12 @@ from shimstudio.gui.widgets.layouts import column, combo, fill_combo, label, men
 from shimstudio.gui.widgets.phasors import PhasorDial
 from shimstudio.project.project import Hand
 
-_ON, _AMPLITUDE, _PHASE, _LOCK = range(4)
+_ON, _AMPLITUDE, _PHASE, _WATTS, _LOCK = range(5)
 _HEADINGS = {
     "On": "A channel that is off has no weight, for the solvers too",
     "Amplitude": "Type to change it, in a hand copy",
-    "Phase (°)": "Type to change it, in a hand copy",
+    "Phase °": "Type to change it, in a hand copy",
+    "W": "The channel's mean power over the TR",
     "Lock": "The solvers keep a locked channel's weight",
 }
 
@@ -40,10 +43,11 @@ class WeightsPanel(Page):
         )
         self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._shown: object = None
+        self._volts = 0.0  # Of a weight of 1, if that is known.
         self.dial, self.table = PhasorDial(), table(_HEADINGS)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.table.setMinimumHeight(90)
-        for position, sample in ((_ON, "Tx32"), (_LOCK, "L")):
+        for position, sample in ((_ON, "Tx3"), (_LOCK, "i")):
             self.table.horizontalHeader().setSectionResizeMode(
                 position, self.table.horizontalHeader().ResizeMode.Fixed
             )
@@ -100,7 +104,9 @@ class WeightsPanel(Page):
                 f"{item.text()!r} is no amplitude or phase. Type a number; an amplitude is 0 or more."
             )
             return
-        polar[item.column() == _PHASE] = math.radians(typed) if item.column() == _PHASE else typed
+        polar[item.column() == _PHASE] = (
+            math.radians(typed) if item.column() == _PHASE else typed / (self._volts or 1)
+        )
         self._turn(channel, cmath.rect(*polar))
         self._workspace.commit()
 
@@ -123,24 +129,46 @@ class WeightsPanel(Page):
             hand = Hand(np.zeros(0, complex) if weights is None else weights)
         else:
             hand = project.hand.copying(weights)
-        shown = hand.dialled.tobytes(), hand.locked, hand.off, pulsed, project.dataset.maps.weight_unit
+        self._volts, watts = self._scales()
+        shown = hand.dialled.tobytes(), hand.locked, hand.off, pulsed, self._volts, watts.tobytes()
         if shown != self._shown:
             self._shown = shown
-            self._fill_table(hand, pulsed)
+            self._fill_table(hand, pulsed, watts)
+            self.dial.unit = (self._volts, " V") if self._volts else (1.0, "")
             self.dial.show_weights(hand.dialled, hand.locked, hand.off)
 
-    def _fill_table(self, hand: Hand, pulsed: bool) -> None:
+    def _scales(self) -> tuple[float, Array]:
+        """The peak volts of a weight of 1, and each channel's watts as far as they are known."""
+        design, weights = self._selection.peek(), self._hand.weights()
+        part = self._selection.part() or (design.parts[0] if design else None)
+        figures = part.scanner if part else None
+        if part is None or weights is None or figures is None or not part.weights.any():
+            return 0.0, np.zeros(0)
+        line = min(self._hand.subpulse, len(np.atleast_2d(part.weights)) - 1)
+        volts = float(
+            np.linalg.norm(np.atleast_2d(figures.volts)[line])
+            / (np.linalg.norm(np.atleast_2d(part.weights)[line]) or 1)
+        )
+        if figures.watts is None or isinstance(part, Pulse):
+            return volts, np.zeros(0) if figures.watts is None else figures.watts
+        return volts, np.abs(weights) ** 2 * (figures.watts.sum() / part.metrics.power)
+
+    def _fill_table(self, hand: Hand, pulsed: bool, watts: Array) -> None:
         """Locks and switches bind shims alone."""
         states = Qt.CheckState.Unchecked, Qt.CheckState.Checked
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(hand.dialled))
             self.table.setColumnHidden(_LOCK, pulsed)
+            self.table.setColumnHidden(_WATTS, not len(watts))
             for channel, weight in enumerate(hand.dialled):
+                set_cell(self.table, channel, _WATTS, f"{watts[channel]:.3g}" if len(watts) else "")
                 name = set_cell(self.table, channel, _ON, f"Tx{channel + 1}")
                 name.setData(
                     Qt.ItemDataRole.CheckStateRole, None if pulsed else states[channel not in hand.off]
                 )
-                set_cell(self.table, channel, _AMPLITUDE, f"{abs(weight):.4g}", editable=True)
+                set_cell(
+                    self.table, channel, _AMPLITUDE, f"{abs(weight) * (self._volts or 1):.4g}", editable=True
+                )
                 set_cell(
                     self.table, channel, _PHASE, f"{math.degrees(cmath.phase(weight)):z.1f}", editable=True
                 )
@@ -148,4 +176,4 @@ class WeightsPanel(Page):
             if self.table.currentRow() != self._hand.channel:
                 self.table.setCurrentCell(self._hand.channel, _AMPLITUDE)
         if heading := self.table.horizontalHeaderItem(_AMPLITUDE):
-            heading.setText("Ampl. (V)" if self._workspace.project.dataset.maps.weight_unit else "Amplitude")
+            heading.setText("Peak V" if self._volts else "Ampl.")

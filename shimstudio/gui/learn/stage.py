@@ -82,7 +82,7 @@ class Stage:
             raise InputError(
                 f"{self._selection.name(choice)} is not on the screen. Press Run, and ask again."
             )
-        return bench.measure(project.task(), design.weights, project.null_threshold)
+        return bench.measure(project.task(), design.weights, project.null_threshold).metrics
 
     def pulse(self) -> Pulse:
         if not self._selection.kind.pulsed:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from shimstudio.gui.parameters.solver_panel import LimitsPanel, ParametersPanel
+from shimstudio.gui.parameters.solver_panel import ParametersPanel
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.solver.settings import MAX_SEED, Settings
@@ -57,7 +57,6 @@ def install(context: Context) -> None:
     )
     playback = solvers.playback
     context.panels["Parameters"] = ParametersPanel(context)
-    context.panels["Limits"] = LimitsPanel(context)
 
     def run() -> None:
         commands.switch("pause", False)

@@ -18,7 +18,7 @@ class KspacePlot(Plot):
     moved = Signal(int, object)  # The spoke, and its k in the world frame.
 
     def __init__(self) -> None:
-        super().__init__("Spokes in k-space", "k₁ (cycles/m)", "k₂")
+        super().__init__("Spokes in k-space", "kx (cycles/m)", "ky")
         self.setToolTip(
             "The spokes in the slice plane, numbered as they play. Drag one, and the weights are solved "
             "again."
@@ -28,14 +28,17 @@ class KspacePlot(Plot):
         self._path = self.plot(symbol="o", symbolSize=17, symbolPen=None)
         self._numbers: list[Any] = []
         self._points: Array = np.zeros((0, 2))
-        self._plane: Array = np.eye(3)[:2]
+        self._axes, self._normal = [0, 1], np.eye(3)[2]
         self._held: int | None = None
 
-    def show_spokes(self, k: Array, plane: Array, colour: str) -> None:
+    def show_spokes(self, k: Array, normal: Array, colour: str) -> None:
+        """Along the two world axes nearest the slice, so that its numbers are those of the files."""
         self._path.setPen(pen(colour, 1, dashed=True))
         self._path.setSymbolBrush(colour)
         if self._held is None or len(k) != len(self._points):  # The mouse is ahead of the solver.
-            self._points, self._plane, self._held = k @ plane.T, plane, None
+            self._axes, self._normal = np.delete(range(3), np.abs(normal).argmax()).tolist(), normal
+            self._points, self._held = k[:, self._axes], None
+            self.set_texts("", f"k{'xyz'[self._axes[0]]} (cycles/m)", f"k{'xyz'[self._axes[1]]}")
             reach = 1.35 * max(np.abs(self._points).max(initial=0), 4)
             self.setRange(xRange=(-reach, reach), yRange=(-reach, reach), padding=0)
             self._draw()
@@ -69,7 +72,10 @@ class KspacePlot(Plot):
         point = self.plotItem.vb.mapSceneToView(event.position())
         self._points[self._held] = point.x(), point.y()
         self._draw()
-        self.moved.emit(self._held, self._points[self._held] @ self._plane)
+        k, through = np.zeros(3), np.abs(self._normal).argmax()
+        k[self._axes] = self._points[self._held]
+        k[through] = -(k @ self._normal) / self._normal[through]  # A spoke stays in the slice's plane.
+        self.moved.emit(self._held, k)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._held is None:

@@ -11,9 +11,10 @@ from shimstudio.gui.pulses.scene import Shown
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.colours import ColourBar, Scale, flip_scale
+from shimstudio.gui.widgets.figure_cells import card_cells
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
-from shimstudio.gui.widgets.map_card import MapCard, metric_cells
+from shimstudio.gui.widgets.map_card import MapCard
 from shimstudio.gui.widgets.map_view import MapView, show_anatomy
 from shimstudio.project.design import Choice, colour_of
 from shimstudio.project.project import Project
@@ -100,7 +101,7 @@ class DesignPage(Page):
         self.kspace.setVisible(not banded)
         k = pulses[selected].k if selected in pulses and not banded else np.zeros((0, 3))
         self.kspace.show_spokes(
-            k, project.dataset.maps.grid.plane_axes(project.where.axis)[:2], colour_of(selected)
+            k, project.dataset.maps.grid.plane_axes(project.where.axis)[2], colour_of(selected)
         )
         if not pulses:
             self.figure.show_message("")
@@ -125,7 +126,8 @@ class DesignPage(Page):
     def _show_card(self, project: Project, shown: Shown, card: MapCard) -> None:
         layout, selected = self._link.layout, shown.choice == self._selection.choice
         card.set_look(colour_of(shown.choice), selected)
-        card.figures.show_cells(metric_cells(shown.pulse.metrics if shown.pulse else None)[:6])
+        card.figures.set_lines(3 if project.dataset.sar is None else 4)
+        card.figures.show_cells(card_cells(shown.pulse))
         if shown.design is None or shown.pulse is None:
             strength = layout.to_screen(project.dataset.maps.strength(project.where))
             for band, view in enumerate(card.views):
@@ -143,7 +145,7 @@ class DesignPage(Page):
             ]
             view.nulls = [tuple(layout.cells(np.array(voxel))) for voxel in nulls] * (band == 0)
             view.message, view.corner = "", ("Water", "Fat")[band] * (len(shown.maps) > 1)
-            view.banner = self._solvers.remark(shown.design, project) * (band == 0)
+            view.banner = self._solvers.headline(shown.design, project) * (band == 0)
             view.set_values(layout.to_screen(degrees), self._bars[band].scale)
 
 
@@ -163,14 +165,16 @@ class WeightsPage(Page):
             self.table.setColumnCount(1)
             self.table.setHorizontalHeaderLabels(["There is no pulse yet. Press Run (F5)."])
             return
-        pulse, unit = designed.pulse, self._workspace.project.dataset.maps.weight_unit
+        pulse, unit = designed.pulse, "peak V" * bool(designed.pulse.scanner)
         lines = {"Time (ms)": [f"{1e3 * time:z.3f}" for time in pulse.times]}
-        if pulse.kind == "spokes":
+        if pulse.fat_shift is None:
             lines |= {
                 f"k{axis} (cycles/m)": [f"{k:z.2f}" for k in column]
                 for axis, column in zip("xyz", pulse.k.T, strict=True)
             }
-        for channel, weights in enumerate(pulse.weights.T, start=1):
+        for channel, weights in enumerate(
+            (pulse.scanner.volts if pulse.scanner else pulse.weights).T, start=1
+        ):
             lines[f"Tx{channel}" + f" ({unit})" * bool(unit)] = [
                 f"{abs(w):.3g} ∠ {np.angle(w, deg=True):z.0f}°" for w in weights
             ]

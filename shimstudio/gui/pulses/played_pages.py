@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from shimstudio.design.pulses.hazards import Hazards, hazards_of
 from shimstudio.design.pulses.proof import Proof, prove
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.pulses.waveforms import Waveforms, build_waveforms
+from shimstudio.design.settings import POLARITIES, RF_RASTERS
+from shimstudio.design.task import Kind
 from shimstudio.fields.geometry import Layout
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.pulses import pulse_figures
@@ -17,10 +20,12 @@ from shimstudio.gui.state.jobs import Lane
 from shimstudio.gui.widgets.colours import DIVERGING, ColourBar, Scale, flip_scale
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.forms import Field
-from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, row
+from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, row, scrolling
 from shimstudio.gui.widgets.map_card import MapCard
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.gui.widgets.notice import Banner
+from shimstudio.gui.widgets.wording import without_flags
 from shimstudio.writers.figure import GREY, PINK, YELLOW
 
 _HARDWARE = (
@@ -57,12 +62,33 @@ _HARDWARE = (
         high=1000,
     ),
     Field(
-        "calibration",
-        "Calibration (nT/V)",
-        "One unit of the maps. Volts need it if the maps have no absolute unit.",
-        low=1e-30,
-        step=0,
-        unset="none",
+        "rf_raster",
+        "RF raster",
+        "An .ini file needs 10 µs. Off the isocentre, a coarse raster costs volts and excites a second "
+        "slice.",
+        {None: "Auto"} | {each: f"{each:g} µs" for each in RF_RASTERS},
+    ),
+    Field(
+        "polarity",
+        "Polarity",
+        "Of a spectral-spatial pulse. Bipolar lobes give thinner slices, but off the isocentre any "
+        "gradient delay excites fat.",
+        {each: each.capitalize() for each in POLARITIES},
+    ),
+    Field(
+        "gradient_delay",
+        "Gradient delay (µs)",
+        "By which your gradients are known to lag the RF. The RF then waits for them.",
+        low=-20,
+        high=20,
+        step=0.5,
+    ),
+    Field(
+        "offset_in_sequence",
+        "Leave the offset to the sequence",
+        "The RF is that of a slice at the isocentre. The sequence must turn its phase with the slice "
+        "gradient's area.",
+        bool,
     ),
     Field(
         "gradient_axes",
@@ -108,12 +134,12 @@ class _PlayedPage(Page):
             self._lane.submit(
                 lambda: self.compute(build_waveforms(pulse, dataset), dataset),
                 self.take,
-                lambda error: self.clear(str(error)),
+                lambda error: self.clear(without_flags(str(error))),
             )
 
     @staticmethod
     def compute(waveforms: Waveforms, dataset: Dataset) -> Any:
-        return waveforms
+        raise NotImplementedError
 
     def take(self, result: Any) -> None:
         raise NotImplementedError
@@ -135,23 +161,46 @@ class WaveformPage(_PlayedPage):
             label("Slice and limits", bold=True),
             self.form,
             row(label("Plot"), (self.channel, 1)),
-            self.summary,
             None,
-            spacing=8,
+            spacing=6,
         )
-        self.setLayout(row((self.figure, 5), (side, 2), margin=4, spacing=10))
-        self.channel.activated.connect(lambda: self.waveforms and self.take(self.waveforms))
+        self.banner, settings = Banner(), scrolling(holding(side))
+        self.banner.label.setFont(self.font())
+        settings.setFixedWidth(side.sizeHint().width() + 22)
+        self.setLayout(
+            column(self.summary, self.banner, (row((self.figure, 1), settings, spacing=10), 1), margin=4)
+        )
+        self.channel.activated.connect(lambda: self.waveforms and self._plot(self.waveforms))
 
-    def take(self, result: Waveforms) -> None:
-        self.waveforms = result
+    def redraw(self) -> None:
+        kind = self._selection.kind
+        self.form.forbid(
+            "polarity", "Only a spectral-spatial pulse can be bipolar." * (kind is not Kind.SPECTRAL)
+        )
+        self.form.forbid(
+            "subpulse_duration", "The fat shift sets the length of these subpulses." * (kind is Kind.SPECTRAL)
+        )
+        super().redraw()
+
+    @staticmethod
+    def compute(waveforms: Waveforms, dataset: Dataset) -> tuple[Waveforms, Hazards]:
+        return waveforms, hazards_of(waveforms, dataset)
+
+    def take(self, result: tuple[Waveforms, Hazards]) -> None:
+        self.waveforms, hazards = result
+        self.summary.setText(f"{self.waveforms.describe()} {hazards.describe()}")
+        self.banner.tell(without_flags("\n".join(filter(None, [hazards.refusal, *hazards.warnings]))))
+        self._plot(self.waveforms)
+
+    def _plot(self, result: Waveforms) -> None:
         channels = {channel: f"Tx{channel + 1}" for channel in range(result.rf.shape[1])}
         fill_combo(self.channel, {None: "All channels"} | channels, self.channel.currentData())
-        self.summary.setText(result.describe())
         self.figure.show_figure(pulse_figures.waveform_figure(result, self.channel.currentData()))
 
     def clear(self, message: str) -> None:
         self.waveforms = None
         self.summary.setText("")
+        self.banner.tell("")
         self.figure.show_message(message)
 
 
@@ -183,7 +232,7 @@ class BlochPage(_PlayedPage):
             return
         maps = design.task.dataset.maps
         self._link.simulated = maps.simulated
-        self._link.set_layout(Layout.of(maps.grid, waveforms.where.axis))
+        self._link.set_layout(Layout.of(maps.grid, waveforms.sampling.where.axis))
         self.proof, difference = proof, proof.simulated - proof.predicted
         reach = float(f"{max(np.abs(difference).max(), 0.02 * waveforms.pulse.flip):.1g}")
         scales = [flip_scale(waveforms.pulse.flip)] * 2 + [Scale(-reach, reach, "Difference (°)", DIVERGING)]

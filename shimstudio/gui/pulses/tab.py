@@ -108,6 +108,7 @@ class PulseTab(Tab):
         remark = self._context.solvers.remark(design, self._context.workspace.project) if design else ""
         self.banner.tell(f"{design.title}. {remark}." if design and remark else "")
         notes = assumptions(design.pulse, design.task.dataset) if design else []
+        notes += filter(None, [self._context.solvers.refusal(kind) * bool(design)])
         self._note.setText(with_way_to_controls("\n".join(notes)))
         self._note.setVisible(bool(notes))
 

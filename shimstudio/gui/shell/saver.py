@@ -39,5 +39,5 @@ class Saver:
 
     def accepts(self, title: str, caveat: str) -> bool:
         """Nothing that differs from the screen's task leaves without a question."""
-        question = f"{title}\n{caveat}.\n\nThe file would hold it as it was made, not for the present task."
+        question = f"{title}\n{caveat}.\n\nThe file would hold it as it is."
         return not caveat or dialogs.ask(self._window, question, ("Export it as it is", "Cancel")) != "Cancel"

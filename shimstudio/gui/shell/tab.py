@@ -39,7 +39,12 @@ class Page(QWidget):
 
 
 class Tab(Page):
-    """`handlers` take over "run" or "export", which otherwise go by the selected design."""
+    """`handlers` take over "run" or "export", which otherwise go by the selected design.
+
+    A tab that heeds neither protocol nor limits says so in `apart`.
+    """
+
+    apart = ""
 
     def __init__(self, milliseconds: int = 0) -> None:
         super().__init__(milliseconds)

@@ -20,7 +20,9 @@ def install(context: Context) -> None:
         context.tabs.show_tab("Slices")
         design = context.selection.design()
         run_dialog(
-            InterpolateDialog(context.window, design, context.selection.caveat(design), lane, context.saver)
+            InterpolateDialog(
+                context.window, design, context.selection.objection(design), lane, context.saver
+            )
         )
 
     context.tabs.add("Slices", lambda: SlicesTab(context), [Kind.SLICES])

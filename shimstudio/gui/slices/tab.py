@@ -165,7 +165,7 @@ class SlicesTab(Tab):
         view.labels = [
             (self._montage.corner(tile), str(where.index)) for tile, where in enumerate(sheet.slices)
         ][::every]
-        view.message, view.banner = "", solvers.remark(design, self._workspace.project)
+        view.message, view.banner = "", solvers.headline(design, self._workspace.project)
         view.set_values(self._montage.join(sheet.tiles[choice]), MAGNITUDE)
         measured = [shim.metrics for shim in design.shims]
         card.figures.show_cells(

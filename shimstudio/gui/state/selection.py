@@ -8,12 +8,14 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.shim import Shim
 from shimstudio.design.task import RACERS, Kind, Method, Task
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.workspace import EVERYTHING, Workspace
 from shimstudio.project import bench
 from shimstudio.project.bench import CP, HAND, STANDING, START, Bench
-from shimstudio.project.design import Choice, Design, caveat, method_name, scope_text
+from shimstudio.project.design import Choice, Design, caveat, excess, method_name, scope_text
 from shimstudio.project.restoring import going_to
 from shimstudio.solver.gs import Run
 
@@ -37,6 +39,8 @@ class Selection(QObject):
         super().__init__(workspace)
         self._workspace, self._lane = workspace, jobs.lane()
         self.bench = Bench()
+        self._step_lane = jobs.lane()
+        self.changed.connect(self._measure_step)
         self._soon = QTimer(self, singleShot=True)
         self._soon.timeout.connect(self._measure_standing)
         self._reset()
@@ -48,6 +52,7 @@ class Selection(QObject):
         self.iteration: int | None = None
         self._earlier: dict[Kind, Choice] = {}
         self._standing: list[Design] = []
+        self._step: tuple[object, Shim | Pulse] | None = None
         self._hand, self._place = self._workspace.project.hand, self._workspace.project.task().place
         self.bench.clear()
 
@@ -159,6 +164,25 @@ class Selection(QObject):
     def caveat(self, design: Design) -> str:
         return caveat(design, self._workspace.project.task(design.task.kind))
 
+    def objection(self, design: Design) -> str:
+        """Why it should not leave the window without a word."""
+        return ". ".join(filter(None, [self.caveat(design), excess(design)]))
+
+    def part(self) -> Shim | Pulse | None:
+        """The selected design as it stands, or its shim for the slice on show; it may lag behind a drag."""
+        design, where = self.peek(), self._workspace.project.where
+        if bench.iterate(self._workspace.project, self.choice, self.iteration):
+            return (
+                self._step[1]
+                if self._step and self._step[0] == (design, self.choice, self.iteration)
+                else None
+            )
+        if design is None or self.kind is not Kind.SLICES:
+            return None if design is None else design.parts[0]
+        return next(
+            (part for part in design.parts if (part.slice, part.axis) == (where.index, where.axis)), None
+        )
+
     def _exists(self, choice: Choice) -> bool:
         return not choice.kept or self._workspace.project.find(choice) is not None
 
@@ -200,6 +224,19 @@ class Selection(QObject):
             return designs
 
         self._lane.submit(work, self._take, patience=0.3)
+
+    def _measure_step(self) -> None:
+        """A replayed iteration has figures of its own, which are not those of its run."""
+        project, choice, iteration = self._workspace.project, self.choice, self.iteration
+        key = self.peek(), choice, iteration
+        if bench.iterate(project, choice, iteration) and (self._step is None or self._step[0] != key):
+
+            def take(design: Design | None) -> None:
+                if design is not None:
+                    self._step = key, design.parts[0]
+                    self.changed.emit()
+
+            self._step_lane.submit(lambda: self.bench.resolve(project, choice, iteration), take, patience=0.3)
 
     def _take(self, standing: list[Design]) -> None:
         self._standing = standing

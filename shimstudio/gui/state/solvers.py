@@ -16,7 +16,7 @@ from shimstudio.gui.state.pacing import Pacer, Playback
 from shimstudio.gui.state.selection import EXACT, INEXACT, Selection
 from shimstudio.gui.state.workspace import DESIGNS, EVERYTHING, Workspace
 from shimstudio.project.bench import HAND, START
-from shimstudio.project.design import Choice, Design, caveat
+from shimstudio.project.design import Choice, Design, caveat, excess, shortfall
 from shimstudio.project.project import Project
 
 _LIVE_PATIENCE = 0.15
@@ -26,6 +26,7 @@ class Solvers(QObject):
     """A run goes on when the user moves on, and its result is stored. `live` serves the selected kind."""
 
     changed = Signal()
+    refused = Signal(str)
 
     def __init__(self, workspace: Workspace, selection: Selection, jobs: Jobs) -> None:
         super().__init__(workspace)
@@ -72,6 +73,15 @@ class Solvers(QObject):
         if (replaced and live) or ((replaced or not design.finished) and self.running(kind)):
             return ""
         return caveat(design, project.task(design.task.kind))
+
+    def headline(self, design: Design, project: Project) -> str:
+        """The one thing that must not be missed on its map."""
+        if remark := self.remark(design, project):
+            return remark
+        if design.finished and design.method is not Method.START and (over := excess(design)):
+            return over
+        short = shortfall(design)
+        return f"A limit holds it at {short.reached:.3g}° of {short.flip:g}°; see Limits" if short else ""
 
     def set_live(self, live: bool) -> None:
         self.live, self._fleeting = live, []
@@ -156,6 +166,8 @@ class Solvers(QObject):
             if self._asked.get(kind) is task:
                 self._refusals[kind] = str(error)
                 self.changed.emit()
+                if not self.live:
+                    self.refused.emit(str(error))
 
         self._races[kind].stream(work, take, refuse, patience)
 

@@ -11,10 +11,10 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from shimstudio._base.arrays import Array
-from shimstudio.design.settings import Limits, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.design.task import Kind, Method
 from shimstudio.fields.geometry import Grid, Slice
-from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
+from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices, Scanner
 from shimstudio.project import store
 from shimstudio.project.design import Design
 from shimstudio.project.project import Hand, Project
@@ -28,6 +28,7 @@ class Changes(TypedDict, total=False):
     roi: Array
     b0: Array | None
     sar: SarMatrices | None
+    scanner: Scanner | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     where: Slice
@@ -38,6 +39,7 @@ class Changes(TypedDict, total=False):
     null_threshold: float
     settings: Settings
     limits: Limits
+    protocol: Protocol
     spokes: SpokesSettings
     spectral: SpectralSettings
     hardware: WaveformSettings

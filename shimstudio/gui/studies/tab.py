@@ -43,6 +43,8 @@ def _drawn(result: StudyResult) -> Drawn:
 
 
 class StudiesTab(Tab):
+    apart = "Studies repeat the published experiments, which have no protocol and no limits."
+
     def __init__(self, context: Context) -> None:
         super().__init__()
         workspace, commands, jobs = context.workspace, context.commands, context.jobs

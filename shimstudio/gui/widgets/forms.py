@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from shimstudio.gui.widgets.gauge import Gauge
 from shimstudio.gui.widgets.layouts import combo, fill_combo, label
 
 _SLIDER_STEPS = 240
@@ -27,7 +28,8 @@ _SLIDER_STEPS = 240
 class Field:
     """`kind` is int, float, bool, str or a mapping of choices. `unset` is the word that stands for None.
 
-    A `step` of 0 steps by factors. `slider` gives the range of a logarithmic slider.
+    A `step` of 0 steps by factors. `slider` gives the range of a logarithmic slider, and a `gauge` stands
+    beside a limit.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Field:
     step: float = 1
     unset: str = ""
     slider: tuple[float, float] | None = None
+    gauge: bool = False
 
 
 class NumberBox(QAbstractSpinBox):
@@ -140,6 +143,8 @@ class Form(QWidget):
         self._fields = {field.name: field for field in fields}
         self.editors: dict[str, Any] = {}
         self.sliders: dict[str, QSlider] = {}
+        self.gauges = {field.name: Gauge() for field in fields if field.gauge}
+        self._captions: dict[str, QWidget] = {}
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
@@ -150,11 +155,11 @@ class Form(QWidget):
             if field.kind is bool:
                 grid.addWidget(editor, line, first, 1, 3)
                 continue
-            caption = label(field.label)
+            caption = self._captions[field.name] = label(field.label)
             caption.setToolTip(field.tip)
             grid.addWidget(caption, line, first)
-            if field.slider:
-                grid.addWidget(self._slider(field), line, first + 1)
+            if field.slider or field.gauge:
+                grid.addWidget(self.gauges.get(field.name) or self._slider(field), line, first + 1)
                 grid.addWidget(editor, line, first + 2)
             else:
                 grid.addWidget(editor, line, first + 1, 1, 2)
@@ -163,6 +168,12 @@ class Form(QWidget):
     @property
     def sliding(self) -> bool:
         return any(slider.isSliderDown() for slider in self.sliders.values())
+
+    def forbid(self, name: str, reason: str) -> None:
+        """Disable a field, which then says why. Without a reason it is enabled."""
+        for widget in filter(None, (self.editors[name], self._captions.get(name), self.gauges.get(name))):
+            widget.setEnabled(not reason)
+            widget.setToolTip(reason or self._fields[name].tip)
 
     def _editor(self, field: Field) -> QWidget:
         if isinstance(field.kind, Mapping):

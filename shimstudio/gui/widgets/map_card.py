@@ -6,32 +6,18 @@ from PySide6.QtCore import QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.gui.widgets.layouts import column, row
 from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.writers.figure import RED
 
-_ALARM = "#e5484d"
 METRICS_TIP = (
     "Over the usable ROI voxels.\nCoV: standard deviation of |B1+| over its mean.\n"
     "NRMSE: RMS distance from the target, over the target.\nMin: the lowest |B1+| over the mean.\n"
-    "Power: the sum of squared weights.\nEff.: mean field per root power.\n"
-    f"Peak SAR: local, in the unit of the matrices.\n{DISCLAIMER}"
+    "Peak: the highest voltage of any channel.\nPower: all channels' mean over the TR.\n"
+    "× ref.: a multiple of the reference shim at the same mean field, as the maps have no absolute unit.\n"
+    f"{DISCLAIMER}"
 )
-
-
-def metric_cells(metrics: Metrics | None) -> list[tuple[str, str]]:
-    if metrics is None:
-        return []
-    cells = [
-        ("CoV", f"{metrics.cov:.1%}"),
-        ("Nulls", str(len(metrics.nulls))),
-        ("NRMSE", f"{metrics.nrmse:.1%}"),
-        ("Min", f"{metrics.min_over_mean:.0%}"),
-        ("Power", f"{metrics.power:.3g}"),
-        ("Eff.", f"{metrics.efficiency:.3g}"),
-    ]
-    return cells + ([] if metrics.sar is None else [("Peak SAR (estimate)", f"{metrics.sar:.3g}")])
 
 
 class Figures(QWidget):
@@ -60,10 +46,17 @@ class Figures(QWidget):
         height, half, palette = self.fontMetrics().height() + 2, self.width() / 2, self.palette()
         with QPainter(self) as painter:
             font = painter.font()
+            place = 0
             for index, (name, value) in enumerate(self.cells):
-                cell = QRectF(index % 2 * (half + 8) + 4, index // 2 * height, half - 16, height)
-                if "SAR" in name:  # It has the last line to itself, and needs more than half.
-                    cell.setWidth(self.width() - 8)
+                wide = "SAR" in name or "ref." in value  # These need more than half a line.
+                place += wide and place % 2
+                cell = QRectF(
+                    place % 2 * (half + 2) + 4,
+                    place // 2 * height,
+                    self.width() - 8 if wide else half - 10,
+                    height,
+                )
+                place += 1 + wide
                 font.setBold(False)
                 painter.setFont(font)
                 painter.setPen(palette.color(QPalette.ColorRole.PlaceholderText))
@@ -71,7 +64,7 @@ class Figures(QWidget):
                 font.setBold(index < 2)
                 painter.setFont(font)
                 alarming = name == "Nulls" and value != "0"
-                painter.setPen(QColor(_ALARM) if alarming else palette.color(QPalette.ColorRole.Text))
+                painter.setPen(QColor(RED) if alarming else palette.color(QPalette.ColorRole.Text))
                 painter.drawText(cell, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight, value)
 
 

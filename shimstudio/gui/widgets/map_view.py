@@ -13,6 +13,7 @@ from shimstudio._base.arrays import Array
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.map_link import MapLink
+from shimstudio.gui.widgets.wording import without_flags
 
 _BACKGROUND, _INK, _NULL, _SKETCH = "#14161a", "#d5d9e0", "#ff4d4d", "#ffd34d"
 _WARNING = "#f5b93c"
@@ -229,7 +230,7 @@ class MapView(pg.GraphicsView):
 
 def show_anatomy(view: MapView, strength: Array, message: str) -> None:
     """With nothing else to show, a grey image of the field's strength still lets an ROI be drawn."""
-    view.message, view.nulls, view.dots = message, (), ()
+    view.message, view.nulls, view.dots = without_flags(message), (), ()
     view.corner = view.banner = ""
     view.set_values(
         strength, Scale(0, float(np.percentile(np.nan_to_num(strength), 99.5)) or 1.0, "", "grey")

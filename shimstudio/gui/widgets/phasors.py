@@ -39,6 +39,7 @@ class PhasorDial(QWidget):
         self._locked: frozenset[int] = frozenset()
         self._off: frozenset[int] = frozenset()
         self._reach, self.channel = 1.0, 0
+        self.unit = 1.0, ""  # What a weight of 1 is called.
         self._dragging = self._moved = self._was_selected = False
         self._grip, self._hovered = QPointF(), -1
         self.setMouseTracking(True)
@@ -89,7 +90,11 @@ class PhasorDial(QWidget):
             painter.setPen(palette.color(_ROLE.PlaceholderText))
             painter.drawText(self.position_of(self._reach) + QPointF(3, 4), "0°")
             if count:
-                painter.drawText(self.rect(), Qt.AlignmentFlag.AlignBottom, f"rim\n{self._reach:.3g}")
+                painter.drawText(
+                    self.rect(),
+                    Qt.AlignmentFlag.AlignBottom,
+                    f"rim\n{self._reach * self.unit[0]:.3g}{self.unit[1]}",
+                )
             colours = [
                 QColor(GREY if c in self._off else name) for c, name in enumerate(channel_colours(count))
             ]

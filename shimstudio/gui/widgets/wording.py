@@ -30,7 +30,13 @@ _OTHER_CONTROLS = {
     "b0": "File ▸ Load B0 map",
     "vops": "File ▸ Load SAR matrices",
     "sar_convention": "“SAR matrices” in Limits",
-    "calibration": "“Calibration” in the Pulse tab",
+    "calibration": "“Calibration” in Protocol",
+    "tr": "“TR” in Protocol",
+    "scanner_limits": "“The scanner's own limits” in Limits",
+    "offset_in_sequence": "“Leave the offset to the sequence” under Waveforms",
+    "rf_raster": "“RF raster” under Waveforms",
+    "polarity": "“Polarity” under Waveforms",
+    "gradient_delay": "“Gradient delay” under Waveforms",
 }
 _CONTROLS = {name: f"“{text}”" for name, text in IMPORT_CONTROLS.items()} | _OTHER_CONTROLS
 _FLAG = re.compile(rf"(?<=[ (])--({'|'.join(_CONTROLS).replace('_', '-')})(?![\w-])")

@@ -1,0 +1,1 @@
+"""The protocol, the limits, and what the selected design uses of them."""

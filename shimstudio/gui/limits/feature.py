@@ -1,0 +1,45 @@
+"""The scanner's units and limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shimstudio._base.errors import InputError
+from shimstudio.fields.maps import Scanner
+from shimstudio.gui.limits.limits_panel import LimitsPanel
+from shimstudio.gui.limits.protocol_panel import ProtocolPanel
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.project.bench import REFERENCE
+
+_DESIGN = (
+    Command(
+        "show_reference",
+        "Show the re&ference",
+        "Select what the scanner plays unshimmed: the coil's own weights, or else CP at the object's centre",
+        "Shift+R",
+        short="Reference",
+    ),
+    Command(
+        "set_reference", "&Use as the reference", "Take the selected shim as what the scanner plays unshimmed"
+    ),
+    None,
+)
+MENUS = (Menu("&Design", _DESIGN),)
+
+
+def install(context: Context) -> None:
+    context.panels["Protocol"] = ProtocolPanel(context)
+    context.panels["Limits"] = LimitsPanel(context)
+    context.commands.on("show_reference", lambda: context.selection.select(REFERENCE))
+    context.commands.on("set_reference", lambda: _set_reference(context))
+
+
+def _set_reference(context: Context) -> None:
+    weights, scanner = context.selection.weights(), context.workspace.project.dataset.scanner or Scanner()
+    if weights is None or weights.ndim > 1 or not weights.any():
+        raise InputError("The reference must be a shim with some weight. Select one, or set it by hand.")
+    context.workspace.edit(
+        "set the reference", scanner=replace(scanner, coil_weights=weights / np.linalg.norm(weights))
+    )
+    context.selection.select(REFERENCE)

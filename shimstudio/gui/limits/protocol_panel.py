@@ -1,0 +1,85 @@
+"""How the scanner plays a design, and the selected one's figures in its units."""
+
+from PySide6.QtWidgets import QSizePolicy
+
+from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.gui.shell.bound_form import BoundForm
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.widgets.facts_view import FactsView
+from shimstudio.gui.widgets.forms import Field
+from shimstudio.gui.widgets.layouts import column, label
+from shimstudio.project.bench import REFERENCE
+from shimstudio.writers.scanner_facts import scanner_facts
+
+_PROTOCOL = (
+    Field("flip", "Flip (°)", "The flip angle that a shim's target stands for.", low=0.1, high=180, step=10),
+    Field(
+        "duration",
+        "Length (ms)",
+        "A shim is played as one rectangular pulse of this length.",
+        low=0.01,
+        high=1000,
+        step=0.5,
+    ),
+    Field(
+        "tr",
+        "TR (ms)",
+        "The repetition time, which watts and SAR are averaged over.",
+        low=0.01,
+        high=1e6,
+        step=0,
+        unset="none",
+    ),
+)
+_CALIBRATION = Field(
+    "calibration",
+    "Calibration (nT/V)",
+    "One unit of the maps. Volts need it if the maps have no absolute unit.",
+    low=1e-30,
+    step=0,
+    unset="none",
+)
+_NO_UNIT = "The maps have no absolute unit. Volts, watts and W/kg need a calibration."
+
+
+class ProtocolPanel(Page):
+    def __init__(self, context: Context) -> None:
+        super().__init__(60)
+        self._context, self._selection = context, context.selection
+        self.form = BoundForm(context, "protocol", _PROTOCOL, per_line=2)
+        self.calibration = BoundForm(context, "hardware", [_CALIBRATION])
+        self.title, self.facts, self._note = label(bold=True), FactsView(), label(wrap=True, quiet=True)
+        self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setLayout(
+            column(self.form, self.calibration, self.title, self.facts, self._note, None, margin=6)
+        )
+        context.selection.changed.connect(self.refresh)
+        context.tabs.currentChanged.connect(self.refresh)
+
+    def redraw(self) -> None:
+        selection, project, apart = (
+            self._selection,
+            self._context.workspace.project,
+            self._context.tabs.front.apart,
+        )
+        for name in ("flip", "duration"):
+            self.form.forbid(name, apart or "A pulse has its own, in the Pulse tab." * selection.kind.pulsed)
+        self.form.forbid("tr", apart)
+        absolute = bool(project.dataset.maps.weight_unit)
+        self.calibration.setVisible(not absolute or project.hardware.calibration is not None)
+        design, part = selection.peek(), selection.part()
+        facts = scanner_facts(part, design.task.dataset) if design and part else {}
+        facts.pop("TR", None)
+        reference = next((each.parts[0] for each in selection.standing if each.choice == REFERENCE), None)
+        if part and reference and selection.choice != REFERENCE:
+            facts["Reference's CoV"] = f"{reference.metrics.cov:.1%}, against {part.metrics.cov:.1%}"
+        stale = design is not None and selection.caveat(design).startswith("Out of date")
+        self.title.setText((selection.title() + " (out of date)" * stale) if design and part else "")
+        self.facts.show_facts(facts)
+        notes = [
+            apart,
+            _NO_UNIT * (part is not None and part.scanner is None and not absolute),
+            DISCLAIMER * (project.dataset.sar is not None),
+        ]
+        self._note.setText(" ".join(filter(None, notes)))

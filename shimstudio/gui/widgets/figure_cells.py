@@ -1,0 +1,48 @@
+"""The few figures that stand under a map, or in a list."""
+
+from collections.abc import Sequence
+
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.shim import Shim
+
+Cells = list[tuple[str, str]]
+
+
+def spending_cells(parts: Sequence[Shim | Pulse]) -> Cells:
+    """The most that any part needs: in the scanner's units, or else as multiples of the reference shim."""
+    figures = [part.scanner for part in parts if part.scanner]
+    ratios = [part.versus for part in parts if part.versus]
+    if figures:
+        first, averaged = figures[0], figures[0].tr is not None
+        per = 1e3 / (first.tr or 1)  # Without a TR, what one pulse deposits.
+        peak = max(each.peak_volts for each in figures)
+        cells = [
+            ("Peak", f"{peak:.3g} V" if peak < 999 else f"{peak:.0f} V"),
+            ("Power", f"{per * max(each.joules.sum() for each in figures):.3g} {'W' if averaged else 'mJ'}"),
+        ]
+        doses = [each.sar_dose for each in figures if each.sar_dose is not None]
+        return cells + (
+            [("SAR", f"{per * max(doses):.3g} {'W/kg' if averaged else 'mJ/kg'}")] if doses else []
+        )
+    if ratios:
+        sars = [each.sar for each in ratios if each.sar is not None]
+        return [("Power", f"{max(each.power for each in ratios):.3g}× ref.")] + (
+            [("SAR", f"{max(sars):.3g}× ref.")] if sars else []
+        )
+    return [("Σ|w|²", f"{max(part.metrics.power for part in parts):.3g}")]
+
+
+def card_cells(part: Shim | Pulse | None) -> Cells:
+    if part is None:
+        return []
+    metrics = part.metrics
+    return [
+        ("CoV", f"{metrics.cov:.1%}"),
+        ("Nulls", str(len(metrics.nulls))),
+        ("NRMSE", f"{metrics.nrmse:.1%}"),
+        ("Min", f"{metrics.min_over_mean:.0%}"),
+        *(
+            ("Local SAR (estimate)" if name == "SAR" else name, value)
+            for name, value in spending_cells([part])
+        ),
+    ]

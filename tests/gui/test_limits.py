@@ -1,0 +1,121 @@
+"""The scanner's units and limits in the window."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from shimstudio import Settings
+from shimstudio.fields.maps import Scanner
+from shimstudio.gui.widgets.layouts import reveal
+from tests.support import played
+from tests.support.user import LEFT, click_cell, type_into
+
+
+@pytest.fixture
+def panel(user):
+    user.workspace.change(settings=Settings(iterations=30))
+    reveal(user.panels["Limits"].scanner)
+    user.settle()
+    return user.panels["Limits"]
+
+
+def peak(user):
+    return user.selection.design().parts[0].scanner.peak_volts
+
+
+@pytest.mark.parametrize("tab", ["Ctrl+1", "Ctrl+3", "Ctrl+4"])
+def test_a_limit_binds_every_kind_and_its_bar_is_red_until_then(user, panel, tab):
+    user.do(tab, "F5")
+    limit, gauge = (
+        float(f"{0.12 * user.selection.part().scanner.peak_volts:.2g}"),
+        panel.scanner.gauges["max_volts"],
+    )
+    type_into(panel.scanner.editors["max_volts"], str(limit))
+    user.settle()
+    assert (gauge.over, panel.banner.label.text()[:14]) == (True, "Over the limit")
+    user.do("F5")
+    assert max(part.scanner.peak_volts for part in user.selection.design().parts) <= limit
+    assert (gauge.over, gauge.share) == (False, pytest.approx(1, abs=0.01))
+    assert "It would be reached with a" in panel.banner.label.text()
+
+
+def test_a_paste_keeps_the_scale_and_the_copy_names_the_voltage(user, panel):
+    user.do("Ctrl+B")
+    type_into(panel.limits.editors["max_sar"], f"{0.3 * user.selection.part().metrics.sar:.2g}")
+    user.do("Ctrl+B", "Ctrl+C")
+    best = user.selection.part()
+    assert float(user.said.partition("play it at ")[2].split()[0]) == pytest.approx(
+        np.linalg.norm(best.scanner.volts), abs=1e-3
+    )
+    user.do("Ctrl+V")
+    np.testing.assert_array_equal(user.project.hand.weights, best.weights)
+    assert not panel.limits.gauges["max_sar"].over
+    QApplication.clipboard().setText("9 0 " * 8)
+    user.do("Ctrl+V")
+    assert panel.limits.gauges["max_sar"].over
+    assert user.compare.views[0].banner.startswith("Over the limit")
+
+
+def test_a_shim_over_a_limit_asks_before_it_leaves(user, panel, answers):
+    type_into(panel.scanner.editors["max_volts"], "1")
+    answers.replies.append("Cancel")
+    user.do("H", "Ctrl+E")
+    assert "Over the limit: peak" in answers.asked[0]
+
+
+def test_the_table_and_the_waveform_speak_the_same_volts(user, panel):
+    user.do("Ctrl+4", "F5")
+    tab, pulse, table = user.tabs.front, user.selection.part(), user.panels["Weights"].table
+    np.testing.assert_array_equal(tab.design_page.kspace._points, pulse.k[:, :2])
+    for page in ("Weights", "Waveforms"):
+        tab.pages.show_page(page)
+        user.settle()
+    volts = np.abs(tab.waveform_page.waveforms.volts()[:, 0])
+    first = volts[: len(volts) // 2].max()
+    assert float(table.item(0, 1).text()) == pytest.approx(first, rel=1e-3)
+    assert float(tab.weights_page.table.item(4, 1).text().split()[0]) == pytest.approx(first, rel=5e-3)
+
+
+def test_settings_that_do_not_apply_are_disabled_and_say_why(user, panel):
+    phase_only, volts = panel.goal.editors["phase_only"], panel.scanner.editors["max_volts"]
+    for key, enabled in (("Ctrl+4", (False, True)), ("Ctrl+5", (False, False)), ("Ctrl+1", (True, True))):
+        user.do(key)
+        assert (phase_only.isEnabled(), volts.isEnabled()) == enabled
+        assert enabled[0] or phase_only.toolTip() in panel.note.text()
+
+
+def test_the_scanners_limits_take_one_click(user, panel):
+    box = panel.scanner.editors["scanner_limits"]
+    assert not box.isEnabled()
+    user.workspace.change(scanner=Scanner(None, 60.0, 70.0, 200.0))
+    user.settle()
+    QTest.mouseClick(box, LEFT, pos=box.rect().adjusted(8, 8, 0, 0).topLeft())
+    user.do("Ctrl+B")
+    assert (59.9 < peak(user) <= 60, user.project.hardware.max_gradient) == (True, 70)
+
+
+def test_a_channel_that_is_off_stays_off_in_a_pulse(user, panel):
+    user.do("H")
+    click_cell(user.panels["Weights"].table, 2, 0, at_check=True)
+    user.do("Ctrl+4", "F5")
+    assert (user.selection.weights() == 0).all(0).tolist() == [channel == 2 for channel in range(8)]
+
+
+def test_the_reference_can_be_set_and_shown(user):
+    user.command("preset.all in phase")
+    user.command("set_reference")
+    assert user.selection.design().title == "Reference, slice 4"
+    assert np.ptp(user.selection.weights()) == 0
+
+
+def test_an_ini_is_offered_without_the_offset_and_holds_what_is_on_screen(user, panel, answers, tmp_path):
+    user.workspace.change(hardware=replace(user.project.hardware, thickness=6))
+    answers.files += [tmp_path / "p.ini"] * 2
+    answers.replies.append("Leave the offset to the sequence")
+    user.do("Ctrl+4", "F5", "Ctrl+E")
+    assert not (tmp_path / "p.ini").exists()
+    user.do("Ctrl+E")
+    assert np.abs(played.read(tmp_path / "p.ini").volts).max() == pytest.approx(peak(user), rel=1e-5)
