@@ -10,12 +10,26 @@ from shimstudio.analysis.nulls import Null
 
 
 @dataclass(frozen=True)
+class RoiFigures:
+    """Of one named ROI. Its mean, minimum and maximum are shares of the target."""
+
+    name: str
+    dark: bool
+    voxels: int
+    cov: float
+    mean: float
+    minimum: float
+    maximum: float
+
+
+@dataclass(frozen=True)
 class Metrics:
     """Figures of one design over the usable ROI voxels.
 
     cost: the normalised objective per voxel. nrmse: ‖|field| − target‖ / ‖target‖. cov: standard
     deviation over mean of |field|. power: Σ|w|². peak_amplitude: max |w|. sar: the estimated peak local
-    SAR, or None without matrices; it is no safety figure.
+    SAR, or None without matrices; it is no safety figure. The cost and the NRMSE weigh the voxels as
+    the named `rois` ask, and only the cost includes dark regions.
     """
 
     voxels: int
@@ -29,6 +43,7 @@ class Metrics:
     peak_amplitude: float
     sar: float | None
     nulls: tuple[Null, ...]
+    rois: tuple[RoiFigures, ...] = ()
 
     @property
     def efficiency(self) -> float:

@@ -1,6 +1,7 @@
 """The usable ROI voxels as the rows of a normalised matrix, and the metrics of weights on them."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +10,28 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_positive
 from shimstudio._base.jobs import checkpoint
 from shimstudio.analysis import metrics
-from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.metrics import Metrics, RoiFigures
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD, find_nulls
 from shimstudio.analysis.sar import peak_local_sar
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 
 _ROWS_PER_COPY = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What is solved for: the bright voxels, then the dark ones. `matrix` and `target` include the `gains`.
+
+    mean (|matrix·x| − target)² is the weighted mean over the bright voxels, plus W · mean |Ax|² of each
+    dark region. `named` has the rows of each named ROI.
+    """
+
+    voxels: Array
+    matrix: Array
+    target: Array
+    gains: Array
+    named: tuple[Array, ...]
 
 
 class Region:
@@ -45,6 +61,30 @@ class Region:
         self.weight_scale = self.target / self.scale
 
     @cached_property
+    def rows(self) -> Rows:
+        dataset, count = self.dataset, len(self.voxels)
+        voxels, squares, named = [self.voxels], [np.ones(count)], []
+        for each in dataset.named:
+            if not each.dark:
+                named.append(np.flatnonzero(each.mask[tuple(self.voxels.T)]))
+                squares[0][named[-1]] = each.weight
+                continue
+            key = () if self.where is None else self.where.key
+            inside = each.within(dataset.roi, key) & dataset.maps.usable[key]
+            own = np.argwhere(inside) if self.where is None else self.where.voxels(inside)
+            named.append(sum(map(len, voxels)) + np.arange(len(own)))
+            voxels.append(own)
+            squares.append(np.full(len(own), each.weight / max(len(own), 1)))
+        if not any(map(len, named)):
+            return Rows(self.voxels, self.matrix, squares[0], squares[0], tuple(named))
+        every = np.vstack(voxels)
+        gains = np.sqrt(len(every) * np.concatenate([squares[0] / squares[0].sum(), *squares[1:]]))
+        matrix = (
+            np.vstack([self.matrix, dataset.maps.data[tuple(every[count:].T)] / self.scale]) * gains[:, None]
+        )
+        return Rows(every, matrix, np.where(np.arange(len(every)) < count, gains, 0), gains, tuple(named))
+
+    @cached_property
     def gram(self) -> Array:
         """G, such that wᴴGw is the mean of |field|²."""
         parts = (
@@ -58,25 +98,33 @@ class Region:
         return self.matrix @ (weights * self.scale)
 
     def at_best_amplitude(self, weights: Array, beta: float) -> Array:
-        magnitude = np.abs(self.matrix @ weights)
+        magnitude = np.abs(self.rows.matrix @ weights)
         energy = np.mean(magnitude**2) + beta * np.vdot(weights, weights).real
-        return weights * (self.weight_scale * magnitude.mean() / energy if energy > 0 else 1.0)
+        return weights * (
+            self.weight_scale * np.mean(magnitude * self.rows.target) / energy if energy > 0 else 1.0
+        )
 
     def measure(self, weights: Array, beta: float, null_threshold: float = DEFAULT_THRESHOLD) -> Metrics:
-        return self.measure_field(self.field(weights), weights, beta, null_threshold)
+        return self.measure_rows(
+            self.rows.matrix @ (weights / self.weight_scale), weights, beta, null_threshold
+        )
 
-    def measure_field(
-        self, field: Array, weights: Array, beta: float, null_threshold: float = DEFAULT_THRESHOLD
+    def measure_rows(
+        self, product: Array, weights: Array, beta: float, null_threshold: float = DEFAULT_THRESHOLD
     ) -> Metrics:
-        """The metrics of `field` at the voxels, made by `weights` of any number of subpulses."""
+        """`product` is Ax on the `rows`, for `weights` of any number of subpulses."""
+        rows, count = self.rows, len(self.voxels)
+        field, misfit = product[:count] * (self.target / rows.gains[:count]), np.abs(product) - rows.target
         magnitude, power = np.abs(field), float(np.vdot(weights, weights).real)
-        nrmse = metrics.nrmse(magnitude, self.target)
+        named = zip(
+            self.dataset.named, (np.abs(product[own]) / rows.gains[own] for own in rows.named), strict=True
+        )
         sar = self.dataset.sar
         return Metrics(
             voxels=len(field),
             target=self.target,
-            cost=nrmse**2 + beta * power / self.weight_scale**2,
-            nrmse=nrmse,
+            cost=float(misfit @ misfit) / len(misfit) + beta * power / self.weight_scale**2,
+            nrmse=math.sqrt(misfit[:count] @ misfit[:count] / len(misfit)),
             cov=metrics.cov(magnitude),
             mean=float(magnitude.mean()),
             min_over_mean=metrics.min_over_mean(magnitude),
@@ -84,6 +132,19 @@ class Region:
             peak_amplitude=float(np.abs(weights).max()),
             sar=None if sar is None else peak_local_sar(sar, weights),
             nulls=find_nulls(self.voxels, field, self.slice_axis, null_threshold),
+            rois=tuple(
+                RoiFigures(
+                    each.name,
+                    each.dark,
+                    len(shares),
+                    metrics.cov(shares),
+                    float(shares.mean()),
+                    float(shares.min()),
+                    float(shares.max()),
+                )
+                for each, shares in named
+                if len(shares)
+            ),
         )
 
     @property

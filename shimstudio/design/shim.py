@@ -88,7 +88,7 @@ class ShimDesigner(Designer[Shim]):
         drive = Drive.rectangular(protocol, region.dataset.maps)
         budget = Budget(region, limits or Limits(), drive, ("a pulse length", protocol.duration))
         held = {channel: weight / region.weight_scale for channel, weight in (fixed or {}).items()}
-        super().__init__(budget, Problem(region.matrix, 1.0, beta, held), region.cp)
+        super().__init__(budget, Problem(region.rows.matrix, region.rows.target, beta, held), region.cp)
 
     @classmethod
     def of(cls, task: Task, region: Region) -> "ShimDesigner":

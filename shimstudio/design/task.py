@@ -46,8 +46,14 @@ def _roi_digest(dataset: Dataset, scope: Slice | None) -> bytes:
     """By content, since undo builds an equal array anew. Other slices do not count."""
     known = _digests.setdefault(dataset, {})
     if scope not in known:
-        inside = dataset.roi if scope is None else dataset.roi[scope.key]
-        known[scope] = hashlib.blake2s(np.packbits(inside).data).digest()
+        key = () if scope is None else scope.key
+        digest = hashlib.blake2s(np.packbits(dataset.roi[key]).data)
+        for each in dataset.named:
+            if (inside := each.within(dataset.roi, key)).any():
+                digest.update(
+                    np.packbits(inside).tobytes() + repr((each.name, float(each.weight), each.dark)).encode()
+                )
+        known[scope] = digest.digest()
     return known[scope]
 
 

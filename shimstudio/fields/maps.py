@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError
+from shimstudio._base.errors import InputError, require_number
 from shimstudio._base.jobs import checkpoint
 from shimstudio.fields.geometry import Grid, Slice
 
@@ -105,6 +106,23 @@ class Scanner:
 
 
 @dataclass(frozen=True, eq=False)
+class NamedRoi:
+    """A part of the ROI with a weight of its own, or a `dark` region outside it, to keep the field low."""
+
+    name: str
+    mask: Array
+    weight: float = 1.0
+    dark: bool = False
+
+    def __post_init__(self) -> None:
+        require_number("An ROI's weight", self.weight, 1e-3, 1e3)
+
+    def within(self, roi: Array, key: tuple[Any, ...] = ()) -> Array:
+        """The voxels that count, of the volume or of one slice. The ROI says which are bright."""
+        return self.mask[key] & (roi[key] != self.dark)
+
+
+@dataclass(frozen=True, eq=False)
 class Dataset:
     """Maps with an ROI (bool) and, if known, off-resonance `b0` (Hz) on the same grid and SAR matrices.
 
@@ -118,9 +136,14 @@ class Dataset:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     scanner: Scanner | None = None
+    named: tuple[NamedRoi, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, volume in (("ROI", self.roi), ("B0 map", self.b0)):
+        for name, volume in (
+            ("ROI", self.roi),
+            ("B0 map", self.b0),
+            *((each.name, each.mask) for each in self.named),
+        ):
             if volume is not None and volume.shape != self.maps.grid.shape:
                 raise InputError(
                     f"The {name} has shape {volume.shape}; the maps need {self.maps.grid.shape}."
@@ -134,7 +157,17 @@ class Dataset:
     @property
     def volumes(self) -> list[Array]:
         """Its large arrays, apart from the maps."""
-        return [volume for volume in (self.roi, self.b0) if volume is not None]
+        return [
+            volume
+            for volume in (self.roi, self.b0, *(each.mask for each in self.named))
+            if volume is not None
+        ]
+
+    def with_dark(self, mask: Array, weight: float, name: str = "dark") -> "Dataset":
+        """Where it overlaps the ROI, the dark region wins."""
+        return replace(
+            self, roi=self.roi & ~mask, named=(*self.named, NamedRoi(name, mask, weight, dark=True))
+        )
 
     def usable_counts(self, axis: int = 2) -> Array:
         """The number of usable ROI voxels in each slice."""
@@ -157,4 +190,7 @@ class Dataset:
             return np.expand_dims(volume[where.key], where.axis).copy()
 
         maps = replace(self.maps, data=part(self.maps.data), grid=self.maps.grid.cut(where))
-        return replace(self, maps=maps, roi=part(self.roi), b0=None if self.b0 is None else part(self.b0))
+        named = tuple(replace(each, mask=part(each.mask)) for each in self.named)
+        return replace(
+            self, maps=maps, named=named, roi=part(self.roi), b0=None if self.b0 is None else part(self.b0)
+        )

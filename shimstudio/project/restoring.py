@@ -28,7 +28,7 @@ def restoring(project: Project, task: Task) -> dict[str, Any]:
         roi[task.scope.key] = old.roi[task.scope.key]
     changes = going_to(project, task) | {"maps": old.maps, "roi": roi, "sar": old.sar}
     changes |= {"target": task.target, "settings": task.settings}
-    changes["scanner"] = old.scanner
+    changes |= {"scanner": old.scanner, "named": old.named}
     if task.kind.pulsed:
         off, hand = frozenset(dict(task.fixed)), project.hand
         return changes | {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shimstudio.analysis.metrics import Metrics
+from shimstudio.analysis.metrics import Metrics, RoiFigures
 from shimstudio.analysis.nulls import Null
 from shimstudio.design.drive import ScannerFigures
 from shimstudio.design.pulses.pulse import Pulse
@@ -11,7 +11,7 @@ from shimstudio.design.settings import Limits, Protocol, SpectralSettings, Spoke
 from shimstudio.design.shim import Shim
 from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Grid, Slice
-from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices, Scanner
+from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices, Scanner
 from shimstudio.project.codecs import Arrays, ChannelWeight, Codec, Many, Maybe, OneOf, Plain, Record
 from shimstudio.project.design import Design
 from shimstudio.project.project import Hand, Project
@@ -47,9 +47,17 @@ SAR = Record(
 SCANNER = Record(
     Scanner, {"coil_weights": Maybe(ARRAY)} | _each(OPTIONAL, "max_volts max_gradient max_slew"), "scanners"
 )
+NAMED_ROI = Record(NamedRoi, {"name": TEXT, "mask": ARRAY, "weight": NUMBER, "dark": TRUTH})
 DATASET = Record(
     Dataset,
-    {"maps": MAPS, "roi": ARRAY, "b0": Maybe(ARRAY), "sar": Maybe(SAR), "scanner": Maybe(SCANNER)}
+    {
+        "maps": MAPS,
+        "roi": ARRAY,
+        "b0": Maybe(ARRAY),
+        "sar": Maybe(SAR),
+        "scanner": Maybe(SCANNER),
+        "named": Many(NAMED_ROI),
+    }
     | _each(Many(TEXT), "notes warnings"),
     "datasets",
 )
@@ -106,9 +114,12 @@ TASK = Record(
 )
 
 NULL = Record(Null, {"voxel": Many(WHOLE), "depth": NUMBER} | _each(WHOLE, "size charge"))
+ROI_FIGURES = Record(
+    RoiFigures, {"name": TEXT, "dark": TRUTH, "voxels": WHOLE} | _each(NUMBER, "cov mean minimum maximum")
+)
 METRICS = Record(
     Metrics,
-    {"voxels": WHOLE, "sar": OPTIONAL, "nulls": Many(NULL)}
+    {"voxels": WHOLE, "sar": OPTIONAL, "nulls": Many(NULL), "rois": Many(ROI_FIGURES)}
     | _each(NUMBER, "target cost nrmse cov mean min_over_mean power peak_amplitude"),
 )
 FIGURES = Record(

@@ -35,14 +35,14 @@ class Case:
         """Without the rest of the volume, and so cheap to send to another machine."""
         if self.dataset is None:
             return self
-        return Case(Slice(0, self.where.axis), replace(self.dataset.cut(self.where), sar=None))
+        return Case(Slice(0, self.where.axis), replace(self.dataset.cut(self.where), sar=None, named=()))
 
     def region(self) -> Region:
         return Region(*self.opened())
 
     def opened(self) -> tuple[Dataset, Slice]:
         if self.dataset is not None:
-            return self.dataset, self.where
+            return replace(self.dataset, named=()) if self.dataset.named else self.dataset, self.where
         return examples.example_slice(self.example, self.voxel_size, self.where), Slice(0, self.where.axis)
 
 

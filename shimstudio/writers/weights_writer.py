@@ -63,7 +63,10 @@ def _metrics_json(metrics: Metrics) -> dict[str, Any]:
     nulls = [
         {"voxel": list(n.voxel), "depth": n.depth, "charge": n.charge, "size": n.size} for n in metrics.nulls
     ]
-    return {key: getattr(metrics, key) for key in keys} | {"nulls": nulls}
+    return {key: getattr(metrics, key) for key in keys} | {
+        "nulls": nulls,
+        "rois": list(map(asdict, metrics.rois)),
+    }
 
 
 def design_json(design: Shim | Pulse, dataset: Dataset, trial: int = 0) -> dict[str, Any]:

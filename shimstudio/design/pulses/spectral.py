@@ -34,7 +34,7 @@ class SpectralDesigner(Designer[Pulse]):
         self._fat_shift = FAT_SHIFT_PER_TESLA * tesla
         count = task.own.subpulses
         self._k, self._times = np.zeros((count, 3)), subpulse_times(count, 0.5 / abs(self._fat_shift))
-        spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
+        spins = replace(Spins.at(region.dataset, region.rows.voxels, uses_b0=True), maps=region.rows.matrix)
         frequencies, wanted, self._gains = _bands(task.own, self._fat_shift)
         blocks = zip(frequencies, self._gains, strict=True)
         matrix = np.vstack(
@@ -43,7 +43,7 @@ class SpectralDesigner(Designer[Pulse]):
         player = Player(task, region, self._times, None)
         problem = Problem(
             matrix,
-            np.repeat(wanted * self._gains, len(region.voxels)),
+            np.kron(wanted * self._gains, region.rows.target),
             task.settings.beta,
             player.held(count),
         )
@@ -65,8 +65,8 @@ class SpectralDesigner(Designer[Pulse]):
         """Cost and NRMSE cover both bands; the other metrics are those of water."""
         region, problem = self.region, self.problem
         weights, m = x.reshape(len(self._times), -1) * region.weight_scale, problem.matrix @ x
-        water = m[: len(region.voxels)] * (region.target / self._gains[0])
-        metrics = region.measure_field(water, weights, problem.beta)
+        water = m[: len(region.rows.voxels)] / self._gains[0]
+        metrics = region.measure_rows(water, weights, problem.beta)
         metrics = replace(metrics, cost=problem.cost(x), nrmse=nrmse(np.abs(m), problem.target))
         return replace(
             self._player.pulse(weights, self._k, metrics, costs, method, settings), fat_shift=self._fat_shift

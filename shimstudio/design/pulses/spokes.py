@@ -104,7 +104,10 @@ class _Search:
     def __init__(self, task: Task, region: Region, settings: Settings, method: str) -> None:
         self._task, self._region, self._settings, self._method = task, region, settings, method
         self._spacing = spokes_timing(task.hardware).spacing
-        self._spins = replace(Spins.at(region.dataset, region.voxels, uses_b0=True), maps=region.matrix)
+        self._spins = replace(
+            Spins.at(region.dataset, region.rows.voxels, uses_b0=True), maps=region.rows.matrix
+        )
+        self._target = region.rows.target
         grid = region.dataset.maps.grid
         self._plane = grid.plane_axes(region.slice_axis)[:2]
         self._in_plane = self._spins.positions @ self._plane.T
@@ -154,7 +157,7 @@ class _Search:
     def _problem(self, k: Array) -> Problem:
         return Problem(
             self._spins.matrix(k, self._times(len(k))),
-            1.0,
+            self._target,
             self._settings.beta,
             self.player(len(k)).held(len(k)),
         )
@@ -180,7 +183,7 @@ class _Search:
         rows = np.s_[:: 1 + len(self._in_plane) // _RANKING_ROWS]
         m, maps = self._tips(state)[rows].sum(1), self._spins.maps[rows]
         delay = self._times(len(state.k) + 1)[0]
-        residual = (np.exp(1j * np.angle(m)) - m) * np.exp(
+        residual = (self._target[rows] * np.exp(1j * np.angle(m)) - m) * np.exp(
             -2j * np.pi * delay * self._spins.off_resonance[rows]
         )
         along = np.arange(-_GRID_REACH, _GRID_REACH + _GRID_STEP / 2, _GRID_STEP)
@@ -221,7 +224,10 @@ class _Search:
         slopes = (
             (2j * np.pi * tips[:, :, None] * (self._in_plane - centre)[:, None]).reshape(len(m), -1).conj()
         )
-        normal, pull = (slopes.T @ slopes.conj()).real, ((np.exp(1j * np.angle(m)) - m) @ slopes).real
+        normal, pull = (
+            (slopes.T @ slopes.conj()).real,
+            ((self._target * np.exp(1j * np.angle(m)) - m) @ slopes).real,
+        )
         step = stride * np.linalg.lstsq(normal, pull, rcond=1e-8)[0].reshape(-1, 2)
         # Moving all spokes alike leaves |m| as it is, so the last one stays at k = 0.
         step = np.clip(step - step[-1], -0.5 / self._widths, 0.5 / self._widths)
@@ -230,7 +236,7 @@ class _Search:
 
     def pulse(self, state: _State) -> Pulse:
         region, weights = self._region, state.x * self._region.weight_scale
-        metrics = region.measure_field(self._tips(state).sum(1) * region.target, weights, self._settings.beta)
+        metrics = region.measure_rows(self._tips(state).sum(1), weights, self._settings.beta)
         costs = np.array([*state.settled, metrics.cost])
         pulse = self.player(len(state.k)).pulse(
             weights, state.k, metrics, costs, self._method, self._settings

@@ -79,4 +79,4 @@ def _minibatch(bench: Bench, project: Project, choice: Choice, iteration: int | 
     design, step = iterate(project, choice, iteration) or (project.find(choice), None)
     if design is None or design.run is None or (step is None and design.finished):
         return None
-    return bench.region(design.task).voxels[design.run.batch(design.run.steps if step is None else step)]
+    return bench.region(design.task).rows.voxels[design.run.batch(design.run.steps if step is None else step)]

@@ -14,7 +14,7 @@ from shimstudio._base.arrays import Array
 from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.design.task import Kind, Method
 from shimstudio.fields.geometry import Grid, Slice
-from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices, Scanner
+from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices, Scanner
 from shimstudio.project import store
 from shimstudio.project.design import Design
 from shimstudio.project.project import Hand, Project
@@ -29,6 +29,7 @@ class Changes(TypedDict, total=False):
     b0: Array | None
     sar: SarMatrices | None
     scanner: Scanner | None
+    named: tuple[NamedRoi, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     where: Slice
