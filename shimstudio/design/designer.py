@@ -20,6 +20,7 @@ from shimstudio.solver.gs import Run, Solve
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings, trial_seed
 
+_ROWS_FOR_GOALS = 20_000
 Design = TypeVar("Design", bound=Any)
 
 
@@ -86,6 +87,17 @@ class Designer(Generic[Design]):
         x = under(self._limits)
         return x, np.array([problem.cost(x)]), under
 
+    def goals(self, iterates: Array) -> list[float]:
+        """The mean field per root power or SAR of each, if that is the goal and the cost says little."""
+        limits = self._limits
+        if limits is None or limits.gain_per is None:
+            return []
+        rows = self.region.matrix[:: 1 + len(self.region.matrix) // _ROWS_FOR_GOALS]
+        return [
+            self.region.scale * float(np.abs(rows @ x).mean()) / max(limits.spent(x), 1e-300) ** 0.5
+            for x in iterates
+        ]
+
     def within_limits(self, x: Array) -> Array:
         return x if self._limits is None else constrained.pull_inside(self.problem, self._limits, x)
 
@@ -108,6 +120,7 @@ class _Iterations(Generic[Design]):
         self._solve = Solve(designer.problem, designer.start(settings, start), settings, method == "inexact")
         self._end: tuple[Array, Run] | None = None
         self._seconds = 0.0
+        self._goals: list[float] = []
         self.stride = designer.problem.steps_per_call
 
     @property
@@ -133,9 +146,12 @@ class _Iterations(Generic[Design]):
             if self._end
             else designer.result(*made)
         )
-        return replace(design, seconds=self._seconds), replace(
-            run, x=run.x * self._designer.region.weight_scale
+        goals = designer.goals(run.x[len(self._goals) :])
+        self._goals += goals
+        run = replace(
+            run, x=run.x * designer.region.weight_scale, goals=np.array(self._goals) if self._goals else None
         )
+        return replace(design, seconds=self._seconds), run
 
 
 def run_trials(design: Callable[[Settings], Design], settings: Settings, count: int) -> list[Design]:

@@ -42,6 +42,12 @@ def whole_object(dataset: Dataset) -> Array:
     return _object_and_cp(dataset.maps)[0] | (dataset.roi & dataset.maps.usable)
 
 
+def visible_extent(dataset: Dataset) -> Array:
+    """The object, found at no cost where the maps are masked already."""
+    usable = dataset.maps.usable
+    return usable if np.count_nonzero(usable) < 0.6 * usable.size else whole_object(dataset)
+
+
 def reference_weights(dataset: Dataset) -> Array:
     """The coil's own weights, or else CP at the centre of the whole object, whatever the ROI."""
     own = dataset.scanner and dataset.scanner.coil_weights

@@ -137,6 +137,27 @@ class Layout:
         shape = grid.shape[down], grid.shape[right]
         return cls((down, right), (flipped[0], flipped[1]), shape, spacing, letters)
 
+    def turned(self, turns: int, mirrored: bool) -> "Layout":
+        """By quarter turns clockwise, and then left for right."""
+        axes, flipped, shape, spacing, letters = (
+            self.axes,
+            self.flipped,
+            self.shape,
+            self.spacing,
+            self.letters,
+        )
+        for _ in range(turns % 4):
+            axes, flipped, shape, spacing = (
+                axes[::-1],
+                (flipped[1], not flipped[0]),
+                shape[::-1],
+                spacing[::-1],
+            )
+            letters = letters[2:] + letters[1::-1]
+        if mirrored:
+            flipped, letters = (flipped[0], not flipped[1]), letters[:2] + letters[:1:-1]
+        return Layout(axes, flipped, shape, spacing, letters)
+
     def to_screen(self, plane: Array) -> Array:
         """A view of a slice as it is shown; writing to the view writes to the slice."""
         shown = plane.swapaxes(0, 1) if self.axes[0] > self.axes[1] else plane

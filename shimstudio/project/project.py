@@ -23,6 +23,7 @@ from shimstudio.design.settings import (
 from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
+from shimstudio.fields.underlay import Underlay
 from shimstudio.project import store
 from shimstudio.project.design import Choice, Design
 from shimstudio.solver.settings import Settings
@@ -83,6 +84,8 @@ class Project:
     spectral: SpectralSettings = field(default_factory=SpectralSettings)
     hardware: WaveformSettings = field(default_factory=WaveformSettings)
     protocol: Protocol = field(default_factory=Protocol)
+    underlay: Underlay | None = None
+    cursor: tuple[int, ...] | None = None
     results: tuple[Design, ...] = ()
     by_hand: tuple[Design, ...] = ()
     kept: tuple[Design, ...] = ()
@@ -110,6 +113,12 @@ class Project:
     @property
     def scope(self) -> Slice | None:
         return None if self.whole_roi else self.where
+
+    def slice_at_cursor(self, axis: int) -> Slice:
+        """The three planes meet in the cursor, which starts in the middle of the ROI."""
+        if axis == self.where.axis:
+            return self.where
+        return self.dataset.central_slice(axis) if self.cursor is None else Slice(self.cursor[axis], axis)
 
     @cached_property
     def _tasks(self) -> dict[Kind, Task]:

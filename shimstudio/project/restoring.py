@@ -16,7 +16,7 @@ def going_to(project: Project, task: Task) -> dict[str, Any]:
     if task.scope is not None:
         changes["where"] = task.scope
     elif task.kind is Kind.SLICES and task.axis != project.where.axis:
-        changes["where"] = project.dataset.central_slice(task.axis)
+        changes["where"] = project.slice_at_cursor(task.axis)
     return changes
 
 

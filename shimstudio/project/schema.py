@@ -12,6 +12,7 @@ from shimstudio.design.shim import Shim
 from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices, Scanner
+from shimstudio.fields.underlay import Underlay
 from shimstudio.project.codecs import Arrays, ChannelWeight, Codec, Many, Maybe, OneOf, Plain, Record
 from shimstudio.project.design import Design
 from shimstudio.project.project import Hand, Project
@@ -154,7 +155,7 @@ PULSE = Record(
 )
 RUN = Record(
     Run,
-    {"x": ARRAY, "costs": ARRAY, "limited_from": Maybe(WHOLE)}
+    {"x": ARRAY, "costs": ARRAY, "goals": Maybe(ARRAY), "limited_from": Maybe(WHOLE)}
     | _each(WHOLE, "explored interval batchsize rows key"),
 )
 DESIGN = Record(
@@ -172,6 +173,7 @@ DESIGN = Record(
 )
 
 HAND = Record(Hand, {"dialled": ARRAY} | _each(Many(WHOLE, frozenset), "locked off"))
+UNDERLAY = Record(Underlay, {"values": ARRAY, "grid": GRID, "name": TEXT, "by_index": TRUTH})
 PROJECT = Record(
     Project,
     {
@@ -188,6 +190,8 @@ PROJECT = Record(
         "hardware": HARDWARE,
         **PULSE_SETTINGS,
         **_each(Many(DESIGN), "results by_hand kept"),
+        "underlay": Maybe(UNDERLAY),
+        "cursor": Maybe(Many(WHOLE)),
         "view": Plain(dict),
     },
 )

@@ -112,6 +112,10 @@ def _check(project: Project) -> None:
     sound = (
         all(_fits(dataset, maps) for dataset in {project.dataset, *(each.task.dataset for each in designs)})
         and all(each.shape[-1:] == (maps.channels,) and np.isfinite(each).all() for each in weights)
+        and (project.underlay is None or project.underlay.values.shape == project.underlay.grid.shape)
+        and all(
+            0 <= at < count for at, count in zip(project.cursor or (0, 0, 0), maps.grid.shape, strict=True)
+        )
         and all(design.parts for design in designs)
         and (project.hand.locked | project.hand.off) <= set(range(maps.channels))
     )

@@ -32,6 +32,7 @@ class Run:
     rows: int = 0
     key: int = 0
     limited_from: int | None = None
+    goals: Array | None = None  # At each iterate, where the aim is not the cost.
 
     @property
     def steps(self) -> int:

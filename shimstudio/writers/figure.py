@@ -19,6 +19,7 @@ GREY, ORANGE, BLUE, GREEN, PINK, YELLOW, SKY = (
     "#56b4e9",
 )
 RED = "#e5484d"
+ROI_COLOURS = ("#ff9f1c", "#ff6ad5", "#5ce1e6", "#ff5d5d", "#b69cff", "#c8f560")
 METHOD_COLOURS = {
     "reference": GREY,
     "cp": GREY,

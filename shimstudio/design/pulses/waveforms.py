@@ -23,7 +23,7 @@ class Waveforms:
     rf (samples, channels): Hz. gradient (samples, 3): mT/m in the world frame, constant over each RASTER.
     reference: the ROI mean of the CP field with amplitude 1 on every channel, in the maps' unit.
     hz_per_volt: None when the maps have no absolute unit and no calibration was stated. figures: of
-    these very samples.
+    these very samples. offset_phases (samples,): the factors in `rf` that aim it at the slice.
     """
 
     pulse: Pulse
@@ -32,6 +32,7 @@ class Waveforms:
     reference: float
     hz_per_volt: float | None
     sampling: Sampling
+    offset_phases: Array
     figures: ScannerFigures | None
     peak_b1: float
     simulated: bool
@@ -159,6 +160,7 @@ def _sample(pulse: Pulse, on_slice: Region, designed_for: Region, sampling: Samp
         reference=reference,
         hz_per_volt=None if tesla is None else reference * tesla * HZ_PER_TESLA,
         sampling=sampling,
+        offset_phases=shift,
         figures=drive.figures(designed_for, pulse.weights, pulse.metrics.mean),
         peak_b1=sampling.peak_b1(on_slice, pulse.weights, pulse.flip),
         simulated=maps.simulated,

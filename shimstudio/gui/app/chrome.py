@@ -19,7 +19,12 @@ from shimstudio.gui.widgets.layouts import combo, menu_button, scrolling
 _LEFT, _RIGHT = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.RightDockWidgetArea
 # Raise this when the set of docks changes, so that an older layout is not restored.
 _LAYOUT_VERSION = 2
-_DOCKS = ("Data and ROI", "Designs", "Parameters", "Protocol", "Limits", "Weights")
+# For each side, its upper and its lower group of docks.
+_SIDES = {
+    _LEFT: (("Data", "ROIs", "View"), ("Designs",)),
+    _RIGHT: (("Parameters", "Protocol", "Limits"), ("Weights",)),
+}
+_DOCKS = [title for groups in _SIDES.values() for group in groups for title in group]
 _WIDEST = QSize(1700, 1000)
 
 
@@ -35,7 +40,8 @@ class Chrome(QObject):
         commands.menus["Panels"].addAction("&Reset layout", self._arrange)
         commands.on_each("theme", self.set_theme)
         commands.on("present", self._present)
-        window.setTabPosition(_RIGHT, QTabWidget.TabPosition.South)
+        commands.on_each("side", self._fold)
+        window.setTabPosition(_LEFT | _RIGHT, QTabWidget.TabPosition.South)
         saved = preferences()
         if not window.restoreGeometry(QByteArray(saved.value("geometry", b""))):  # type: ignore[call-overload]
             window.resize(window.screen().availableSize().boundedTo(_WIDEST))
@@ -47,9 +53,11 @@ class Chrome(QObject):
         commands[f"theme.{name if name in ('light', 'dark') else 'system'}"].setChecked(True)
 
     def save(self) -> None:
+        for name in ("present", "side.left", "side.right"):
+            self._commands.switch(name, False)
         saved = preferences()
         saved.setValue("geometry", self._window.saveGeometry())
-        saved.setValue("docks", self._before_presenting or self._window.saveState(_LAYOUT_VERSION))
+        saved.setValue("docks", self._window.saveState(_LAYOUT_VERSION))
 
     def draw_icons(self) -> None:
         """Their fonts take a while to load, so this waits until the first map is up."""
@@ -69,25 +77,29 @@ class Chrome(QObject):
         return dock
 
     def _arrange(self) -> None:
-        window = self._window
-        data, designs, parameters, protocol, limits, weights = (self.docks[title] for title in _DOCKS)
-        for area, docks in ((_LEFT, (data, designs)), (_RIGHT, (parameters, weights, protocol, limits))):
-            for dock in docks:
+        window, line = self._window, self._window.fontMetrics().height()
+        widths = {_LEFT: 14 * line, _RIGHT: max(19 * line, window.width() // 6)}
+        for area, (upper, lower) in _SIDES.items():
+            first, last, *tabbed = (self.docks[title] for title in (upper[0], *lower, *upper[1:]))
+            for dock in (first, last, *tabbed):
                 dock.setFloating(False)
                 window.addDockWidget(area, dock)
                 dock.show()
-        window.tabifyDockWidget(parameters, protocol)
-        window.tabifyDockWidget(protocol, limits)
-        parameters.raise_()
-        line = window.fontMetrics().height()
-        for dock, lines in ((data, 20), (parameters, 15)):  # In a lower window, the lists give way first.
-            dock.setMinimumHeight(lines * line)
-        # A long file name makes the data panel scroll, so it has room for the bar.
-        widths = [data.minimumSizeHint().width() + line, max(19 * line, window.width() // 5)]
-        window.resizeDocks([data, parameters], widths, Qt.Orientation.Horizontal)
-        room = window.height() - 6 * line
-        window.resizeDocks([data, designs], [20 * line, room - 20 * line], Qt.Orientation.Vertical)
-        window.resizeDocks([parameters, weights], [19 * line, room - 19 * line], Qt.Orientation.Vertical)
+            for dock in tabbed:
+                window.tabifyDockWidget(first, dock)
+            first.raise_()
+            first.setMinimumHeight(15 * line)  # In a lower window, the lists give way first.
+            window.resizeDocks([first], [widths[area]], Qt.Orientation.Horizontal)
+            height = max(20 * line, min(28 * line, window.height() * 2 // 5))
+            window.resizeDocks(
+                [first, last], [height, window.height() - 6 * line - height], Qt.Orientation.Vertical
+            )
+
+    def _fold(self, side: str) -> None:
+        groups = _SIDES[_LEFT if side == "left" else _RIGHT]
+        for title in (title for group in groups for title in group):
+            self.docks[title].setHidden(self._commands[f"side.{side}"].isChecked())
+        self.docks[groups[0][0]].raise_()
 
     def _build_toolbar(self) -> None:
         commands, bar = self._commands, QToolBar("Toolbar", movable=False)
@@ -131,8 +143,10 @@ class Chrome(QObject):
             widget.setFont(font)
         if presenting:
             self._before_presenting = window.saveState(_LAYOUT_VERSION)
+            window.setWindowState(window.windowState() | Qt.WindowState.WindowFullScreen)
             for dock in self.docks.values():
                 dock.hide()
         elif self._before_presenting is not None:
+            window.setWindowState(window.windowState() & ~Qt.WindowState.WindowFullScreen)
             window.restoreState(self._before_presenting, _LAYOUT_VERSION)
             self._before_presenting = None

@@ -8,10 +8,26 @@ from shimstudio.gui.hand import feature as hand
 from shimstudio.gui.learn import feature as learn
 from shimstudio.gui.limits import feature as limits
 from shimstudio.gui.parameters import feature as parameters
+from shimstudio.gui.planes import feature as planes
 from shimstudio.gui.pulses import feature as pulses
 from shimstudio.gui.roi import feature as roi
 from shimstudio.gui.slices import feature as slices
 from shimstudio.gui.studies import feature as studies
+from shimstudio.gui.viewer import feature as viewer
 
-# The ROI's editor lays out the slice, so it must hear of a change before any map does.
-FEATURES = (files, roi, parameters, compare, channels, slices, pulses, studies, hand, limits, designs, learn)
+FEATURES = (
+    files,
+    roi,
+    viewer,
+    parameters,
+    compare,
+    channels,
+    slices,
+    pulses,
+    studies,
+    planes,
+    hand,
+    limits,
+    designs,
+    learn,
+)

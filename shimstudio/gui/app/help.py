@@ -9,6 +9,9 @@ from shimstudio.gui.shell.menus import plain
 _GESTURES = {
     "Left button": "Use the tool, adding to the ROI",
     "Right button": "Use the tool, subtracting from the ROI",
+    "Right button, inspecting": "Open a menu",
+    "Double click": "Enlarge a map or plot; Esc goes back",
+    "Drag on a colour bar": "Set the level and the window",
     "Wheel": "Change slice",
     "Ctrl+wheel": "Zoom",
     "Middle drag, Space+drag": "Pan",

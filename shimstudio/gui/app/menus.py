@@ -32,9 +32,26 @@ LAST = (
         "&View",
         (
             None,
-            Menu("P&anels"),
+            Menu(
+                "P&anels",
+                (
+                    always(
+                        "side.left", "Fold the &left side", "Give its room to the maps", "F9", switch=True
+                    ),
+                    always(
+                        "side.right", "Fold the ri&ght side", "Give its room to the maps", "F10", switch=True
+                    ),
+                    None,
+                ),
+            ),
             Menu("The&me", _THEMES),
-            always("present", "Pre&sentation mode", "Larger text, and no side panels", "F11", switch=True),
+            always(
+                "present",
+                "Pre&sentation mode",
+                "Full screen, with larger text and no side panels; Esc leaves it",
+                "F11",
+                switch=True,
+            ),
         ),
     ),
     Menu(

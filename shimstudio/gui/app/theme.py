@@ -19,7 +19,7 @@ _COLOURS = {  # Light, then dark.
     (_ROLE.Highlight, _ROLE.Accent, _ROLE.Link): ("#1c74b4", "#2f86c6"),
     (_ROLE.HighlightedText,): ("#ffffff", "#ffffff"),
 }
-_PRESENTATION_SCALE = 1.4
+_PRESENTATION_SCALE = 1.3
 
 
 def apply_theme(name: str) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QPoint, QTimer
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtCore import QEvent, QPoint, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QMainWindow
 
 from shimstudio.gui.app import help as help_texts
@@ -18,8 +18,10 @@ from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.saver import Saver
+from shimstudio.gui.shell.surfaces import Surfaces
 from shimstudio.gui.shell.tab_set import TabSet
 from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.look import Look
 from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.state.solvers import Solvers
 from shimstudio.gui.state.views import Views
@@ -59,12 +61,15 @@ class MainWindow(QMainWindow):
     def _build_context(self) -> Context:
         of_features = [menu for feature in FEATURES for menu in feature.MENUS]
         jobs, workspace, link, views = Jobs(self), Workspace(self), MapLink(self), Views()
+        look = Look(self)
+        surfaces = Surfaces(workspace, look, link)  # It lays out the slice, so it hears of a change first.
         selection, waiter = Selection(workspace, jobs), dialogs.Waiter(self, jobs)
         tabs = TabSet(selection)
         self.status = StatusBar(workspace, link, jobs, lambda cell: tabs.front.values_at(cell))
         self.setStatusBar(self.status)
         views.register("selection", selection.as_json, selection.from_json)
         views.register("tab", lambda: tabs.front_name, tabs.show_tab)
+        views.register("look", look.as_json, look.from_json)
         views.register("zoom", link.as_json, link.from_json)
         return Context(
             window=self,
@@ -74,6 +79,8 @@ class MainWindow(QMainWindow):
             selection=selection,
             solvers=Solvers(workspace, selection, jobs),
             views=views,
+            look=look,
+            surfaces=surfaces,
             link=link,
             tabs=tabs,
             notice=Notice(),
@@ -102,6 +109,7 @@ class MainWindow(QMainWindow):
         commands.attempting.connect(self.status.clearMessage)
         workspace.changed.connect(lambda names: None if names == {"results"} else notice.move_on())
         workspace.saved_state_changed.connect(self._show_state)
+        workspace.opened.connect(context.look.forget_maps)
         QTimer.singleShot(0, self, self.chrome.draw_icons)
 
     def start(self, paths: Sequence[str] = ()) -> None:
@@ -137,6 +145,12 @@ class MainWindow(QMainWindow):
             context.commands.enable_for_maps(workspace.loaded)
             for widget in (context.tabs.tabBar(), *context.panels.values()):
                 widget.setEnabled(workspace.loaded)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() != Qt.Key.Key_Escape:
+            super().keyPressEvent(event)
+        elif not self.context.tabs.frame.restore():
+            self.context.commands.switch("present", False)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange and "chrome" in vars(self):

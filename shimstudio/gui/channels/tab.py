@@ -28,6 +28,7 @@ class ChannelsTab(Tab):
         ]
         self.setLayout(column(*((half, 1) for half in halves), margin=4, spacing=8))
         workspace.changed.connect(self._follow)
+        link.view_changed.connect(self.refresh)
         link.hovered.connect(self._label)
 
     def _follow(self, names: frozenset[str]) -> None:
@@ -54,7 +55,9 @@ class ChannelsTab(Tab):
         self._label()
 
     def _arrange(self, channels: int) -> None:
-        height, width = np.multiply(self._link.layout.shape, self._link.layout.spacing)
+        height, width = np.multiply(
+            (self._link.home.height(), self._link.home.width()), self._link.layout.spacing
+        )
 
         def zoom(columns: int) -> float:
             return min(
@@ -73,6 +76,7 @@ class ChannelsTab(Tab):
                 grid.removeWidget(view)
                 if channel < channels:
                     view.setMinimumSize(16, 16)
+                    view.blends = False
                     grid.addWidget(view, *divmod(channel, columns))
                 view.setVisible(channel < channels)
 

@@ -16,6 +16,7 @@ from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
 from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 
+_AXES = {"uniformity": "Cost", "power": "Mean field / ‖w‖", "sar": "Mean field / √(wᴴQw)"}
 _MOST_MARKS = 1500
 _LOWEST_COST = 1e-12
 
@@ -64,14 +65,18 @@ class CostPage(Page):
         assert design is not None
         settings = design.task.settings
         total = max(steps, 0 if design.finished else settings.iterations + settings.refine)
+        goal = design.task.limits.goal
+        self.plot.set_texts("", "Iteration", _AXES[goal])
         costs: dict[str, Array] = {
-            method: np.maximum(run.costs, _LOWEST_COST) for method, run in runs.items()
+            method: np.maximum(run.costs if run.goals is None else run.goals, _LOWEST_COST)
+            for method, run in runs.items()
         }
         for method, curve in self.curves.items():
             curve.setData(costs[method])
         marked = inexact.minibatch_steps[:: 1 + len(inexact.minibatch_steps) // _MOST_MARKS]
         self.marks.setData(marked, costs["inexact"][marked])
-        self.lowest.setData(np.minimum.accumulate(costs["inexact"][: inexact.limited_from]))
+        best = np.minimum if inexact.goals is None else np.maximum
+        self.lowest.setData(best.accumulate(costs["inexact"][: inexact.limited_from]))
         self._refinement.setRegion((min(inexact.explored, total), total))
         both = np.log10(np.concatenate(list(costs.values())))
         # Coarse limits keep the axes calm while a run unfolds; the top leaves room for the legend.

@@ -9,12 +9,7 @@ _SIDES = tuple(
     Command(f"select.{n}", side, "Select this map's shim", str(n + 1))
     for n, side in enumerate(("Left", "Middle", "Right"))
 )
-_VIEW = (
-    Menu("Sele&ct map", _SIDES),
-    Command("view.magnitude", "Ma&gnitude", "Show |B1+|", "M", group="view"),
-    Command("view.phase", "&Phase", "Show the phase, which winds round a null", "P", group="view"),
-    Command("view.error", "&Error", "Show |B1+| minus the target", "D", group="view"),
-)
+_VIEW = (Menu("Sele&ct map", _SIDES),)
 _DESIGN = (
     Command("back", "Pre&vious iteration", "Replay one iteration earlier", ",", "chevron-left"),
     Command("forward", "Ne&xt iteration", "Replay one iteration later", ".", "chevron-right"),
@@ -27,5 +22,3 @@ def install(context: Context) -> None:
     tab = CompareTab(context)
     context.tabs.add("Compare", lambda: tab, [Kind.SHIM])
     context.commands.on_each("select", lambda position: tab.select(int(position)))
-    context.commands.on_each("view", tab.set_mode)
-    context.views.register("mode", lambda: tab.mode, lambda mode: context.commands[f"view.{mode}"].trigger())

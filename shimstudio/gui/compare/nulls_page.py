@@ -77,6 +77,7 @@ class NullsPage(Page):
                 position, QHeaderView.ResizeMode.ResizeToContents
             )
         self.table.setMinimumHeight(50)
+        self.table.setObjectName("List of nulls")
         listing = column((self.table, 1), BoundForm(context, "", [_THRESHOLD]))
         self.setLayout(row((listing, 6), (self.chain, 4), (self.counts, 5), margin=4))
         self.table.cellClicked.connect(self._go_to)

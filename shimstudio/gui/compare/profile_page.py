@@ -23,6 +23,7 @@ class ProfilePage(Page):
         self.setLayout(row(self.figure))
         display.changed.connect(self.refresh)
         context.link.inspected.connect(self.refresh)
+        context.look.changed.connect(self.refresh)
 
     def redraw(self) -> None:
         scene, link = self._display.scene, self._link

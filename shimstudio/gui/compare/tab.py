@@ -12,9 +12,12 @@ from shimstudio.gui.compare.display import Display
 from shimstudio.gui.compare.nulls_page import NullsPage
 from shimstudio.gui.compare.profile_page import ProfilePage
 from shimstudio.gui.compare.scene import Scene, Shown
+from shimstudio.gui.shell import scales
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.tab import Pages, Tab
-from shimstudio.gui.widgets.colours import DIVERGING, ERROR, MAGNITUDE, PHASE, ColourBar, Scale
+from shimstudio.gui.state.look import Unit
+from shimstudio.gui.widgets.colours import DIVERGING, Scale
 from shimstudio.gui.widgets.figure_cells import card_cells
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, row
 from shimstudio.gui.widgets.map_card import MapCard
@@ -23,23 +26,22 @@ from shimstudio.gui.widgets.wording import without_flags
 from shimstudio.project.bench import START
 from shimstudio.project.design import Choice, colour_of, method_name
 
-_SCALES = {"magnitude": MAGNITUDE, "phase": PHASE, "error": ERROR}
 _SIDES = ("Left", "Middle", "Right")
 _EMPTY = "Open B1+ maps with File ▸ Open, drop them here, or choose an example."
 _OPENING = "Opening the maps…\nAn example is simulated on first use, which takes a few seconds."
-_DIFFERENCE = Scale(-50, 50, "Left − middle (% of target)", DIVERGING)
 
 
 class CompareTab(Tab):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, self._selection, self._link = context, context.selection, context.link
-        self.display, self.mode = Display(context), "magnitude"
+        self.display, self._look = Display(context), context.look
+        self._unit: Unit = "percent"
         self._offered: list[Choice | None] = []
         self.views = [MapView(context.link, f"{side} map") for side in _SIDES]
         self.choosers = [combo({}, "What this map shows", 6) for _ in _SIDES]
         self.cards = [self._card(position) for position in range(len(_SIDES))]
-        self._bar, self._difference_bar = ColourBar(), ColourBar(_DIFFERENCE)
+        self._bar, self._difference_bar = LevelBar(context.look), LevelBar(context.look, always_auto=True)
         self._difference_bar.hide()
         bars = row(self._bar, self._difference_bar, spacing=2)
         bars.setContentsMargins(0, 28, 0, 62)
@@ -59,11 +61,15 @@ class CompareTab(Tab):
         self._splitter.addWidget(maps)
         self._splitter.addWidget(self.pages)
         self._splitter.setCollapsible(0, False)
-        self._splitter.setSizes([6400, 3600])
+        self._splitter.setSizes([6800, 3200])
         self.setLayout(column((self._splitter, 1), self.scrubber, margin=4, spacing=2))
         self.display.changed.connect(self._draw)
         context.selection.changed.connect(self.refresh)
         context.solvers.changed.connect(self.refresh)
+        context.look.changed.connect(self._draw)
+        fold = context.commands["fold_plots"]
+        fold.triggered.connect(lambda: self.pages.setHidden(fold.isChecked()))
+        self.scrubber.layout().addWidget(context.commands.button("fold_plots"))  # type: ignore[union-attr]
         context.jobs.changed.connect(self._follow_jobs)
 
     def _card(self, position: int) -> MapCard:
@@ -94,11 +100,6 @@ class CompareTab(Tab):
         selected = choice or (self._selection.choice if self._selection.choice in cards else cards[0])
         self._selection.arrange(cards, selected or START)
 
-    def set_mode(self, mode: str) -> None:
-        self.mode = mode
-        self._bar.set_scale(_SCALES[mode])
-        self._draw()
-
     def _follow_jobs(self) -> None:
         if not self._context.workspace.loaded:
             self._draw()
@@ -123,6 +124,7 @@ class CompareTab(Tab):
         scene = self.display.scene
         self._show_choices([shown.choice for shown in scene.shown] if scene else self._selection.cards)
         self._difference_bar.setVisible(scene is not None and scene.shown[2].choice is None)
+        values = self._values(scene) if scene else []
         for position, (view, card) in enumerate(zip(self.views, self.cards, strict=True)):
             if scene is None:
                 waiting = position == 1 and not self._context.workspace.loaded
@@ -134,47 +136,69 @@ class CompareTab(Tab):
             card.figures.set_lines(3 if scene.project.dataset.sar is None else 4)
             card.figures.show_cells(card_cells(shown.measured))
             if shown.choice is None:
-                self._show_difference(scene, card)
+                self._show_difference(scene, card, values)
             elif shown.field is None:
                 why = scene.refusal or shown.refusal or self._context.solvers.why_none(shown.choice)
                 show_anatomy(view, self._link.layout.to_screen(scene.strength), why)
             else:
-                self._show_shim(scene, shown, view)
+                self._show_shim(scene, shown, view, values[position])
         if self._link.cursor is not None:
             self._link.hovered.emit()
 
-    def _show_shim(self, scene: Scene, shown: Shown, view: MapView) -> None:
-        assert shown.field is not None and shown.design is not None
-        field = self._link.layout.to_screen(shown.field)
+    def _values(self, scene: Scene) -> list[Array | None]:
+        """Each map's, in the chosen mode and unit. The colour bar is fitted to them."""
+        dataset, where, mode = scene.project.dataset, scene.project.where, self._look.mode
+        units = [scales.in_unit(self._look.unit, shown.measured, dataset.maps) for shown in scene.shown]
+        values = [
+            None if shown.field is None else scales.values_of(mode, shown.field, target)
+            for shown, (target, _) in zip(scene.shown, units, strict=True)
+        ]
+        if mode == "b0" and dataset.b0 is not None:
+            b0 = np.where(dataset.maps.usable[where.key], dataset.b0[where.key], np.nan)
+            values = [None if each is None else b0 for each in values]
+        known = [unit for unit, each in zip(units, values, strict=True) if each is not None] or units
+        self._unit = max(known)[1]
+        self._bar.fit(
+            scales.default_scale(mode, *max(known)),
+            [each[dataset.roi[where.key]] for each in values if each is not None],
+        )
+        return values
+
+    def _show_shim(self, scene: Scene, shown: Shown, view: MapView, values: Array | None) -> None:
+        assert shown.field is not None and shown.design is not None and values is not None
+        on_screen = self._link.layout.to_screen
         nulls = np.array([null.voxel for null in shown.metrics.nulls] if shown.metrics else [])
         view.nulls, view.dots = self._on_slice(scene, nulls), self._on_slice(scene, shown.drawn)
         racing = shown.choice is not None and shown.choice.method in RACERS and not shown.choice.kept
         view.message = scene.refusal or without_flags(self._context.solvers.refusal(Kind.SHIM)) * racing
         view.corner = method_name(shown.design.choice) if shown.design.choice != shown.choice else ""
         view.banner = self._context.solvers.headline(shown.design, scene.project)
-        values = (
-            np.angle(field, deg=True)
-            if self.mode == "phase"
-            else 100 * (np.abs(field) - (self.mode == "error"))
-        )
-        view.set_values(values, _SCALES[self.mode])
+        view.set_values(on_screen(values), self._bar.scale, on_screen(np.abs(shown.field)))
 
-    def _show_difference(self, scene: Scene, card: MapCard) -> None:
-        view, left, middle = card.views[0], scene.shown[0].field, scene.shown[1].field
+    def _show_difference(self, scene: Scene, card: MapCard, values: list[Array | None]) -> None:
+        view, left, middle = card.views[0], values[0], values[1]
         if left is None or middle is None:
             show_anatomy(view, self._link.layout.to_screen(scene.strength), "Choose two shims on the left.")
             return
-        difference = 100 * (np.abs(left) - np.abs(middle))
-        inside = np.abs(
-            difference[scene.project.dataset.roi[scene.project.where.key] & np.isfinite(difference)]
+        difference, unit = (
+            left - middle,
+            {"phase": "°", "b0": "Hz"}.get(self._look.mode, scales.UNITS[self._unit]),
         )
+        if self._look.mode == "phase":
+            difference = (difference + 180) % 360 - 180
+        inside = difference[scene.project.dataset.roi[scene.project.where.key] & np.isfinite(difference)]
         if inside.size:
+            short = "%" if unit.startswith("%") else f" {unit}"
             card.figures.show_cells(
-                [("RMS", f"{np.sqrt(np.mean(inside**2)):.1f}%"), ("Max", f"{inside.max():.0f}%")]
+                [
+                    ("RMS", f"{np.sqrt(np.mean(inside**2)):.2g}{short}"),
+                    ("Max", f"{np.abs(inside).max():.3g}{short}"),
+                ]
             )
-        view.message, view.nulls, view.dots, view.corner = "", (), (), ""
-        view.banner = ""
-        view.set_values(self._link.layout.to_screen(difference), _DIFFERENCE)
+        view.message, view.nulls, view.dots = "", (), ()
+        view.corner = view.banner = ""
+        scale = self._difference_bar.fit(Scale(-1, 1, f"Left − middle ({unit})", DIVERGING), [inside])
+        view.set_values(self._link.layout.to_screen(difference), scale)
 
     def _on_slice(self, scene: Scene, voxels: Array | None) -> list[Point]:
         if voxels is None or not len(voxels):
@@ -191,7 +215,12 @@ class CompareTab(Tab):
                 and shown.field is not None
                 and np.isfinite(value := self._link.layout.to_screen(shown.field)[cell])
             ):
-                amount = f"{abs(value) * scene.target:.3g} {scene.project.dataset.maps.field_unit}".strip()
+                target, unit = scales.in_unit(
+                    "degrees" if self._unit == "percent" else self._unit,
+                    shown.measured,
+                    scene.project.dataset.maps,
+                )
+                amount = f"{abs(value) * target:.3g}{' ' * (unit != 'degrees')}{scales.UNITS[unit]}"
                 texts.append(
                     f"{self._selection.name(shown.choice)}: {amount} ({abs(value):.0%}) "
                     f"∠{np.angle(value, deg=True):.0f}°"

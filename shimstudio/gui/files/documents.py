@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
+from shimstudio.design.reference import visible_extent
 from shimstudio.design.task import Kind
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.shell import dialogs
@@ -47,6 +48,12 @@ def _read_project(paths: Sequence[str | Path]) -> Project:
     return showcase() if str(paths[0]) == HEAD else Project.of(loader.load(paths, LoadOptions()))
 
 
+def _prepared(project: Project) -> Project:
+    """Finding the object may take seconds, which the GUI thread must not spend."""
+    visible_extent(project.dataset)
+    return project
+
+
 class Documents:
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -68,13 +75,13 @@ class Documents:
         """What is open stays until the new file has been read. `then` replaces `resume`."""
         if paths:
             self._lane.submit(
-                lambda: _read_project(paths),
+                lambda: _prepared(_read_project(paths)),
                 lambda project: self._adopt(project, paths, then),
                 lambda error: self._explain(error, paths),
             )
 
     def build(self, make: Callable[[], Project], then: Callable[[], object]) -> None:
-        self._lane.submit(make, lambda project: self._adopt(project, (), then))
+        self._lane.submit(lambda: _prepared(make()), lambda project: self._adopt(project, (), then))
 
     def choose(self, with_options: bool = False) -> None:
         endings = (*ENDINGS, ".dcm", ".ima", *([] if with_options else [storage.ENDING]))
@@ -142,5 +149,6 @@ class Documents:
         if dialogs.run_dialog(dialog) and (dataset := dialog.dataset) is not None:
             options = dialog.options
             self._lane.submit(
-                lambda: Project.of(dataset), lambda project: self._adopt(project, paths, None, options)
+                lambda: _prepared(Project.of(dataset)),
+                lambda project: self._adopt(project, paths, None, options),
             )

@@ -1,5 +1,7 @@
 """The strip above the tabs that leads through a lesson."""
 
+from dataclasses import replace
+
 from PySide6.QtWidgets import QPushButton
 
 from shimstudio._base.errors import InputError
@@ -31,6 +33,7 @@ class LessonBar(Tinted):
 
     def end(self) -> None:
         self.lesson = None
+        self._stage.point_at("")
         self.hide()
 
     def _go_to(self, position: int) -> None:
@@ -38,7 +41,7 @@ class LessonBar(Tinted):
         assert lesson is not None
         steps = [
             *lesson.steps,
-            Step(f"Try it: {lesson.attempt.text}", lesson.attempt.act),
+            replace(lesson.attempt, text=f"Try it: {lesson.attempt.text}"),
             Step(f"Question: {lesson.question}"),
         ]
         self._position = min(position, len(steps) - 1)
@@ -49,6 +52,7 @@ class LessonBar(Tinted):
         self.next.setText("Read the answer" if step is steps[-1] else "Next")
         if step.act is not None:
             self._stage.perform(step.act)
+        self._stage.point_at(step.control)
 
     def _answer(self, lesson: Lesson) -> str:
         try:

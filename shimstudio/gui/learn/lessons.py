@@ -8,7 +8,10 @@ from shimstudio.gui.learn.stage import Stage
 
 @dataclass(frozen=True)
 class Step:
+    """`control` is the name of what its text speaks of, which is shown and pointed at."""
+
     text: str
+    control: str = ""
     act: Callable[[Stage], object] | None = None
 
 
@@ -69,17 +72,20 @@ LESSONS = (
                 "At 7 T the wavelength in tissue is about 13 cm, less than the width of a head. Each loop "
                 "of this simulated coil lights its own side, and its phase runs through a whole cycle on "
                 "the way in.",
+                "Magnitude of each channel",
                 lambda stage: stage.show_tab("Channels"),
             ),
             Step(
                 "CP mode makes all eight fields agree at the centre. A few centimetres out they no longer "
                 "do, and partly cancel: a bright middle in a dark ring.",
+                "Left map",
                 lambda stage: stage.by_hand("CP"),
             ),
         ),
         Step(
             "With the Inspect tool, click the bright middle and then the dark ring. Watch the chain of "
             "phasors curl up.",
+            "Phasors at the voxel",
             lambda stage: stage.inspect_centre(),
         ),
         "How much of the mean field does the weakest voxel get?",
@@ -91,12 +97,14 @@ LESSONS = (
             Step(
                 "A shim is one amplitude and one phase for each channel. The dial on the right holds them, "
                 "and the left map shows their field. The solvers' results stand beside it.",
+                "Phasor dial",
                 lambda stage: stage.by_hand("CP", beside_solvers=True),
             ),
         ),
         Step(
             "Drag the handles, one at a time, and bring the CoV under the left map as low as you can. "
-            "Ctrl+Z takes a move back."
+            "Ctrl+Z takes a move back.",
+            "Phasor dial",
         ),
         "How close did you come to inexact GS?",
         _against_solver,
@@ -107,16 +115,19 @@ LESSONS = (
             Step(
                 "Exact GS keeps the field's present phase, fits the weights to it, and repeats. Its cost "
                 "can only fall. From this start it settles with a hole in the middle map.",
+                "Middle map",
                 lambda stage: stage.compare(),
             ),
             Step(
                 "This is the phase. All its colours meet in the hole: at that point no phase fits, so the "
                 "field must be zero.",
+                "Middle map",
                 lambda stage: stage.compare(instant=True, view="phase", page="Nulls"),
             ),
         ),
         Step(
-            "Click the null of Exact GS in the list, then drag the scrubber back to see where it came from."
+            "Click the null of Exact GS in the list, then drag the scrubber back to see where it came from.",
+            "List of nulls",
         ),
         "How many turns does the phase make round the null?",
         _charges,
@@ -127,16 +138,19 @@ LESSONS = (
             Step(
                 "Every third step, inexact GS fits only a dozen voxels. They seldom include the null, so "
                 "the step ignores it and jumps. The cost spikes, and the best iterate is remembered.",
+                "Cost against iteration",
                 lambda stage: stage.compare(),
             ),
             Step(
                 "This is one such step. The white dots on the right map are all that it saw. The keys , "
                 "and . go to its neighbours.",
+                "Right map",
                 lambda stage: stage.replay_minibatch(),
             ),
         ),
         Step(
             "Live is on. Slide Batchsize up to several hundred and back; then try Interval t at 1 and at 20.",
+            "Batchsize (rows)",
             lambda stage: stage.compare(instant=True, live=True),
         ),
         "Does inexact GS still escape with a batch of 500?",
@@ -149,15 +163,20 @@ LESSONS = (
                 "An even field needs channels that partly cancel, and that wastes power. β sets the price "
                 "of power. Live is on: slide Beta from 1e-6 to 0.1, and watch Power and CoV under the "
                 "right map trade places.",
+                "Beta β",
                 lambda stage: stage.compare(instant=True, live=True),
             ),
             Step(
                 "A second spoke plays another shim a moment later, with a phase ramp across the slice. "
                 "Each fills in where the other is weak.",
+                "All flip-angle maps",
                 lambda stage: stage.two_spokes(),
             ),
         ),
-        Step("Drag spoke 1 in the k-space plot, toward spoke 2 and away again, and watch the left map."),
+        Step(
+            "Drag spoke 1 in the k-space plot, toward spoke 2 and away again, and watch the left map.",
+            "Spokes in k-space",
+        ),
         "What does the second spoke buy?",
         _second_spoke,
     ),

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QWidget
+
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.settings import Limits, SpokesSettings
 from shimstudio.design.task import Kind, Method
+from shimstudio.gui.learn.pointer import Pointer
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.state.selection import INEXACT, USUAL_CARDS
 from shimstudio.gui.state.showcase import SHOWCASE
@@ -18,10 +22,25 @@ class Stage:
     def __init__(self, context: Context) -> None:
         self._context, self._selection, self._commands = context, context.selection, context.commands
 
+        self.pointer = Pointer(context.window)
+        self._pointed = ""
+        # That hides the panels, and the control must come back.
+        context.commands["present"].toggled.connect(
+            lambda: QTimer.singleShot(0, self.pointer, lambda: self.point_at(self._pointed))
+        )
+
+    def point_at(self, name: str) -> None:
+        """At the control of that name; with none, at nothing."""
+        self._pointed, widgets = name, self._context.window.findChildren(QWidget) if name else []
+        named = [each for each in widgets if name in (each.accessibleName(), each.objectName())]
+        self.pointer.point_at(max(named, key=QWidget.isVisible, default=None))
+
     def perform(self, act: Callable[["Stage"], object]) -> None:
         """What a lesson changes is not the user's work, and so needs no saving."""
         workspace = self._context.workspace
         modified = workspace.modified
+        self._context.tabs.frame.restore()
+        self._commands.switch("fold_plots", False)
         self._commands.attempt(lambda: act(self))
         workspace.mark_saved(workspace.path, modified)
 
@@ -53,6 +72,7 @@ class Stage:
         if beside_solvers:
             self.compare(instant=True)
         self._commands[f"preset.{preset}"].trigger()
+        self.show_tab("Compare")
 
     def inspect_centre(self) -> None:
         rows, columns = self._context.link.layout.shape
@@ -68,6 +88,7 @@ class Stage:
 
     def two_spokes(self) -> None:
         self._prepare("Pulse", spokes=SpokesSettings(spokes=2))
+        self._context.views.put("pulse page", "Design")
         self._context.solvers.run(Kind.SPOKES)
 
     def metrics(self, method: str) -> Metrics:

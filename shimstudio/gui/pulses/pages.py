@@ -9,8 +9,9 @@ from shimstudio.gui.pulses import pulse_figures, scene
 from shimstudio.gui.pulses.kspace_plot import KspacePlot
 from shimstudio.gui.pulses.scene import Shown
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.widgets.colours import ColourBar, Scale, flip_scale
+from shimstudio.gui.widgets.colours import Scale, flip_scale
 from shimstudio.gui.widgets.figure_cells import card_cells
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
@@ -36,19 +37,27 @@ class DesignPage(Page):
             MapCard([title], [MapView(self._link, f"{side} {band} map") for band in ("flip-angle", "fat")], 3)
             for title, side in zip(self._titles, ("Left", "Middle", "Right"), strict=True)
         ]
-        self._bars = [ColourBar(flip_scale(10)), ColourBar(flip_scale(10))]  # Water, then fat.
+        self._bars = [LevelBar(context.look), LevelBar(context.look)]  # Water, then fat.
         self.kspace, self.figure = KspacePlot(), FigureView("Pulse curves")
         bars = column(*self._bars, spacing=0)
         bars.setContentsMargins(0, 20, 0, 50)
         maps = holding(row(*((card, 1) for card in self.cards), bars, spacing=4), "All flip-angle maps")
-        self.setLayout(column((maps, 2), (row((self.kspace, 1), (self.figure, 1)), 1), margin=4))
+        plots, fold = holding(row((self.kspace, 1), (self.figure, 1))), context.commands["fold_plots"]
+        self.setLayout(column((maps, 2), (plots, 1), margin=4))
+        plots.setHidden(fold.isChecked())
+        fold.toggled.connect(plots.setHidden)
         self.kspace.moved.connect(
             lambda spoke, k: context.commands.attempt(lambda: self._solvers.move(spoke, k))
         )
         self.kspace.let_go.connect(self._solvers.end_move)
         for position, card in enumerate(self.cards):
             card.chosen.connect(lambda position=position: self._select(position))
-        for signal in (context.selection.changed, context.solvers.changed, context.link.inspected):
+        for signal in (
+            context.selection.changed,
+            context.solvers.changed,
+            context.link.inspected,
+            context.look.changed,
+        ):
             signal.connect(self.refresh)
         context.workspace.changed.connect(self._follow)
 
@@ -91,8 +100,11 @@ class DesignPage(Page):
         )
         if pulses:
             flip = pulses.get(selected, next(iter(pulses.values()))).flip
-            self._bars[0].set_scale(flip_scale(flip))
-            self._bars[1].set_scale(Scale(0, flip / 5, "In fat (°)"))
+            inside = project.dataset.roi[project.where.key]
+            for band, scale in enumerate((flip_scale(flip), Scale(0, flip / 5, "In fat (°)"))):
+                self._bars[band].fit(
+                    scale, [each.maps[band][inside] for each in shown if len(each.maps) > band]
+                )
         self._bars[1].setVisible(banded)
         for each, title, card in zip(shown, self._titles, self.cards, strict=True):
             title.setText(self._selection.name(each.choice))
@@ -146,7 +158,11 @@ class DesignPage(Page):
             view.nulls = [tuple(layout.cells(np.array(voxel))) for voxel in nulls] * (band == 0)
             view.message, view.corner = "", ("Water", "Fat")[band] * (len(shown.maps) > 1)
             view.banner = self._solvers.headline(shown.design, project) * (band == 0)
-            view.set_values(layout.to_screen(degrees), self._bars[band].scale)
+            view.set_values(
+                layout.to_screen(degrees),
+                self._bars[band].scale,
+                layout.to_screen(degrees / shown.pulse.flip) if band == 0 else None,
+            )
 
 
 class WeightsPage(Page):

@@ -10,11 +10,11 @@ from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.pulses.waveforms import Waveforms, build_waveforms
 from shimstudio.design.settings import POLARITIES, RF_RASTERS
 from shimstudio.design.task import Kind
-from shimstudio.fields.geometry import Layout
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.pulses import pulse_figures
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.surfaces import layout_of
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.state.jobs import Lane
 from shimstudio.gui.widgets.colours import DIVERGING, ColourBar, Scale, flip_scale
@@ -208,6 +208,7 @@ class BlochPage(_PlayedPage):
     def __init__(self, context: Context) -> None:
         super().__init__(context, context.jobs.lane("Bloch simulation"))
         self._link = link = MapLink(self)  # Its own, as the pulse's slice and ROI may not be those on show.
+        self._look = context.look
         self.proof: Proof | None = None
         titles = {"Predicted": GREY, "Bloch simulation": PINK, "Bloch − predicted": YELLOW}
         self._cards = [MapCard([label(title, bold=True)], [MapView(link, title)], 0) for title in titles]
@@ -232,7 +233,9 @@ class BlochPage(_PlayedPage):
             return
         maps = design.task.dataset.maps
         self._link.simulated = maps.simulated
-        self._link.set_layout(Layout.of(maps.grid, waveforms.sampling.where.axis))
+        where = waveforms.sampling.where
+        layout = layout_of(self._look, design.task.dataset, where.axis)
+        self._link.set_layout(layout, layout.to_screen(design.task.dataset.roi[where.key]))
         self.proof, difference = proof, proof.simulated - proof.predicted
         reach = float(f"{max(np.abs(difference).max(), 0.02 * waveforms.pulse.flip):.1g}")
         scales = [flip_scale(waveforms.pulse.flip)] * 2 + [Scale(-reach, reach, "Difference (°)", DIVERGING)]

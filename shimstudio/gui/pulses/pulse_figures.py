@@ -60,15 +60,23 @@ def waveform_figure(waveforms: Waveforms, channel: int | None) -> Figure:
     rf, unit = (waveforms.rf[some], "Hz") if waveforms.hz_per_volt is None else (waveforms.volts()[some], "V")
     colours, channels = channel_colours(count), range(count) if channel is None else [channel]
     amplitudes = [Series(times, np.abs(rf[:, c]), colours[c]) for c in channels]
+    # Off the isocentre the phase turns many times in each subpulse, which would fill the plot.
+    plain = rf * waveforms.offset_phases[some, None].conj()
     phases = [
-        Series(times, np.where(rf[:, c] != 0, np.angle(rf[:, c], deg=True), np.nan), colours[c])
+        Series(
+            times, np.where(rf[:, c] != 0, np.round(np.angle(plain[:, c], deg=True), 6), np.nan), colours[c]
+        )
         for c in channels
     ]
     axes = zip(waveforms.gradient[some].T, (ORANGE, GREEN, BLUE), "xyz", strict=True)
     gradients = [Series(times, values, colour, f"G{name}") for values, colour, name in axes]
     # An unseen line over the whole duration gives the three plots one time axis.
     span = Series(times[[0, -1]], [0, 0], "#00000000")
-    texts = (f"RF ({unit})", "RF phase (°)", "Gradient (mT/m)")
+    texts = (
+        f"RF ({unit})",
+        "Phase less offset (°)" if waveforms.offset_phases.imag.any() else "RF phase (°)",
+        "Gradient (mT/m)",
+    )
     rows = zip(texts, (amplitudes, phases, gradients), strict=True)
     return Figure(
         [[Panel("", "Time (ms)" * (series is gradients), text, [*series, span])] for text, series in rows]

@@ -1,20 +1,18 @@
 """The mouse and keys on the maps. Every ROI tool comes down to setting or clearing a stencil."""
 
-from collections.abc import Callable
-
 import numpy as np
-from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QObject, QPointF, QRectF, Qt
 from PySide6.QtGui import QPainterPath, QPolygonF
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError
 from shimstudio.fields import roi as operations
 from shimstudio.fields import stencils
-from shimstudio.fields.geometry import Layout, Slice
+from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
+from shimstudio.gui.roi.tools import Tools
 from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.shell.surfaces import Surface
 from shimstudio.gui.state.workspace import Workspace
-from shimstudio.gui.widgets.map_link import MapLink
 
 _ARROWS = {
     Qt.Key.Key_Up: (-1, 0),
@@ -22,112 +20,68 @@ _ARROWS = {
     Qt.Key.Key_Left: (0, -1),
     Qt.Key.Key_Right: (0, 1),
 }
-MAX_BRUSH = 99
 
 
 class RoiEditor(QObject):
-    """`brush` is a diameter in voxels."""
+    """There is one for each surface."""
 
-    brush_changed = Signal()
-
-    def __init__(self, workspace: Workspace, link: MapLink, waiter: Waiter) -> None:
+    def __init__(self, workspace: Workspace, surface: Surface, tools: Tools, waiter: Waiter) -> None:
         super().__init__(workspace)
-        self._workspace, self.link, self._waiter = workspace, link, waiter
-        self.tool, self.brush, self.all_slices = "inspect", 5, False
-        self._hidden = self._subtracting = False
+        self._workspace, self._surface, self._tools, self._waiter = workspace, surface, tools, waiter
+        self.link = link = surface.link
+        self.tool, self._subtracting = tools.tool, False
         self._points: list[Point] = []
-        workspace.changed.connect(self._follow)
+        tools.changed.connect(self._follow_tools)
+        surface.moved.connect(self._follow_slice)
         link.pressed.connect(self._press)
         link.dragged.connect(self._drag)
         link.released.connect(self._release)
         link.hovered.connect(self._sketch_polygon)
         link.double_clicked.connect(self._end_polygon)
         link.key_pressed.connect(self._key)
-        link.scrolled.connect(lambda notches: workspace.go_to(workspace.project.where.index + notches))
 
-    def set_tool(self, tool: str) -> None:
-        self.tool = tool
-        self._abandon()
-        self.set_brush(self.brush)
-
-    def set_brush(self, diameter: int) -> None:
-        self.brush = int(np.clip(diameter, 1, MAX_BRUSH))
-        radius = self.brush * min(self.link.layout.spacing) / 2
+    def _follow_tools(self) -> None:
+        if self.tool != self._tools.tool:
+            self.tool = self._tools.tool
+            self._abandon()
+        radius = self._tools.brush * min(self.link.layout.spacing) / 2
         self.link.brush_radius = radius if self.tool in ("brush", "eraser") else None
         self.link.overlay_changed.emit()
-        self.brush_changed.emit()
 
-    def set_hidden(self, hidden: bool) -> None:
-        self._hidden = hidden
-        self._follow(frozenset({"roi"}))
-
-    def operate(self, operation: str) -> None:
-        project, everywhere = self._workspace.project, self.all_slices
-        self._compute(
-            operation, lambda: operations.apply(operation, project.dataset.roi, project.where, everywhere)
-        )
-
-    def make_automatic(self) -> None:
-        maps = self._workspace.project.dataset.maps
-        if (whole := self._waiter.wait("Finding the object", lambda: operations.automatic(maps))) is not None:
-            self._workspace.edit(
-                "automatic ROI", roi=self._with_planes(lambda where: whole[where.key], self.all_slices)
-            )
-
-    def threshold(self, share: float, final: bool) -> None:
-        """Keep what is stronger than `share` of this slice's peak. Other slices follow when it is final."""
-        project = self._workspace.project
-        maps, everywhere = project.dataset.maps, self.all_slices and final
-        level = share * np.percentile(operations.strength(maps, project.where), 99.5)
-
-        def work() -> Array:
-            return self._with_planes(lambda where: operations.strength(maps, where) > level, everywhere)
-
-        if (roi := self._waiter.wait("Thresholding", work) if everywhere else work()) is not None:
-            self._workspace.preview("threshold", roi=roi)
-        if final:
-            self._workspace.commit()
-
-    def copy_to_next(self) -> None:
-        where, roi = self._workspace.project.where, self._workspace.project.dataset.roi
-        if where.index + 1 == roi.shape[where.axis]:
-            raise InputError("This is the last slice, so there is none to copy to.")
-        self._workspace.go_to(where.index + 1)
-        self._workspace.edit("copy the ROI", roi=self._with_planes(lambda _: roi[where.key], False))
-
-    def _compute(self, text: str, work: Callable[[], Array]) -> None:
-        if (roi := self._waiter.wait("Changing the ROI", work) if self.all_slices else work()) is not None:
-            self._workspace.edit(text, roi=roi)
-
-    def _with_planes(self, plane: Callable[[Slice], Array], everywhere: bool) -> Array:
-        where, roi = self._workspace.project.where, self._workspace.project.dataset.roi.copy()
-        for index in range(roi.shape[where.axis]) if everywhere else [where.index]:
-            roi[Slice(index, where.axis).key] = plane(Slice(index, where.axis))
-        return roi
+    def _follow_slice(self) -> None:
+        self._points = []
+        self._sketch(list(self.link.profile or ()))
+        self._follow_tools()
 
     def _stamp(self, stencil: Array) -> None:
-        project = self._workspace.project
-        roi, where = project.dataset.roi, project.where
-        marked = np.zeros_like(roi[where.key])
+        tools, where, before = self._tools, self._surface.where, self._tools.mask
+        marked = np.zeros_like(before[where.key])
         self.link.layout.to_screen(marked)[:] = stencil
-        changed = self._with_planes(
-            lambda s: np.where(marked, not self._subtracting, roi[s.key]), self.all_slices
+        mask = tools.with_planes(
+            lambda each: np.where(marked, not self._subtracting, before[each.key]), where, tools.all_slices
         )
-        if not np.array_equal(changed, roi):
-            self._workspace.preview(self.tool, roi=changed)
+        if not np.array_equal(mask, before):
+            self._workspace.preview(self.tool, **tools.changes(mask))
 
     def _flood(self, cell: tuple[int, int]) -> None:
-        dataset, where = self._workspace.project.dataset, self._workspace.project.where
-        voxel, subtracting = self.link.layout.voxel(*cell, where.index), self._subtracting
-        seed = tuple(voxel[axis] for axis in where.in_plane)
+        tools, where, before = self._tools, self._surface.where, self._tools.mask
+        voxel, usable = (
+            self.link.layout.voxel(*cell, where.index),
+            self._workspace.project.dataset.maps.usable,
+        )
+        seed, subtracting = tuple(voxel[axis] for axis in where.in_plane), self._subtracting
 
         def flooded(each: Slice) -> Array:
-            inside = dataset.roi[each.key]
+            inside = before[each.key]
             # The edge of the data stops a fill as the ROI does.
-            area = operations.flood(np.where(inside, 2, dataset.maps.usable[each.key]), seed)
+            area = operations.flood(np.where(inside, 2, usable[each.key]), seed)
             return inside & ~area if subtracting else inside | area
 
-        self._compute("flood fill", lambda: self._with_planes(flooded, self.all_slices))
+        def work() -> Array:
+            return tools.with_planes(flooded, where, tools.all_slices)
+
+        if (mask := self._waiter.wait("Filling", work) if tools.all_slices else work()) is not None:
+            self._workspace.edit("flood fill", **tools.changes(mask))
 
     def _press(self, point: Point, right: bool) -> None:
         if not self._workspace.loaded:
@@ -149,6 +103,8 @@ class RoiEditor(QObject):
         elif radius is not None:
             self._stamp(stencils.stroke(layout.shape, self._points[0], point, radius, layout.spacing))
             self._points = [point]
+        elif self.tool == "inspect" and self.link.crosshair:
+            self.link.inspect(point)
         elif self.tool == "inspect":
             if np.hypot(*np.subtract(point, self._points[0])) >= 2:
                 self.link.profile = self._points[0], point
@@ -206,17 +162,3 @@ class RoiEditor(QObject):
     def _show(self, path: QPainterPath) -> None:
         self.link.sketch = path
         self.link.overlay_changed.emit()
-
-    def _follow(self, names: frozenset[str]) -> None:
-        link, dataset, where = self.link, self._workspace.project.dataset, self._workspace.project.where
-        layout = Layout.of(dataset.maps.grid, where.axis)
-        if "maps" in names or layout != link.layout:
-            link.simulated, link.probe, self.link.profile = dataset.maps.simulated, None, None
-            link.set_layout(layout)
-            self.set_brush(self.brush)
-        if "where" in names:
-            self._points = []
-            self._sketch(list(self.link.profile or ()))
-        if names & {"maps", "roi", "where"}:
-            roi = None if self._hidden else layout.to_screen(dataset.roi[where.key])
-            link.set_roi(roi, layout.to_screen(dataset.maps.usable[where.key]))

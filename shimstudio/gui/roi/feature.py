@@ -1,7 +1,9 @@
-"""Drawing the ROI, and moving through the maps."""
+"""Drawing the ROIs."""
 
 from shimstudio.gui.roi.editor import RoiEditor
-from shimstudio.gui.roi.panel import DataPanel
+from shimstudio.gui.roi.operations import Operations
+from shimstudio.gui.roi.panel import RoiPanel
+from shimstudio.gui.roi.tools import Tools
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.gui.widgets.layouts import reveal
@@ -87,40 +89,26 @@ _EDIT = (
         ),
     ),
 )
-_VIEW = (
-    Menu("&Tab"),
-    None,
-    Command(
-        "hide_mask", "&Hide ROI", "Show the maps without the ROI's outline and shading", "S", switch=True
-    ),
-    None,
-    Command("next_slice", "&Next slice", "One slice up", "PgUp"),
-    Command("previous_slice", "Pre&vious slice", "One slice down", "PgDown"),
-    Command("next_plane", "Next p&lane", "Axial, sagittal or coronal", "L"),
-    Command("zoom_in", "Zoom &in", "Enlarge the maps", "Ctrl++ Ctrl+="),
-    Command("zoom_out", "Zoom &out", "Shrink the maps", "Ctrl+-"),
-    Command("reset_view", "&Reset view", "Show the whole slice", "Ctrl+R", "fit-to-screen-outline"),
-    None,
-)
-MENUS = (Menu("&Edit", _EDIT), Menu("&View", _VIEW))
+MENUS = (Menu("&Edit", _EDIT),)
 
 
 def install(context: Context) -> None:
-    commands, workspace, link = context.commands, context.workspace, context.link
-    editor = RoiEditor(workspace, link, context.waiter)
-    panel = context.panels["Data and ROI"] = DataPanel(workspace, commands, editor)
-    commands.on_each("tool", editor.set_tool)
-    commands.on("smaller", lambda: editor.set_brush(editor.brush - 1 - editor.brush // 10))
-    commands.on("larger", lambda: editor.set_brush(editor.brush + 1 + editor.brush // 10))
-    commands.on("all_slices", lambda: setattr(editor, "all_slices", commands["all_slices"].isChecked()))
+    commands, workspace = context.commands, context.workspace
+    tools = Tools(workspace)
+    operations = Operations(context, tools)
+    RoiEditor(workspace, context.surfaces.main, tools, context.waiter)
+    context.surfaces.added.connect(lambda surface: RoiEditor(workspace, surface, tools, context.waiter))
+    panel = context.panels["ROIs"] = RoiPanel(context, tools, operations)
+
+    def choose(tool: str) -> None:
+        tools.set_tool(tool)
+        context.look.set(drawing=tool != "inspect")
+
+    commands.on_each("tool", choose)
+    commands.on("smaller", lambda: tools.set_brush(tools.brush - 1 - tools.brush // 10))
+    commands.on("larger", lambda: tools.set_brush(tools.brush + 1 + tools.brush // 10))
+    commands.on("all_slices", lambda: setattr(tools, "all_slices", commands["all_slices"].isChecked()))
     commands.on("threshold", lambda: reveal(panel.threshold))
-    commands.on_each("roi", editor.operate)
-    commands.on("roi_automatic", editor.make_automatic)
-    commands.on("copy_next", editor.copy_to_next)
-    commands.on("hide_mask", lambda: editor.set_hidden(commands["hide_mask"].isChecked()))
-    commands.on("next_slice", lambda: workspace.go_to(workspace.project.where.index + 1))
-    commands.on("previous_slice", lambda: workspace.go_to(workspace.project.where.index - 1))
-    commands.on("next_plane", lambda: workspace.choose_plane((workspace.project.where.axis - 1) % 3))
-    commands.on("zoom_in", lambda: link.zoom(1.4, link.probe))
-    commands.on("zoom_out", lambda: link.zoom(1 / 1.4, link.probe))
-    commands.on("reset_view", link.reset)
+    commands.on_each("roi", operations.apply)
+    commands.on("roi_automatic", operations.make_automatic)
+    commands.on("copy_next", operations.copy_to_next)

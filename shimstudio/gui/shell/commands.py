@@ -5,7 +5,7 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QIcon, QKeySequence, QPalette, QPixmap
-from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMenuBar, QToolButton
+from PySide6.QtWidgets import QApplication, QCheckBox, QMainWindow, QMenu, QMenuBar, QToolButton
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.menus import Command, Menu, commands_in, plain
@@ -69,6 +69,13 @@ class Commands(QObject):
         if text:
             button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         return button
+
+    def check_box(self, name: str) -> QCheckBox:
+        box = QCheckBox(self[name].iconText())
+        box.setToolTip(self[name].toolTip())
+        box.clicked.connect(self[name].trigger)
+        self[name].toggled.connect(box.setChecked)
+        return box
 
     def enable_for_maps(self, loaded: bool) -> None:
         for command in self.all:

@@ -9,8 +9,10 @@ from PySide6.QtWidgets import QMainWindow, QWidget
 from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.shell.dialogs import Waiter
 from shimstudio.gui.shell.saver import Saver
+from shimstudio.gui.shell.surfaces import Surfaces
 from shimstudio.gui.shell.tab_set import TabSet
 from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.look import Look
 from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.state.solvers import Solvers
 from shimstudio.gui.state.views import Views
@@ -38,6 +40,8 @@ class Context:
     selection: Selection
     solvers: Solvers
     views: Views
+    look: Look
+    surfaces: Surfaces
     link: MapLink
     tabs: TabSet
     notice: Notice

@@ -8,13 +8,27 @@ from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
 from shimstudio.gui.slices.tab import SlicesTab
 
 _INTERPOLATE = Command(
-    "interpolate", "&Interpolate slices…", "Carry the slices' shims to other slice positions"
+    "interpolate",
+    "&Interpolate slices…",
+    "Carry the slices' shims to other slice positions",
+    short="Interpolate…",
 )
-MENUS = (tab_menu("Slices", 3), Menu("&Design", (_INTERPOLATE, None)))
+_OPEN = Command(
+    "open_slice",
+    "Open slice in Compare",
+    "Show the selected slice's shim beside a run of both methods",
+    short="Open slice",
+)
+MENUS = (tab_menu("Slices", 3), Menu("&Design", (_OPEN, _INTERPOLATE, None)))
 
 
 def install(context: Context) -> None:
     lane = context.jobs.lane()
+
+    def open_slice() -> None:
+        tab = context.tabs.show_tab("Slices")
+        assert isinstance(tab, SlicesTab)
+        tab.open_slice()
 
     def interpolate() -> None:
         context.tabs.show_tab("Slices")
@@ -26,4 +40,5 @@ def install(context: Context) -> None:
         )
 
     context.tabs.add("Slices", lambda: SlicesTab(context), [Kind.SLICES])
+    context.commands.on("open_slice", open_slice)
     context.commands.on("interpolate", interpolate)

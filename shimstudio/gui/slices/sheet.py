@@ -11,7 +11,6 @@ from shimstudio._base.jobs import checkpoint
 from shimstudio.design.shim import Shim
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.project.design import Choice, Design
-from shimstudio.writers.map_panels import percent_in_roi
 
 _LARGEST_TILE = 96
 
@@ -23,7 +22,7 @@ class Sheet:
     designs: Mapping[Choice, Design]
     slices: list[Slice]
     skipped: list[int]
-    spacing: tuple[float, float]
+    layout: Layout
     tiles: dict[Choice, list[Array]]
 
 
@@ -31,16 +30,16 @@ class Tiler:
     """Remembers its tiles, since a run delivers the same shims again with each new slice."""
 
     def __init__(self) -> None:
-        self._tiles: WeakKeyDictionary[Shim, tuple[tuple[slice, slice], Array]] = WeakKeyDictionary()
+        self._tiles: WeakKeyDictionary[Shim, tuple[object, Array]] = WeakKeyDictionary()
 
-    def sheet(self, designs: Mapping[Choice, Design]) -> Sheet:
+    def sheet(self, designs: Mapping[Choice, Design], layout: Layout) -> Sheet:
         task = next(iter(designs.values())).task
         maps, axis = task.dataset.maps, task.axis
         inside = (
             np.any([each.roi for each in {design.task.dataset for design in designs.values()}], axis=0)
             & maps.usable
         )
-        filled, layout = inside.any(Slice(0, axis).in_plane), Layout.of(maps.grid, axis)
+        filled = inside.any(Slice(0, axis).in_plane)
         cells = np.argwhere(layout.to_screen(inside.any(axis)))
         (top, left), (bottom, right) = cells.min(0), cells.max(0) + 1
         step = -(-max(bottom - top, right - left) // _LARGEST_TILE)
@@ -50,15 +49,16 @@ class Tiler:
         )
         blank, tiles = np.full(layout.shape, np.nan, np.float32)[crop], {}
         for choice, design in designs.items():
-            own = {shim.slice: self._tile(design, shim, crop) for shim in design.shims}
+            own = {shim.slice: self._tile(design, shim, layout, crop) for shim in design.shims}
             tiles[choice] = [own.get(where.index, blank) for where in slices]
-        return Sheet(designs, slices, np.flatnonzero(~filled).tolist(), layout.spacing, tiles)
+        return Sheet(designs, slices, np.flatnonzero(~filled).tolist(), layout, tiles)
 
-    def _tile(self, design: Design, shim: Shim, crop: tuple[slice, slice]) -> Array:
-        if shim not in self._tiles or self._tiles[shim][0] != crop:
+    def _tile(self, design: Design, shim: Shim, layout: Layout, crop: tuple[slice, slice]) -> Array:
+        """As a share of the slice's target."""
+        if shim not in self._tiles or self._tiles[shim][0] != (layout, crop):
             checkpoint()
-            percent = percent_in_roi(
-                design.task.dataset, Slice(shim.slice or 0, shim.axis), shim.weights / shim.metrics.target
-            )
-            self._tiles[shim] = crop, percent[crop].astype(np.float32)
+            dataset, where = design.task.dataset, Slice(shim.slice or 0, shim.axis)
+            share = np.abs(dataset.maps.on_slice(where) @ shim.weights) / shim.metrics.target
+            share[~(dataset.roi[where.key] & dataset.maps.usable[where.key])] = np.nan
+            self._tiles[shim] = (layout, crop), layout.to_screen(share)[crop].astype(np.float32)
         return self._tiles[shim][1]

@@ -6,14 +6,17 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainterPath
 
+from shimstudio._base.arrays import Array
 from shimstudio.design.slices import ranges_text
 from shimstudio.design.task import RACERS, Kind, Method
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
+from shimstudio.gui.shell import scales
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.scales import LevelBar
+from shimstudio.gui.shell.surfaces import layout_of
 from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.slices.sheet import Sheet, Tiler
-from shimstudio.gui.widgets.colours import MAGNITUDE, ColourBar
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.gui.widgets.map_card import MapCard
@@ -42,18 +45,23 @@ class SlicesTab(Tab):
             MapCard([title], [MapView(self._link, f"{name} montage")], 1)
             for title, name in zip(self._titles, _NAMES, strict=True)
         ]
+        self._bar, self._look = LevelBar(context.look), context.look
         self.figure = FigureView("CoV against slice")
         top = row(
             (self.status, 1),
+            context.commands.button("open_slice", True, False),
             context.commands.button("interpolate", True, False),
             context.commands.button("export", True, False),
         )
-        maps = holding(row(*((card, 1) for card in self.cards), ColourBar(), spacing=4), "All montages")
+        maps = holding(row(*((card, 1) for card in self.cards), self._bar, spacing=4), "All montages")
         self.setLayout(column(top, (maps, 13), (self.figure, 7), margin=4))
         for position, card in enumerate(self.cards):
             card.chosen.connect(lambda position=position: self._selection.select(self._choices[position]))
         self._link.pressed.connect(self._go_to_tile)
-        self._link.double_clicked.connect(lambda: context.commands.attempt(self._open_slice))
+        fold = context.commands["fold_plots"]
+        self.figure.setHidden(fold.isChecked())
+        fold.toggled.connect(self.figure.setHidden)
+        context.look.changed.connect(self.refresh)
         self._link.scrolled.connect(
             lambda notches: self._workspace.go_to(self._workspace.project.where.index + notches)
         )
@@ -74,7 +82,7 @@ class SlicesTab(Tab):
         self._workspace.change(where=pick[1])
         self._selection.select(pick[0])
 
-    def _open_slice(self) -> None:
+    def open_slice(self) -> None:
         """In Compare, beside a run of both methods."""
         design, where = self._selection.design(), self._workspace.project.where
         shims = [shim for shim in design.shims if shim.slice == where.index]
@@ -93,12 +101,15 @@ class SlicesTab(Tab):
         designs = {
             choice: each for choice, each in found.items() if each and each.task.axis == project.where.axis
         }
-        if self._sheet is not None and self._sheet.designs == designs:
+        layout = layout_of(self._look, project.dataset, project.where.axis)
+        if self._sheet is not None and (self._sheet.designs, self._sheet.layout) == (designs, layout):
             self._lane.cancel()
             self._draw(choices, self._sheet)
         elif designs:
             self._lane.submit(
-                lambda: self._tiler.sheet(designs), lambda sheet: self._draw(choices, sheet), patience=1.0
+                lambda: self._tiler.sheet(designs, layout),
+                lambda sheet: self._draw(choices, sheet),
+                patience=1.0,
             )
         else:
             self._lane.cancel()
@@ -111,13 +122,33 @@ class SlicesTab(Tab):
         self.status.setText(self._status(sheet) if sheet else _HINT)
         if sheet is not None:
             self._lay_out(sheet)
+        montages = self._montages(sheet) if sheet else {}
         for choice, title, card in zip(choices, self._titles, self.cards, strict=True):
             title.setText(self._selection.name(choice))
             card.set_look(colour_of(choice), choice == self._selection.choice)
-            self._draw_card(choice, card, sheet)
+            self._draw_card(choice, card, sheet, montages)
         if new or sheet is None:
             series = [self._series(choice, design) for choice, design in designs.items()]
             self.figure.show_figure(Figure([[Panel("", "Slice", "CoV (%)", series)]] if series else []))
+
+    def _montages(self, sheet: Sheet) -> dict[Choice, Array]:
+        """In the chosen unit. The colour bar is fitted to them."""
+        assert self._montage is not None
+        mode, montages, units = "error" if self._look.mode == "error" else "magnitude", {}, []
+        for choice, design in sheet.designs.items():
+            own = {
+                shim.slice: scales.in_unit(self._look.unit, shim, design.task.dataset.maps)
+                for shim in design.shims
+            }
+            targets = [own.get(where.index, (0.0,))[0] for where in sheet.slices]
+            montages[choice] = self._montage.join(
+                scales.values_of(mode, tile, target)
+                for tile, target in zip(sheet.tiles[choice], targets, strict=True)
+            )
+            units += own.values()
+        self._bar.fit(scales.default_scale(mode, *sorted(units)[len(units) // 2]), list(montages.values()))
+        self._link.contours = self._look.contours
+        return montages
 
     def _series(self, choice: Choice, design: Design) -> Series:
         slices = [Slice(shim.slice or 0, shim.axis) for shim in design.shims]
@@ -133,14 +164,14 @@ class SlicesTab(Tab):
 
     def _status(self, sheet: Sheet) -> str:
         done = min(len(design.parts) for design in sheet.designs.values())
-        text = f"{done} of {len(sheet.slices)} slices. Click one for its weights; double-click to open it."
+        text = f"{done} of {len(sheet.slices)} slices. Click one for its weights."
         return text + f" Skipped as empty: {ranges_text(sheet.skipped)}." * bool(sheet.skipped)
 
     def _lay_out(self, sheet: Sheet) -> None:
         columns, view = sum(not card.isHidden() for card in self.cards), self.cards[0].views[0]
         aspect = (self.width() - 70) / columns / max(view.height(), 1)
         shape = next(iter(sheet.tiles.values()))[0].shape
-        self._montage = montage = Montage(shape, sheet.spacing, len(sheet.slices), aspect)
+        self._montage = montage = Montage(shape, sheet.layout.spacing, len(sheet.slices), aspect)
         self._link.simulated = self._workspace.project.dataset.maps.simulated
         if montage.layout != self._link.layout:
             self._link.set_layout(montage.layout)
@@ -149,7 +180,9 @@ class SlicesTab(Tab):
             top, left = montage.corner(sheet.slices.index(where))
             self._link.sketch.addRect(QRectF(left, top, shape[1] + 1, shape[0] + 1))
 
-    def _draw_card(self, choice: Choice, card: MapCard, sheet: Sheet | None) -> None:
+    def _draw_card(
+        self, choice: Choice, card: MapCard, sheet: Sheet | None, montages: dict[Choice, Array]
+    ) -> None:
         view, solvers = card.views[0], self._context.solvers
         if sheet is None or self._montage is None or choice not in sheet.designs:
             view.labels, view.banner = (), ""
@@ -166,7 +199,7 @@ class SlicesTab(Tab):
             (self._montage.corner(tile), str(where.index)) for tile, where in enumerate(sheet.slices)
         ][::every]
         view.message, view.banner = "", solvers.headline(design, self._workspace.project)
-        view.set_values(self._montage.join(sheet.tiles[choice]), MAGNITUDE)
+        view.set_values(montages[choice], self._bar.scale, self._montage.join(sheet.tiles[choice]))
         measured = [shim.metrics for shim in design.shims]
         card.figures.show_cells(
             [

@@ -15,6 +15,7 @@ from shimstudio.design.settings import Limits, Protocol, SpectralSettings, Spoke
 from shimstudio.design.task import Kind, Method
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices, Scanner
+from shimstudio.fields.underlay import Underlay
 from shimstudio.project import store
 from shimstudio.project.design import Design
 from shimstudio.project.project import Hand, Project
@@ -44,6 +45,8 @@ class Changes(TypedDict, total=False):
     spokes: SpokesSettings
     spectral: SpectralSettings
     hardware: WaveformSettings
+    underlay: Underlay | None
+    cursor: tuple[int, ...] | None
     results: tuple[Design, ...]
     by_hand: tuple[Design, ...]
     kept: tuple[Design, ...]
@@ -148,7 +151,7 @@ class Workspace(QObject):
         if own := {name: changes.pop(name) for name in names.intersection(_DATASET_FIELDS)}:
             changes["dataset"] = replace(self.project.dataset, **own)
         self.project = replace(self.project, **changes)
-        if names - {"where", "results"} and not self.modified:
+        if names - {"where", "cursor", "results"} and not self.modified:
             self.mark_saved(self.path, modified=True)
         self.changed.emit(names)
 
@@ -180,12 +183,22 @@ class Workspace(QObject):
         self.commit()
         self.history.redo()
 
-    def go_to(self, index: int) -> None:
-        where, grid = self.project.where, self.project.dataset.maps.grid
+    def go_to(self, index: int, axis: int | None = None) -> None:
+        """Along `axis`, by default that of the slices on show."""
+        axis = self.project.where.axis if axis is None else axis
+        cursor = self._cursor()
+        cursor[axis] = int(np.clip(index, 0, self.project.dataset.maps.grid.shape[axis] - 1))
         self.commit()
-        self.change(where=Slice(int(np.clip(index, 0, grid.shape[where.axis] - 1)), where.axis))
+        self.move_cursor(cursor)
+
+    def move_cursor(self, voxel: Sequence[int]) -> None:
+        axis = self.project.where.axis
+        self.change(cursor=tuple(voxel), where=Slice(voxel[axis], axis))
 
     def choose_plane(self, axis: int) -> None:
-        if axis != self.project.where.axis:
-            self.commit()
-            self.change(where=self.project.dataset.central_slice(axis))
+        cursor = self._cursor()
+        self.commit()
+        self.change(cursor=tuple(cursor), where=Slice(cursor[axis], axis))
+
+    def _cursor(self) -> list[int]:
+        return [self.project.slice_at_cursor(axis).index for axis in range(3)]

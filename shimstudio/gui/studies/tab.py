@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox
+from PySide6.QtWidgets import QCheckBox, QHeaderView
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.context import Context
@@ -13,10 +13,11 @@ from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.studies.picks import open_pick
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.forms import Field, NumberBox
-from shimstudio.gui.widgets.layouts import column, combo, label, row
+from shimstudio.gui.widgets.layouts import column, combo, label, row, set_cell, table
 from shimstudio.solver.warm_up import warm_up
 from shimstudio.studies import runner
 from shimstudio.studies.catalogue import STUDIES
+from shimstudio.studies.findings import findings
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.runner import StudyResult
 from shimstudio.writers.figure import Figure
@@ -35,11 +36,11 @@ _TRIALS = Field(
 _SECONDS_BETWEEN_FIGURES = 0.4
 _HINT = "Press Run (F5). The study takes its seed and the solver's parameters from the panel on the right."
 
-Drawn = tuple[Figure, list[str]]
+Drawn = tuple[Figure, tuple[list[str], list[list[str]]]]
 
 
 def _drawn(result: StudyResult) -> Drawn:
-    return runner.figure_of(result), runner.summary_lines(result.summary)
+    return runner.figure_of(result), findings(result.summary)
 
 
 class StudiesTab(Tab):
@@ -60,7 +61,8 @@ class StudiesTab(Tab):
         self.quick.setToolTip("A small sample, which takes seconds")
         self.figure, self.summary = FigureView("The study's figure", _HINT), label(wrap=True, quiet=True)
         self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._published = label(wrap=True)
+        self._published, self.findings = label(wrap=True), table({})
+        self.findings.setFixedHeight(7 * self.findings.verticalHeader().defaultSectionSize() + 8)
         top = row(
             self.study,
             self.subject,
@@ -70,7 +72,12 @@ class StudiesTab(Tab):
             None,
             commands.button("export"),
         )
-        self.setLayout(column(top, self._published, (self.figure, 1), self.summary, margin=4, spacing=6))
+        beside = column(label("Published", bold=True), self._published, self.summary, None)
+        self.setLayout(
+            column(
+                top, (self.figure, 1), row((self.findings, 3), (beside, 2), spacing=10), margin=4, spacing=6
+            )
+        )
         self.handlers = {"run": self.run, "export": self._export}
         self.study.activated.connect(self._clear)
         self.trials.refused.connect(commands.refused)
@@ -146,11 +153,19 @@ class StudiesTab(Tab):
         self._saver.write(self._name, {"CSV": ".csv"} | PICTURE_KINDS, lambda path, _: result.save(path))
 
     def redraw(self) -> None:
-        self._published.setText(f"Published: {STUDIES[self.study.currentData()].published}")
+        self._published.setText(STUDIES[self.study.currentData()].published)
         if self._drawn is None:
             self.summary.setText("")
+            self.findings.setRowCount(0)
             self.figure.show_message("Running…" if self._lane.busy else _HINT)
             return
-        figure, lines = self._drawn
+        figure, (header, rows) = self._drawn
         self.figure.show_figure(figure)
-        self.summary.setText(f"{figure.caption}. Click a point to open its design.\n" + "  ·  ".join(lines))
+        self.summary.setText(f"{figure.caption}. Click a point to open its design.")
+        self.findings.setColumnCount(len(header))
+        self.findings.setHorizontalHeaderLabels(header)
+        self.findings.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.ResizeToContents)
+        self.findings.setRowCount(len(rows))
+        for line, cells in enumerate(rows):
+            for position, text in enumerate(cells):
+                set_cell(self.findings, line, position, text)

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QRectF, Qt
-from PySide6.QtGui import QImage, QPainter, QPaintEvent
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.arrays import Array
@@ -32,6 +32,13 @@ def _table(colours: str) -> Array:
     return pg.colormap.get(colours).getLookupTable(nPts=256, alpha=False)
 
 
+COLOUR_MAPS = {
+    "viridis": "Viridis",
+    "inferno": "Inferno",
+    "cividis": "Cividis",
+    "turbo": "Turbo",
+    "CET-L1": "Grey",
+}
 DIVERGING, CYCLIC = "CET-D1", "CET-C2"
 MAGNITUDE = Scale(0, 100 * MAGNITUDE_TOP, "|B1+| (% of target)")
 PHASE = Scale(-180, 180, "Phase (°)", CYCLIC)
@@ -47,15 +54,64 @@ def to_image(rgba: Array) -> QImage:
     return QImage(rgba.tobytes(), columns, rows, 4 * columns, QImage.Format.Format_RGBA8888).copy()
 
 
+def _tick(value: float) -> str:
+    return f"{value:.0f}" if 999 < abs(value) < 1e6 else f"{value:z.3g}"
+
+
+def grey_image(values: Array, span: tuple[float, float] | None) -> QImage:
+    """Without a `span`, from 0 to nearly the highest value. NaN is black."""
+    values = np.nan_to_num(values, nan=span[0] if span else 0.0)
+    low, high = span or (0.0, float(np.percentile(values, 99.5)) or 1.0)
+    grey = (np.clip((values - low) / (high - low), 0, 1) * 255).astype(np.uint8)
+    return QImage(
+        grey.tobytes(), grey.shape[1], grey.shape[0], grey.shape[1], QImage.Format.Format_Grayscale8
+    ).copy()
+
+
 class ColourBar(QWidget):
+    """Once it `adjusts`, a drag asks for other levels, and a double click for the default ones."""
+
+    levels_wanted = Signal(object)
+
     def __init__(self, scale: Scale = MAGNITUDE) -> None:
         super().__init__()
+        self._grip: tuple[QPointF, Scale] | None = None
         self.set_scale(scale)
+
+    def adjusts(self) -> None:
+        self.setCursor(Qt.CursorShape.SizeAllCursor)
+        self.setToolTip(
+            "Drag up or down for the level, and left or right for the window; the wheel also sets that.\nA "
+            "double click resets both, and the View panel takes numbers."
+        )
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._grip = (event.position(), self.scale) if event.button() == Qt.MouseButton.LeftButton else None
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._grip is not None:
+            moved = event.position() - self._grip[0]
+            self._ask(self._grip[1], moved.y() / self.height(), 2 ** (moved.x() / 80))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._grip = None
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.levels_wanted.emit(None)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._ask(self.scale, 0.0, 0.85 ** (event.angleDelta().y() / 120))
+
+    def _ask(self, scale: Scale, shift: float, stretch: float) -> None:
+        """The numbers follow the mouse along the bar."""
+        width = scale.high - scale.low
+        middle, half = (scale.low + scale.high) / 2 + shift * width, max(width * stretch, 1e-12) / 2
+        self.levels_wanted.emit((middle - half, middle + half))
 
     def set_scale(self, scale: Scale) -> None:
         self.scale = scale
         self._ticks = {
-            share: f"{scale.low + share * (scale.high - scale.low):.3g}" for share in np.linspace(0, 1, 5)
+            share: _tick(scale.low + share * (scale.high - scale.low)) for share in np.linspace(0, 1, 5)
         }
         self._fit()
         self.update()

@@ -48,6 +48,9 @@ class PanelView(Plot):
             ("left", panel.log_y, [series.y for series in panel.series]),
         ):
             plot.getAxis(side).counts = not log and {np.asarray(each).dtype.kind for each in values} == {"i"}
+        highest = max((np.max(series.y, initial=0) for series in panel.series), default=0)
+        counted = plot.getAxis("left").counts and panel.picture is None
+        plot.vb.setLimits(yMin=-0.04 * max(highest, 1) if counted else None, minYRange=1 if counted else None)
         plot.enableAutoRange()
         self._place_legend()
 

@@ -197,6 +197,7 @@ class Form(QWidget):
         assert field.slider is not None
         slider = self.sliders[field.name] = QSlider(Qt.Orientation.Horizontal)
         low, high = field.slider
+        slider.setObjectName(field.label)
         slider.setRange(0, _SLIDER_STEPS)
         slider.setSingleStep(4)
         slider.setPageStep(24)

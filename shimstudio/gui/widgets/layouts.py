@@ -11,11 +11,13 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDockWidget,
     QFrame,
+    QGridLayout,
     QHeaderView,
     QLabel,
     QLayout,
     QMenu,
     QScrollArea,
+    QSlider,
     QTableWidget,
     QTableWidgetItem,
     QToolButton,
@@ -77,6 +79,22 @@ def label(text: str = "", wrap: bool = False, quiet: bool = False, bold: bool = 
         font = widget.font()
         font.setBold(True)
         widget.setFont(font)
+    return widget
+
+
+def labelled(lines: Mapping[str, QLayout]) -> QGridLayout:
+    grid = QGridLayout()
+    grid.setSpacing(4)
+    for line, (text, layout) in enumerate(lines.items()):
+        grid.addWidget(label(text), line, 0)
+        grid.addLayout(layout, line, 1)
+    return grid
+
+
+def slider(tip: str, highest: int = 0) -> QSlider:
+    widget = QSlider(Qt.Orientation.Horizontal)
+    widget.setToolTip(tip)
+    widget.setMaximum(highest)
     return widget
 
 
@@ -162,7 +180,7 @@ def throttled(parent: QObject, function: Callable[[], None], milliseconds: int) 
     return lambda *_: None if timer.isActive() else timer.start()
 
 
-def reveal(widget: QWidget) -> None:
+def reveal(widget: QWidget, focus: bool = True) -> None:
     """Open the dock that holds it, scroll to it, and give it the focus."""
     holder = widget.parentWidget()
     while holder is not None:
@@ -172,4 +190,5 @@ def reveal(widget: QWidget) -> None:
         elif isinstance(holder, QScrollArea):
             holder.ensureWidgetVisible(widget)
         holder = holder.parentWidget()
-    widget.setFocus()
+    if focus:
+        widget.setFocus()

@@ -7,6 +7,7 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, 
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.gui.widgets.enlarging import Card
 from shimstudio.gui.widgets.layouts import column, row
 from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.writers.figure import RED
@@ -68,7 +69,7 @@ class Figures(QWidget):
                 painter.drawText(cell, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight, value)
 
 
-class MapCard(QWidget):
+class MapCard(Card):
     chosen = Signal()
 
     def __init__(self, heading: Sequence[QWidget], views: Sequence[MapView], lines: int) -> None:

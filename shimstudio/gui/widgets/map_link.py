@@ -3,6 +3,7 @@
 Points are (row, column) of the slice as it is shown, with voxel centres at whole numbers.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class MapLink(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.layout = Layout((0, 1), (False, False), (1, 1), (1.0, 1.0), "")
-        self.window = self.whole
+        self.window = self.home = self.whole
         self.simulated = False
         self.cursor: Point | None = None
         self.probe: Point | None = None
@@ -41,7 +42,10 @@ class MapLink(QObject):
         self.brush_radius: float | None = None  # In millimetres.
         self.sketch = QPainterPath()
         self.outline: list[QLineF] = []
-        self.veil = QImage()
+        self.veil, self.anatomy = QImage(), QImage()
+        self.named: list[tuple[list[QLineF], str]] = []
+        self.opacity = 1.0  # Of the field, over the anatomy.
+        self.drawing = self.contours = self.crosshair = False
 
     @property
     def whole(self) -> QRectF:
@@ -56,12 +60,25 @@ class MapLink(QObject):
             (row, column) if 0 <= row < self.layout.shape[0] and 0 <= column < self.layout.shape[1] else None
         )
 
-    def set_layout(self, layout: Layout) -> None:
+    def set_layout(self, layout: Layout, filled: Array | None = None) -> None:
+        """The view starts on what is `filled`."""
         self.layout, self.cursor = layout, None
+        self.home = self._around(filled, 0.02)
         self.reset()
 
     def reset(self) -> None:
-        self._look_at(self.whole)
+        self._look_at(self.home)
+
+    def fit(self, mask: Array) -> None:
+        self._look_at(self._around(mask, 0.15))
+
+    def _around(self, mask: Array | None, margin: float) -> QRectF:
+        if mask is None or not mask.any():
+            return self.whole
+        cells = np.argwhere(mask)
+        room = 0.5 + max(1.0, margin * float(np.ptp(cells, axis=0).max()))
+        (top, left), (bottom, right) = (cells.min(0) - room).tolist(), (cells.max(0) + room).tolist()
+        return QRectF(left, top, right - left, bottom - top).intersected(self.whole)
 
     def pan(self, down: float, right: float) -> None:
         self._look_at(self.window.translated(right, down))
@@ -69,14 +86,14 @@ class MapLink(QObject):
     def zoom(self, factor: float, about: Point | None = None) -> None:
         old = self.window
         row, column = about or (old.center().y(), old.center().x())
-        if old.width() / factor >= self.whole.width():
-            self.reset()
+        if old.width() / factor >= self.whole.width() and old.height() / factor >= self.whole.height():
+            self._look_at(self.whole)
         elif max(old.width(), old.height()) / factor >= _CLOSEST:
             left, top = column + (old.left() - column) / factor, row + (old.top() - row) / factor
             self._look_at(QRectF(left, top, old.width() / factor, old.height() / factor))
 
     def zoom_to(self, point: Point) -> None:
-        width, height = self.whole.width() / 2.5, self.whole.height() / 2.5
+        width, height = self.home.width() / 2.5, self.home.height() / 2.5
         self._look_at(QRectF(point[1] - width / 2, point[0] - height / 2, width, height))
 
     def _look_at(self, window: QRectF) -> None:
@@ -102,15 +119,27 @@ class MapLink(QObject):
         self.overlay_changed.emit()
         self.hovered.emit()
 
-    def set_roi(self, roi: Array | None, usable: Array | None = None) -> None:
-        """Both as shown. Outside the ROI the map is dimmed; unusable voxels inside it are pink."""
+    def set_roi(
+        self, roi: Array | None, usable: Array | None = None, named: Sequence[tuple[Array, str]] = ()
+    ) -> None:
+        """All as shown. Outside the ROI the map is dimmed; unusable voxels inside it are pink."""
         self.outline, self.veil = [], QImage()
+        self.named = [(_outline(mask), colour) for mask, colour in named]
         if roi is not None and usable is not None:
-            rgba = np.zeros((*roi.shape, 4), np.uint8)
-            rgba[~roi if roi.any() else roi], rgba[roi & ~usable] = _OUTSIDE, _UNUSABLE
-            self.veil, padded = to_image(rgba), np.pad(roi, 1)
-            across = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1]) - 0.5
-            down = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1]) - 0.5
-            self.outline = [QLineF(x, y, x + 1, y) for y, x in across.tolist()]
-            self.outline += [QLineF(x, y, x, y + 1) for y, x in down.tolist()]
+            rgba, clear = (
+                np.zeros((*roi.shape, 4), np.uint8),
+                np.any([roi, *(mask for mask, _ in named)], axis=0),
+            )
+            rgba[~clear if clear.any() else clear], rgba[roi & ~usable] = _OUTSIDE, _UNUSABLE
+            self.veil, self.outline = to_image(rgba), _outline(roi)
         self.overlay_changed.emit()
+
+
+def _outline(mask: Array) -> list[QLineF]:
+    padded = np.pad(mask, 1)
+    across = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1]) - 0.5
+    down = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1]) - 0.5
+    return [
+        *(QLineF(x, y, x + 1, y) for y, x in across.tolist()),
+        *(QLineF(x, y, x, y + 1) for y, x in down.tolist()),
+    ]

@@ -6,17 +6,29 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QTransform, QWheelEvent
+from PySide6.QtGui import (
+    QColor,
+    QContextMenuEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPen,
+    QPolygonF,
+    QTransform,
+    QWheelEvent,
+)
 from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QSizePolicy
 
 from shimstudio._base.arrays import Array
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.widgets.colours import Scale
+from shimstudio.gui.widgets.enlarging import toggle_enlarged
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.wording import without_flags
 
 _BACKGROUND, _INK, _NULL, _SKETCH = "#14161a", "#d5d9e0", "#ff4d4d", "#ffd34d"
 _WARNING = "#f5b93c"
+_CONTOURS = ((0.9, "#101a6b"), (1.1, "#d62828"))
 _ALIGN = Qt.AlignmentFlag
 _WHEEL_NOTCH = 120
 
@@ -28,9 +40,10 @@ def _pen(colour: str, width: float = 1.0) -> QPen:
 
 
 class MapView(pg.GraphicsView):
-    """`nulls` get a ring and `dots` a dot; `labels` are texts at points; `message` lies across the map.
+    """`nulls` get a ring and `dots` a dot; `labels` are texts at points; `message` lies at the map's foot.
 
-    A `banner` is a warning along its top.
+    A `banner` is a warning along its top. Both give way to one who draws. `shares` of the target get the
+    contours. Only a map that `blends` lets the anatomy through.
     """
 
     chosen = Signal()
@@ -39,6 +52,9 @@ class MapView(pg.GraphicsView):
         super().__init__(background=_BACKGROUND)
         self._link, self._lettered = link, lettered
         self.values: Array | None = None
+        self._shares: Array | None = None
+        self._contours: list[tuple[str, QPolygonF]] | None = None
+        self.blends, self._under_mouse, self._placeholder = True, False, False
         self.nulls: Sequence[Point] = ()
         self.dots: Sequence[Point] = ()
         self.labels: Sequence[tuple[Point, str]] = ()
@@ -60,13 +76,16 @@ class MapView(pg.GraphicsView):
         link.overlay_changed.connect(self._repaint)
         self._follow_view()
 
-    def set_values(self, values: Array | None, scale: Scale | None = None) -> None:
+    def set_values(
+        self, values: Array | None, scale: Scale | None = None, shares: Array | None = None
+    ) -> None:
         """`values` as shown; NaN is left clear."""
-        self.values = values
+        self.values, self._shares, self._contours = values, shares, None
+        self._placeholder = scale is not None and scale.colours == "grey"
         self._image.setVisible(values is not None)
         if values is not None and scale is not None:
-            shares = np.clip((values - scale.low) / (scale.high - scale.low), 0, 1).astype(np.float32)
-            self._image.setImage(shares, levels=(0, 1), lut=scale.table)
+            levels = np.clip((values - scale.low) / (scale.high - scale.low), 0, 1).astype(np.float32)
+            self._image.setImage(levels, levels=(0, 1), lut=scale.table)
         self._repaint()
 
     def point_at(self, position: QPointF) -> Point:
@@ -76,35 +95,71 @@ class MapView(pg.GraphicsView):
     def position_of(self, point: Point) -> QPointF:
         return self._box.mapViewToScene(QPointF(point[1], point[0]))
 
+    @property
+    def _over_anatomy(self) -> bool:
+        return self.blends and self.values is not None and not self._link.anatomy.isNull()
+
     def _repaint(self) -> None:
+        self._image.setOpacity(self._link.opacity * (not self._placeholder) if self._over_anatomy else 1.0)
         self.viewport().update()
 
     def _follow_view(self) -> None:
         down, right = self._link.layout.spacing
         self._box.setAspectLocked(True, right / down)
-        self._box.setRange(self._link.window, padding=0.03 if self._lettered else 0)
+        self._box.setRange(self._link.window, padding=0.02 if self._lettered else 0)
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
         if hasattr(self, "_wheel"):  # pyqtgraph calls this while it is still being built.
             self._follow_view()
 
-    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
+    def _to_voxels(self, painter: QPainter) -> None:
         origin, unit = self.position_of((0, 0)), self.position_of((1, 1)) - self.position_of((0, 0))
+        painter.setTransform(QTransform(unit.x(), 0, 0, unit.y(), origin.x(), origin.y()), combine=True)
+
+    def drawBackground(self, painter: QPainter, exposed: QRectF) -> None:
+        super().drawBackground(painter, exposed)
+        if self._over_anatomy:
+            painter.save()
+            self._to_voxels(painter)
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            painter.drawImage(self._link.whole, self._link.anatomy)
+            painter.restore()
+
+    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
         if self.values is not None:
             painter.save()
-            painter.setTransform(QTransform(unit.x(), 0, 0, unit.y(), origin.x(), origin.y()), combine=True)
+            self._to_voxels(painter)
             self._draw_on_voxels(painter)
             painter.restore()
             self._draw_markers(painter)
         self._draw_text(painter)
 
+    def contours(self) -> list[tuple[str, QPolygonF]]:
+        """At 10% below and above the target, each with its colour."""
+        if self._contours is None and self._shares is not None and min(self._shares.shape) > 1:
+            from contourpy import contour_generator
+
+            found: Any = contour_generator(z=np.ma.masked_invalid(self._shares))
+            self._contours = [
+                (colour, QPolygonF([QPointF(x, y) for x, y in line.tolist()]))
+                for level, colour in _CONTOURS
+                for line in found.lines(level)
+            ]
+        return self._contours or []
+
     def _draw_on_voxels(self, painter: QPainter) -> None:
         link = self._link
+        painter.setOpacity(0.4 if self._over_anatomy else 1.0)
         painter.drawImage(link.whole, link.veil)
-        painter.setPen(_pen("#c8ffffff"))
-        painter.drawLines(link.outline)
+        painter.setOpacity(1.0)
+        for lines, colour, width in ((link.outline, "#c8ffffff", 1), *((*each, 2) for each in link.named)):
+            painter.setPen(_pen(colour, width))
+            painter.drawLines(lines)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for colour, line in self.contours() if link.contours else ():
+            painter.setPen(_pen(colour))
+            painter.drawPolyline(line)
         painter.setPen(_pen(_SKETCH, 1.5))
         painter.drawPath(link.sketch)
         if link.cursor is not None and link.brush_radius is not None:
@@ -117,6 +172,15 @@ class MapView(pg.GraphicsView):
             painter.setPen(_pen(colour, width))
             for null in self.nulls:
                 painter.drawEllipse(self.position_of(null), 11, 11)
+        if self._link.crosshair and self._link.probe is not None:
+            centre = self.position_of(self._link.probe)
+            painter.setPen(_pen("#70ffd34d"))
+            painter.drawLines(
+                [
+                    QLineF(0, centre.y(), self.width(), centre.y()),
+                    QLineF(centre.x(), 0, centre.x(), self.height()),
+                ]
+            )
         for point, colour in ((self._link.probe, _SKETCH), (self._link.cursor, "#ffffff")):
             if point is not None:
                 centre = self.position_of(point)
@@ -131,19 +195,21 @@ class MapView(pg.GraphicsView):
     def _draw_text(self, painter: QPainter) -> None:
         frame, font = QRectF(self.viewport().rect()).adjusted(4, 2, -4, -2), self.font()
         painter.setFont(font)
-        if self.banner:
+        clear = self._link.drawing and self._under_mouse and self.values is not None
+        if self.banner and not clear:
             flags = _ALIGN.AlignHCenter | _ALIGN.AlignTop | Qt.TextFlag.TextWordWrap
             height = painter.boundingRect(frame, flags, self.banner).height() + 5
             painter.fillRect(QRectF(0, 0, self.width(), height), QColor(_WARNING))
             painter.setPen(QColor(_BACKGROUND))
             painter.drawText(frame, flags, self.banner)
             frame.setTop(height + 1)
-        if self.message:
-            flags = _ALIGN.AlignCenter | Qt.TextFlag.TextWordWrap
-            needed = painter.boundingRect(frame.adjusted(14, 0, -14, 0), flags, self.message)
+        if self.message and not clear:
+            place = _ALIGN.AlignVCenter if self.values is None else _ALIGN.AlignBottom
+            flags = _ALIGN.AlignHCenter | place | Qt.TextFlag.TextWordWrap
+            needed = painter.boundingRect(frame.adjusted(10, 0, -10, -22), flags, self.message)
             painter.fillRect(needed.adjusted(-8, -6, 8, 6), QColor("#d814161a"))
             painter.setPen(QColor(_INK))
-            painter.drawText(frame.adjusted(14, 0, -14, 0), flags, self.message)
+            painter.drawText(frame.adjusted(10, 0, -10, -22), flags, self.message)
         font.setPointSizeF(font.pointSizeF() * 0.85)
         painter.setFont(font)
         painter.setPen(QColor(_INK))
@@ -173,11 +239,20 @@ class MapView(pg.GraphicsView):
             )
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        self.mousePressEvent(event)
-        self._link.double_clicked.emit()
+        if self._link.drawing:
+            self.mousePressEvent(event)
+            self._link.double_clicked.emit()
+        elif event.button() == Qt.MouseButton.LeftButton:
+            toggle_enlarged(self)
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        """With a drawing tool, the right button erases."""
+        event.setAccepted(self._link.drawing)
+        if not self._link.drawing:
+            self._held = None  # The menu swallows the release.
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        point = self.point_at(event.position())
+        point, self._under_mouse = self.point_at(event.position()), True
         if self._pan_from is not None:
             self._link.pan(*np.subtract(self.point_at(self._pan_from), point))
             self._pan_from = event.position()
@@ -206,6 +281,8 @@ class MapView(pg.GraphicsView):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Space:
             self._space = True
+        elif event.key() == Qt.Key.Key_Escape and self._link.sketch.isEmpty():
+            event.ignore()
         else:
             self._link.key_pressed.emit(event.key())
 
@@ -225,6 +302,7 @@ class MapView(pg.GraphicsView):
             self.setFocus()
 
     def leaveEvent(self, event: QEvent) -> None:
+        self._under_mouse = False
         self._link.hover(None)
 
 

@@ -1,8 +1,8 @@
 """A strip for warnings and refusals, which interrupts nothing."""
 
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QRectF, Qt, QTimer
 from PySide6.QtGui import QPainter, QPaintEvent
-from PySide6.QtWidgets import QToolButton, QWidget
+from PySide6.QtWidgets import QApplication, QToolButton, QWidget
 
 from shimstudio.gui.widgets.layouts import label, row
 from shimstudio.gui.widgets.plots import translucent
@@ -13,7 +13,15 @@ from shimstudio.writers.figure import YELLOW
 class Tinted(QWidget):
     def __init__(self, colour: str) -> None:
         super().__init__()
-        self._colour = colour
+        self._colour, self._wanted = colour, False
+
+    def show_when_calm(self, visible: bool) -> None:
+        """Coming or going moves the maps, which must not happen under a held mouse button."""
+        self._wanted = visible
+        if QApplication.mouseButtons() and visible == self.isHidden():
+            QTimer.singleShot(100, self, lambda: self.show_when_calm(self._wanted))
+        else:
+            self.setVisible(visible)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -32,7 +40,7 @@ class Banner(Tinted):
 
     def tell(self, text: str) -> None:
         self.label.setText(text)
-        self.setVisible(bool(text))
+        self.show_when_calm(bool(text))
 
 
 class Notice(Tinted):
@@ -69,4 +77,4 @@ class Notice(Tinted):
 
     def _show(self, text: str) -> None:
         self._label.setText(with_way_to_controls(text))
-        self.setVisible(bool(text))
+        self.show_when_calm(bool(text))

@@ -5,8 +5,10 @@ from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QColor, QPalette
+from PySide6.QtGui import QColor, QContextMenuEvent, QKeyEvent, QMouseEvent, QPalette
 from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from shimstudio.gui.widgets.enlarging import toggle_enlarged
 
 pg.setConfigOptions(imageAxisOrder="row-major", antialias=True, mouseRateLimit=0)
 
@@ -69,6 +71,15 @@ class Plot(pg.PlotWidget):
         if self._texts != (title, x_label, y_label):
             self._texts = (title, x_label, y_label)
             self._restyle()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        toggle_enlarged(self)
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        event.ignore()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        event.ignore()
 
     def event(self, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.PaletteChange, QEvent.Type.FontChange) and "_texts" in vars(self):

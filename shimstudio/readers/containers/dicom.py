@@ -28,7 +28,7 @@ class _Image:
     position: tuple[float, ...]
 
 
-def _files_in(folder: Path) -> list[Path]:
+def files_in(folder: Path) -> list[Path]:
     """The DICOM files in a folder, or else in the folders directly inside it."""
     for pattern in ("*", "*/*"):
         found = [path for path in sorted(folder.glob(pattern)) if path.is_file() and source.is_dicom(path)]
@@ -39,7 +39,7 @@ def _files_in(folder: Path) -> list[Path]:
 
 def open_dicom(folder: Path, series: str | None) -> Source | None:
     """None if the folder holds no DICOM files."""
-    paths = _files_in(folder)
+    paths = files_in(folder)
     if not paths:
         return None
     with warnings.catch_warnings():
@@ -49,7 +49,7 @@ def open_dicom(folder: Path, series: str | None) -> Source | None:
         channels = _channel_count(folder, images, positions)
         with source.reading(images[0].path):
             first = pydicom.dcmread(images[0].path, stop_before_pixels=True)
-            affine = _affine(folder, first, np.array(positions))
+            affine = world_affine(folder, first, np.array(positions))
             shape = (int(first.Columns), int(first.Rows), len(positions), channels)
         source.require_size(folder, shape)
         maps, volts = np.empty(shape, np.complex64), _reference_volts(folder, images[0])
@@ -124,7 +124,7 @@ def _reference_volts(folder: Path, image: _Image) -> float:
     return float(found[1])
 
 
-def _affine(folder: Path, header: pydicom.Dataset, positions: Array) -> Array:
+def world_affine(folder: Path, header: pydicom.Dataset, positions: Array) -> Array:
     along, down = np.array(header.ImageOrientationPatient, float).reshape(2, 3)
     steps = np.diff(positions, axis=0)
     if len(steps) and not np.allclose(steps, steps.mean(0), atol=0.1):

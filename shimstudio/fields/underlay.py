@@ -1,0 +1,59 @@
+"""An anatomical image on a grid of its own, and its cut along a slice of the maps."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from shimstudio._base.arrays import Array
+from shimstudio.fields.geometry import Grid, Layout
+
+_MOST_PIXELS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Underlay:
+    """`values` is float32. With `by_index` the maps have no place in the world, and it fills their grid."""
+
+    values: Array
+    grid: Grid
+    name: str
+    by_index: bool = False
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The values that make a good first window."""
+        sample = self.values.ravel("K")[:: 1 + self.values.size // 200_000 | 1]
+        low, high = np.percentile(sample, [0.5, 99.5]).tolist()
+        return (low, high) if high > low else (low, max(float(self.values.max()), low + 1))
+
+    def from_maps(self, maps: Grid) -> Array:
+        """The affine from the maps' indices to its own."""
+        if not self.by_index:
+            return np.linalg.solve(self.grid.affine, maps.affine)
+        ratio = np.divide(self.grid.shape, maps.shape)
+        affine = np.diag([*ratio, 1.0])
+        affine[:3, 3] = (ratio - 1) / 2
+        return affine
+
+    def cut(self, maps: Grid, layout: Layout, index: int) -> Array:
+        """The slice as it is shown, at the image's own resolution; NaN where the image ends."""
+        affine = self.from_maps(maps)[:3]
+        corner = np.array(layout.voxel(0, 0, index))
+        steps = affine[:, :3] @ (np.array([layout.voxel(1, 0, index), layout.voxel(0, 1, index)]) - corner).T
+        counts = [
+            cells * int(np.clip(math.ceil(np.linalg.norm(step) - 1e-3), 1, max(1, _MOST_PIXELS // cells)))
+            for cells, step in zip(layout.shape, steps.T, strict=True)
+        ]
+        down, right = (
+            ((np.arange(count) + 0.5) * cells / count - 0.5).astype(np.float32)
+            for count, cells in zip(counts, layout.shape, strict=True)
+        )
+        steps, origin = steps.astype(np.float32), (affine @ [*corner, 1]).astype(np.float32)
+        places = (origin[:, None] + steps[:, :1] * down)[:, :, None] + (steps[:, 1:] * right)[:, None]
+        image = scipy.ndimage.map_coordinates(self.values, places, order=1, mode="nearest")
+        ends = np.array(self.grid.shape, np.float32)[:, None, None] - 0.499
+        image[((places < -0.501) | (places > ends)).any(0)] = np.nan
+        return image

@@ -1,0 +1,1 @@
+"""The selected design in three planes."""

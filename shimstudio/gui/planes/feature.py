@@ -1,0 +1,12 @@
+"""The selected design in three planes."""
+
+from shimstudio.design.task import Kind
+from shimstudio.gui.planes.tab import PlanesTab
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.menus import tab_menu
+
+MENUS = (tab_menu("Planes", 6),)
+
+
+def install(context: Context) -> None:
+    context.tabs.add("Planes", lambda: PlanesTab(context), list(Kind))

@@ -1,0 +1,117 @@
+"""Slices that can be drawn on. Each keeps its link in step with the project: layout, outlines and anatomy."""
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QImage
+
+from shimstudio._base.arrays import Array
+from shimstudio.design.reference import visible_extent
+from shimstudio.fields.geometry import Layout, Slice
+from shimstudio.fields.maps import Dataset
+from shimstudio.gui.state.look import Look
+from shimstudio.gui.state.workspace import EVERYTHING, Workspace
+from shimstudio.gui.widgets.colours import grey_image
+from shimstudio.gui.widgets.map_link import MapLink
+from shimstudio.writers.figure import ROI_COLOURS
+
+
+def layout_of(look: Look, dataset: Dataset, axis: int) -> Layout:
+    return Layout.of(dataset.maps.grid, axis).turned(look.turns[axis], look.mirrored[axis])
+
+
+class Surface(QObject):
+    """The slice through the cursor along `axis`, or without one the slice on show."""
+
+    moved = Signal()
+
+    def __init__(self, workspace: Workspace, look: Look, link: MapLink, axis: int | None) -> None:
+        super().__init__(workspace)
+        self._workspace, self._look, self.link, self._axis = workspace, look, link, axis
+        self._shown: Slice | None = None
+        self._cut: Array | None = None
+        self.awake = True
+        workspace.changed.connect(self._follow)
+        look.changed.connect(self._follow)
+        link.inspected.connect(self._move_cursor)
+        link.scrolled.connect(lambda notches: workspace.go_to(self.where.index + notches, self.where.axis))
+
+    @property
+    def where(self) -> Slice:
+        project = self._workspace.project
+        return project.where if self._axis is None else project.slice_at_cursor(self._axis)
+
+    def wake(self, awake: bool) -> None:
+        """One that is not on show need not keep up."""
+        self.awake = awake
+        self._follow(frozenset({"roi", "underlay", "cursor"}))
+
+    def _move_cursor(self) -> None:
+        if cell := self.link.cell(self.link.probe):
+            self._workspace.move_cursor(self.link.layout.voxel(*cell, self.where.index))
+
+    def _follow(self, names: frozenset[str]) -> None:
+        if not self._workspace.loaded or (not self.awake and "maps" not in names):
+            return
+        project, link, look, where = self._workspace.project, self.link, self._look, self.where
+        dataset = project.dataset
+        layout = layout_of(look, dataset, where.axis)
+        anew = "maps" in names or layout != link.layout
+        if anew:
+            link.simulated, link.profile = dataset.maps.simulated, None
+            link.probe = None if names == EVERYTHING else link.probe
+            link.set_layout(layout, layout.to_screen(visible_extent(dataset).any(where.axis)))
+        moved, self._shown = anew or where != self._shown, where
+        if self._axis is not None or link.probe is not None:
+            cursor = [project.slice_at_cursor(axis).index for axis in range(3)]
+            link.probe = tuple(layout.cells(np.array(cursor)).tolist())
+        if moved or names & {"underlay", "drawing"}:
+            self._cut = self._anatomy(where)
+        if moved or names & {"underlay", "drawing", "anatomy_levels"}:
+            span = project.underlay and (look.anatomy_levels or project.underlay.span)
+            link.anatomy = QImage() if self._cut is None else grey_image(self._cut, span)
+        link.opacity = look.opacity if project.underlay else look.drawing_opacity if look.drawing else 1.0
+        link.drawing, link.contours = look.drawing, look.contours
+        if moved or names & {"roi", "named", "roi_hidden"}:
+            self._outline(dataset, where)
+        if moved:
+            self.moved.emit()
+        if names != {"results"}:
+            link.overlay_changed.emit()
+
+    def _anatomy(self, where: Slice) -> Array | None:
+        project, layout = self._workspace.project, self.link.layout
+        if project.underlay is not None:
+            return project.underlay.cut(project.dataset.maps.grid, layout, where.index)
+        return layout.to_screen(project.dataset.maps.strength(where)) if self._look.drawing else None
+
+    def _outline(self, dataset: Dataset, where: Slice) -> None:
+        shown = self.link.layout.to_screen
+        if self._look.roi_hidden:
+            self.link.set_roi(None)
+            return
+        named = [
+            (shown(each.within(dataset.roi, where.key)), ROI_COLOURS[number % len(ROI_COLOURS)])
+            for number, each in enumerate(dataset.named)
+        ]
+        self.link.set_roi(shown(dataset.roi[where.key]), shown(dataset.maps.usable[where.key]), named)
+
+
+class Surfaces(QObject):
+    """`main` is the slice on show."""
+
+    added = Signal(object)
+
+    def __init__(self, workspace: Workspace, look: Look, link: MapLink) -> None:
+        super().__init__(workspace)
+        self._workspace, self._look = workspace, look
+        self.main = Surface(workspace, look, link, None)
+        self.all = [self.main]
+
+    def add(self, axis: int) -> Surface:
+        surface = Surface(self._workspace, self._look, MapLink(self), axis)
+        self.all.append(surface)
+        self.added.emit(surface)
+        return surface
+
+    def in_front(self) -> list[Surface]:
+        return [each for each in self.all[1:] if each.awake] or [self.main]

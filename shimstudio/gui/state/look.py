@@ -1,0 +1,59 @@
+"""How the maps are shown. None of this bears on a design."""
+
+from typing import Any, Literal, TypedDict, Unpack
+
+from PySide6.QtCore import QObject, Signal
+
+Mode = Literal["magnitude", "phase", "error", "b0"]
+Unit = Literal["percent", "degrees", "microtesla", "per_volt"]
+Span = tuple[float, float]
+
+
+class Options(TypedDict, total=False):
+    """`levels` are set by hand, each under the label of its scale. `turns` and `mirrored` go by array axis."""
+
+    mode: Mode
+    unit: Unit
+    colours: str
+    levels: dict[str, Span]
+    auto_levels: bool
+    contours: bool
+    roi_hidden: bool
+    drawing: bool
+    opacity: float
+    drawing_opacity: float
+    anatomy_levels: Span | None
+    turns: list[int]
+    mirrored: list[bool]
+
+
+class Look(QObject):
+    changed = Signal(object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.mode: Mode = "magnitude"
+        self.unit: Unit = "percent"
+        self.colours = "viridis"
+        self.levels: dict[str, Span] = {}
+        self.auto_levels = self.contours = self.roi_hidden = self.drawing = False
+        self.opacity, self.drawing_opacity = 0.55, 0.4
+        self.anatomy_levels: Span | None = None
+        self.turns, self.mirrored = [0, 0, 0], [False, False, False]
+
+    def set(self, **options: Unpack[Options]) -> None:
+        if names := frozenset(name for name, value in options.items() if getattr(self, name) != value):
+            for name, value in options.items():
+                setattr(self, name, value)
+            self.changed.emit(names)
+
+    def forget_maps(self) -> None:
+        """Drop what suited only the maps that were open."""
+        self.set(levels={}, anatomy_levels=None, turns=[0, 0, 0], mirrored=[False, False, False])
+
+    def as_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Options.__annotations__ if name != "drawing"}
+
+    def from_json(self, stored: dict[str, Any]) -> None:
+        known: Any = {name: stored[name] for name in self.as_json() if name in stored}
+        self.set(**known)

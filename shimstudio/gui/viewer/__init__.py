@@ -1,0 +1,1 @@
+"""Moving through the maps, and how they are shown."""
