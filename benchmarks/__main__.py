@@ -4,7 +4,18 @@ import argparse
 import subprocess
 import sys
 
-NAMES = ("kernel", "peer", "scaling", "best", "refinement", "spokes", "loading", "window", "startup")
+NAMES = (
+    "kernel",
+    "peer",
+    "scaling",
+    "best",
+    "limits",
+    "refinement",
+    "spokes",
+    "loading",
+    "window",
+    "startup",
+)
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)} (default: all)")

@@ -1,19 +1,23 @@
-"""The lowest minimum that many short inexact runs find, each refined to convergence."""
+"""The lowest minima that many short runs find, each refined to convergence."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio._base.errors import require_whole
 from shimstudio._base.jobs import parallel_map, report
-from shimstudio.solver import constrained
-from shimstudio.solver.constrained import Constraints
+from shimstudio.solver.constrained import descend_without_floor
+from shimstudio.solver.floor import Judged, Lift, best_of
 from shimstudio.solver.gs import solve
+from shimstudio.solver.limits import Constraints, Floor, pull_inside, score
+from shimstudio.solver.minima import Candidate, distinct, first_of_each
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.refine import converge
+from shimstudio.solver.scouting import scout
 from shimstudio.solver.settings import Settings, trial_seed
-
-Candidate = tuple[float, Array]
+from shimstudio.solver.sqp import ROUGH, Descent
 
 _ROUND = 16
 # More unknowns have more minima, each with a smaller basin.
@@ -30,55 +34,153 @@ _FINALISTS = 8
 def find_best(
     problem: Problem, starts: Sequence[Array], seed: int, constraints: Constraints | None = None
 ) -> Array:
-    """Search from `starts` and from random ones. The result is no worse than any of `starts`."""
+    """Search from `starts` and from random ones. The result is no worse than any of `starts`.
+
+    If no minimum meets the floor, it is the one that comes nearest.
+    """
+    return _minima(problem, starts, seed, constraints or Constraints())[0][1]
+
+
+def find_minima(
+    problem: Problem,
+    starts: Sequence[Array],
+    seed: int,
+    constraints: Constraints | None = None,
+    count: int = 8,
+) -> list[Candidate]:
+    """Up to `count` minima (score, x) with distinct fields, lowest first. All meet the limits but the floor.
+
+    The result of `find_best` is always among them: it is the first that meets the floor.
+    """
+    require_whole("The number of minima", count, 1, 1_000_000)
+    best, others = _minima(problem, starts, seed, constraints or Constraints())
+    ranked = [best, *sorted(others, key=lambda candidate: candidate[0])]
+    kept = first_of_each(problem, np.array([x for _, x in ranked]), count)
+    return sorted((ranked[index] for index in kept), key=lambda candidate: candidate[0])
+
+
+def _minima(
+    problem: Problem, starts: Sequence[Array], seed: int, constraints: Constraints
+) -> tuple[Candidate, list[Candidate]]:
+    """The best minimum, and all that were refined."""
     sample = problem
     if problem.rows > 2 * _SEARCH_ROWS:
         rows = np.random.default_rng(seed).choice(problem.rows, _SEARCH_ROWS, replace=False)
         sample = problem.on_rows(np.sort(rows))
+    if constraints.only_floor:
+        found = _search_freely(sample, starts, seed)
+    else:
+        found = _search_under_limits(Descent(sample, constraints), starts, seed)
 
-    def settle(on: Problem, x: Array) -> Candidate:
-        if constraints is None:
-            x, cost, _ = converge(on, x)
+    def settle(x: Array) -> Candidate:
+        if constraints.only_floor:
+            x, cost, _ = converge(problem, x)
             return cost, x
-        x = constrained.descend(on, constraints, x, whole_path=False)[-1]
-        return constrained.score(on, constraints, x), x
+        x = descend_without_floor(problem, constraints, x)[-1]
+        return score(problem, constraints, x), x
 
-    def attempt(index: int) -> Candidate:
-        run_seed = trial_seed(seed, index + 1)
-        start = starts[index] if index < len(starts) else sample.random_start(run_seed) * sample.unit
-        if constraints is not None and index % 2:  # Tight limits have minima far from the free ones.
-            return settle(sample, sample.scaled(start))
-        return settle(sample, solve(sample, start, _exploring(sample, index, run_seed), inexact=True))
-
-    # SLSQP on a small problem is mostly Python, where threads only get in each other's way.
-    threads = 1 if constraints is not None and sample.matrix.size < 100_000 else None
-    found = _search(attempt, _FEWEST_RUNS + _MORE_RUNS_PER_COLUMN * max(0, len(problem.free) - 8), threads)
-    finalists = [*starts, *_distinct(found, 1 if sample is problem else _FINALISTS)]
-    settled = parallel_map(lambda x: settle(problem, x), finalists, "Refining the best runs", threads)
-    return min(settled, key=lambda candidate: candidate[0])[1]
+    finalists = [*starts, *(x for _, x in distinct(sample, found, _FINALISTS))]
+    settled = parallel_map(settle, finalists, "Refining the best runs", _threads(problem))
+    lowest = min(settled, key=lambda candidate: candidate[0])
+    floor = constraints.floor
+    if floor is None or not floor.shortfall(lowest[1]):
+        return lowest, settled
+    judged = [Judged(floor.shortfall(x), value, x) for value, x in settled]
+    judged = _above_floor(problem, sample, constraints, floor, starts, judged, seed)
+    return best_of(judged)[1:], [each[1:] for each in judged]
 
 
-def _exploring(problem: Problem, index: int, seed: int) -> Settings:
+def _threads(problem: Problem) -> int | None:
+    """A few short descents are over before a pool has started."""
+    return 1 if problem.matrix.size < 100_000 else None
+
+
+def _fewest_rounds(problem: Problem) -> int:
+    runs = _FEWEST_RUNS + _MORE_RUNS_PER_COLUMN * max(0, len(problem.free) - 8)
+    return -(-min(runs, _MOST_RUNS) // _ROUND)
+
+
+def _explore(problem: Problem, starts: Sequence[Array], seed: int, index: int) -> Array:
     """Runs differ in how hard their minibatches shake, since the best batchsize depends on the maps."""
+    run_seed = trial_seed(seed, index + 1)
+    start = starts[index] if index < len(starts) else problem.random_start(run_seed) * problem.unit
     batchsize = len(problem.free) + 1 if index % 4 >= 2 else None
-    return Settings(batchsize=batchsize, iterations=_EXPLORING_STEPS, refine=0, seed=seed)
+    settings = Settings(batchsize=batchsize, iterations=_EXPLORING_STEPS, refine=0, seed=run_seed)
+    return solve(problem, start, settings, inexact=True)
 
 
-def _search(attempt: Callable[[int], Candidate], fewest: int, threads: int | None) -> list[Candidate]:
+def _search_freely(problem: Problem, starts: Sequence[Array], seed: int) -> list[Candidate]:
+    def attempt(index: int) -> Candidate:
+        x, cost, _ = converge(problem, _explore(problem, starts, seed, index))
+        return cost, x
+
+    def one_round(index: int, _found: list[Candidate]) -> list[Candidate]:
+        return parallel_map(attempt, range(index * _ROUND, (index + 1) * _ROUND))
+
+    return _search(one_round, _fewest_rounds(problem), _MOST_RUNS // _ROUND)
+
+
+def _search_under_limits(descent: Descent, starts: Sequence[Array], seed: int) -> list[Candidate]:
+    """Half of a round begins with inexact GS. The other half does not: tight limits have minima far from
+    the free ones.
+    """
+    problem, constraints, runs = descent.problem, descent.constraints, _ROUND // 2
+    count = runs // 2
+    if descent.is_small:  # Equal magnitudes make many minima, and the lowest may have a tiny basin.
+        count = max(16, 640 // max(8, len(problem.free))) if constraints.equal_magnitudes else runs
+
+    def attempt(index: int) -> list[Candidate]:
+        x = _explore(problem, starts, seed, index)
+        if not constraints.equal_magnitudes and constraints.gain_per is None and constraints.load(x) < 1:
+            x, cost, _ = converge(problem, x)
+            if constraints.load(x) < 1:
+                return [(cost / problem.unit**2, x)]
+        value, path = descent.run(pull_inside(problem, constraints, x), tolerance=ROUGH)
+        return [(value, path[-1])]
+
+    def one_round(index: int, found: list[Candidate]) -> list[Candidate]:
+        lowest = [x for _, x in distinct(problem, found, 4)]
+        tasks = [partial(scout, descent, trial_seed(seed, -2 * index - k), count, lowest) for k in (1, 2)]
+        tasks += [partial(attempt, run) for run in range(index * runs, (index + 1) * runs)]
+        return [each for part in parallel_map(lambda task: task(), tasks) for each in part]
+
+    fewest = _fewest_rounds(problem)
+    return _search(one_round, fewest, min(2 * fewest, _MOST_RUNS // _ROUND))
+
+
+def _search(
+    one_round: Callable[[int, list[Candidate]], list[Candidate]], fewest: int, most: int
+) -> list[Candidate]:
     found: list[Candidate] = []
-    while len(found) < _MOST_RUNS:
-        report("Searching for the best", len(found), max(fewest, len(found) + _ROUND))
-        found += parallel_map(attempt, range(len(found), len(found) + _ROUND), threads=threads)
-        lowest = min(cost for cost, _ in found)
+    for index in range(most):
+        report("Searching for the best", index * _ROUND, max(fewest, index + 1) * _ROUND)
+        found += one_round(index, found)
+        lowest = np.nanmin([cost for cost, _ in found])
         agreeing = sum(cost <= lowest + _SAME * abs(lowest) + 1e-10 for cost, _ in found)
-        if len(found) >= fewest and agreeing >= _AGREEING:
+        if index + 1 >= fewest and agreeing >= _AGREEING:
             break
     return found
 
 
-def _distinct(found: list[Candidate], count: int) -> list[Array]:
-    kept: list[Candidate] = []
-    for cost, x in sorted(found, key=lambda candidate: candidate[0]):
-        if not kept or cost > kept[-1][0] * (1 + 1e-4):
-            kept.append((cost, x))
-    return [x for _, x in kept[:count]]
+def _above_floor(
+    problem: Problem,
+    sample: Problem,
+    constraints: Constraints,
+    floor: Floor,
+    starts: Sequence[Array],
+    minima: list[Judged],
+    seed: int,
+) -> list[Judged]:
+    descent = Descent(sample, constraints)
+    count = (64 if constraints.equal_magnitudes else 24) if descent.is_small else _ROUND // 4
+    report("Searching for the best without a null")
+    basins = Lift(descent, floor).basins(seed, _fewest_rounds(sample), count, [each.x for each in minima])
+    lift = Lift(Descent(problem, constraints), floor)
+    judged = [*minima, *lift.settle(basins)]
+    # The lowest minimum may only graze the floor, and a start may already be better than all.
+    best = best_of(judged)
+    near = [lift.judge(pull_inside(problem, constraints, x)) for x in starts]
+    near = [each.x for each in near if each[:2] < best[:2]]
+    lowest = min(minima, key=lambda each: each.score).x
+    judged += parallel_map(lift.relax, [lowest, *near])
+    return [*judged, lift.last_resort(judged)]
