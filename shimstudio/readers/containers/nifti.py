@@ -11,6 +11,7 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
+from shimstudio._base.libraries import loading
 from shimstudio.readers.containers import source, text
 from shimstudio.readers.containers.source import Source, Variable
 
@@ -42,7 +43,8 @@ def beside(path: Path, *endings: str) -> Path | None:
 
 
 def open_nifti(path: Path) -> Source:
-    import nibabel as nib  # Slow to import.
+    with loading("nibabel"):
+        import nibabel as nib  # Slow to import.
 
     with _open(path) as file:
         start = source.read_exactly(file, 348) + file.read(192)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from shimstudio._base.errors import InputError
+from shimstudio._base.libraries import loading
 from shimstudio.readers.containers import field_table, matlab, nifti, numpy_files, source
 from shimstudio.readers.containers.source import Source
 
@@ -29,7 +30,8 @@ def open_source(path: Path) -> Source:
 
 def _open_arrays(path: Path, start: bytes) -> Source:
     if start.startswith(_HDF5_MAGIC) or start[512:] == _HDF5_MAGIC:
-        from shimstudio.readers.containers import hdf5  # h5py is slow to import.
+        with loading("h5py"):
+            from shimstudio.readers.containers import hdf5  # h5py is slow to import.
 
         return hdf5.open_hdf5(path, start)
     if start.startswith(b"\x93NUMPY"):

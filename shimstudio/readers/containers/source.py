@@ -12,6 +12,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio._base.jobs import CancelledError, report
+from shimstudio._base.libraries import LibraryError
 
 # Four times a 256×256×128 volume of 32 channels; 8 GiB as complex64.
 MAX_VALUES = 2**30
@@ -219,6 +220,8 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (InputError, CancelledError):
         raise
+    except ImportError as error:  # Parsers import some of their parts only when a file needs them.
+        raise LibraryError.of(error) from error
     except PermissionError as error:
         raise InputError(f"{path} may not be read. Check its permissions.") from error
     except MemoryError as error:

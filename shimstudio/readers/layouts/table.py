@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from shimstudio._base.errors import InputError
+from shimstudio._base.libraries import loading
 from shimstudio.readers import file_sets, pairs
 from shimstudio.readers.containers import source
 from shimstudio.readers.containers.opening import open_source
@@ -40,7 +41,8 @@ def _open_dicom(path: Path, options: LoadOptions) -> Source | None:
         source.require_file(path)
         if not source.is_dicom(path):
             return None
-    from shimstudio.readers.containers import dicom  # pydicom is slow to import.
+    with loading("pydicom"):
+        from shimstudio.readers.containers import dicom  # pydicom is slow to import.
 
     return dicom.open_dicom(path if path.is_dir() else path.parent, options.var)
 
