@@ -4,10 +4,13 @@ from pathlib import Path
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No address at all, so that a test without the `mirror` fixture cannot download anything.
+os.environ["SHIMSTUDIO_EXAMPLES_URL"] = "nowhere"
 
 import pytest
 
 import shimstudio
+from tests.support.mirror import serving
 
 
 def pytest_configure(config):
@@ -36,6 +39,24 @@ def measured():
     if "SHIMSTUDIO_TEST_DATA" not in os.environ:
         pytest.skip("SHIMSTUDIO_TEST_DATA does not name the folder of measured maps")
     return Path(os.environ["SHIMSTUDIO_TEST_DATA"])
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A mirror on this computer with no files yet, and an empty cache."""
+    with serving() as server:
+        monkeypatch.setenv("SHIMSTUDIO_EXAMPLES_URL", server.address)
+        monkeypatch.setenv("SHIMSTUDIO_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
+
+
+@pytest.fixture
+def mirror(server, measured):
+    """The same with the measured examples."""
+    for name in ("brain-7t/demo_invivo_b1_slice.mat", "cardiac-3t/b1_data.mat", "cardiac-3t/VOPs.mat"):
+        server.files[Path(name).name] = (measured / name).read_bytes()
+    return server
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
 from shimstudio.readers.loader import cubic_size
 from shimstudio.readers.options import LoadOptions
-from shimstudio.simulate.examples import PREFIX
+from shimstudio.simulate.examples import PREFIX, is_simulated
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import runner
 from shimstudio.studies.catalogue import STUDIES
@@ -74,7 +74,7 @@ def _plan(arguments: argparse.Namespace) -> Plan:
     bare = replace(options, voxel_size=None) == LoadOptions()
     if not arguments.maps and not bare:
         raise InputError("Input flags such as --mask need MAPS. Name the maps, or example:head.")
-    if not arguments.maps or (bare and arguments.maps[0].startswith(PREFIX)):
+    if not arguments.maps or (bare and is_simulated(arguments.maps[0])):
         example = arguments.maps[0].removeprefix(PREFIX) if arguments.maps else ""
         return replace(plan, example=example, voxel_size=cubic_size(options))
     return replace(plan, dataset=console.read_maps(arguments))

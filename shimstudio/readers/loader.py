@@ -16,6 +16,7 @@ from shimstudio.readers.containers.source import Log, Source
 from shimstudio.readers.isocentre import with_isocentre
 from shimstudio.readers.layouts.reading import Reading
 from shimstudio.readers.layouts.table import read_maps
+from shimstudio.readers.measured_examples import MEASURED
 from shimstudio.readers.options import B1_UNITS, NO_MASK, FilePath, LoadOptions
 from shimstudio.simulate import examples
 
@@ -28,9 +29,18 @@ def load(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
     """Maps from files, a folder or `example:NAME`, with whatever else they or `options` supply."""
     if not paths or not str(paths[0]):
         raise InputError("No maps were given. Name a file, a DICOM folder, or example:head.")
-    if str(paths[0]).startswith(examples.PREFIX):
-        example = examples.load_example(str(paths[0]), cubic_size(options))
-        return amend(example, replace(options, voxel_size=None))
+    name = str(paths[0])
+    if not name.startswith(examples.PREFIX):
+        return _load_files(paths, options)
+    if len(paths) > 1:
+        raise InputError(f"{name} is complete in itself. Leave out {paths[1]}.")
+    if measured := MEASURED.get(name):
+        file, options = measured.fetched(options)
+        return measured.credited(_load_files([file], options))
+    return amend(examples.load_example(name, cubic_size(options)), replace(options, voxel_size=None))
+
+
+def _load_files(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
     log = Log()
     mask_source = _open(options.mask, log)
     reading = read_maps([Path(path) for path in paths], options, mask_source, log)
@@ -79,7 +89,7 @@ def amend(dataset: Dataset, options: LoadOptions) -> Dataset:
 def cubic_size(options: LoadOptions) -> float | None:
     sizes = set(options.voxel_size) if isinstance(options.voxel_size, tuple) else {options.voxel_size}
     if len(sizes) != 1:
-        raise InputError("Examples have cubic voxels. Give one voxel size.")
+        raise InputError("Simulated examples have cubic voxels. Give one voxel size.")
     return sizes.pop()
 
 

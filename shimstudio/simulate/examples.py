@@ -17,6 +17,8 @@ from shimstudio.simulate.cache import cached
 from shimstudio.simulate.coils import BODY_COIL, HEAD_COILS, Coil
 
 PREFIX = "example:"
+# These share the prefix, but are files that the readers fetch.
+MEASURED_NAMES = ("brain", "heart")
 # A nominal drive, to give the maps an absolute unit: 1 V puts 1/50 A through a loop.
 _AMPERES_PER_VOLT = 0.02
 _TISSUE_DENSITY = 1040.0
@@ -49,13 +51,22 @@ def _catalogue() -> dict[str, Example]:
 EXAMPLES = _catalogue()
 
 
+def is_simulated(source: str) -> bool:
+    return source.startswith(PREFIX) and source.removeprefix(PREFIX) in EXAMPLES
+
+
 def find(name: str) -> Example:
+    if (bare := name.removeprefix(PREFIX)) in MEASURED_NAMES:
+        raise InputError(
+            f"The {bare} example is measured, so it cannot be simulated. Give {PREFIX}{bare} as the maps of "
+            "another command, such as info or shim, or simulate head or abdomen."
+        )
     try:
-        return EXAMPLES[name.removeprefix(PREFIX)]
+        return EXAMPLES[bare]
     except KeyError:
         raise InputError(
             f"There is no example {name!r}. Choose abdomen, head, or head1 to head{POPULATION_SIZE}; "
-            "a head may end in -16ch or -30ch."
+            f"a head may end in -16ch or -30ch. The measured ones are {' and '.join(MEASURED_NAMES)}."
         ) from None
 
 

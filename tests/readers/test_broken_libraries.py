@@ -16,6 +16,7 @@ NEEDING = {
     "h5py": lambda folder: files.hdf5(folder / "maps.h5", b1=made_up.maps((12, 14, 3))),
     "nibabel": lambda folder: files.nifti(folder / "maps.nii", made_up.maps((12, 14, 3))),
     "pydicom": lambda folder: files.rfmap_dicom(folder / "series", COUNTS, COUNTS),
+    "pooch": lambda _folder: "example:brain",
 }
 FAULTS = {
     "ImportError": "libhdf5.so: cannot open shared object file",
@@ -25,7 +26,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("library", NEEDING)
-def test_the_library_and_the_cure_are_named(tmp_path, library, fault):
+def test_the_library_and_the_cure_are_named(tmp_path, server, library, fault):
     (tmp_path / f"{library}.py").write_text(f"raise {fault}({FAULTS[fault]!r})")
     path = os.pathsep.join([str(tmp_path), *sys.path])
     command = [sys.executable, "-m", "shimstudio", "info", NEEDING[library](tmp_path)]
