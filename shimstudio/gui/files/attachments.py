@@ -18,6 +18,7 @@ from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.wording import DESCRIBING, names_an_import_control
 from shimstudio.readers import b0_maps, loader, masks, sar_matrices, volumes
 from shimstudio.readers.containers.opening import ENDINGS, open_source
+from shimstudio.readers.measured_examples import file_of
 from shimstudio.readers.options import LoadOptions
 from shimstudio.readers.weights_reader import read_weights
 from shimstudio.writers import weights_writer
@@ -112,9 +113,9 @@ class Attachments:
         paths, given = self._workspace.sources, self._documents.options
         part, old, names = _PARTS[option], self._workspace.project.dataset, None
         if len(paths) == 1:
-            with suppress(InputError):  # An example, a folder, or a file that has gone.
+            with suppress(InputError):  # A simulated example, a folder, or a file that has gone.
                 names = self._waiter.wait(
-                    "Reading the file", lambda: _offered(Path(paths[0]), option, old, own=True)
+                    "Reading the file", lambda: _offered(file_of(paths[0]), option, old, own=True)
                 )
         if not names:
             return False

@@ -18,6 +18,7 @@ from shimstudio.project import storage
 from shimstudio.project.project import Project
 from shimstudio.readers import loader
 from shimstudio.readers.containers.opening import ENDINGS
+from shimstudio.readers.measured_examples import credits_in
 from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.examples import PREFIX
 
@@ -132,7 +133,8 @@ class Documents:
         self._workspace.open(project, saved, () if saved else paths)
         if paths:
             _remember(paths)
-        self._context.notice.tell("" if saved else "\n".join(project.dataset.warnings))
+        remarks = [*credits_in(project.dataset), *project.dataset.warnings]
+        self._context.notice.tell("" if saved else "\n".join(remarks))
         (then or self.resume)()
 
     def _explain(self, error: InputError, paths: Sequence[str | Path]) -> None:

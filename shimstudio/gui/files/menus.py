@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QMenu
 
 from shimstudio.gui.files.documents import Documents, recent_files
+from shimstudio.readers.measured_examples import MEASURED, MeasuredExample
 from shimstudio.simulate.bodies import POPULATION_SIZE
 from shimstudio.simulate.coils import HEAD_COILS
 from shimstudio.simulate.examples import EXAMPLES, PREFIX, head_name
@@ -15,6 +16,8 @@ def fill_examples(menu: QMenu, documents: Documents) -> None:
     def add(to: QMenu, name: str) -> None:
         to.addAction(f"{EXAMPLES[name].title} (simulated)", lambda: documents.open([PREFIX + name]))
 
+    _add_measured(menu, documents)
+    menu.addSeparator()
     for name in (*(head_name(None, channels) for channels in HEAD_COILS), "abdomen"):
         add(menu, name)
     menu.addSeparator()
@@ -22,6 +25,21 @@ def fill_examples(menu: QMenu, documents: Documents) -> None:
         population = menu.addMenu(f"Population, {channels} channels")
         for number in range(1, POPULATION_SIZE + 1):
             add(population, head_name(number, channels))
+
+
+def _add_measured(menu: QMenu, documents: Documents) -> None:
+    def add(name: str, example: MeasuredExample) -> None:
+        action = menu.addAction(example.title, lambda: documents.open([name]))
+        # The cache changes while the window is open.
+        menu.aboutToShow.connect(lambda: action.setText(_measured_text(example)))
+
+    for name, example in MEASURED.items():
+        add(name, example)
+
+
+def _measured_text(example: MeasuredExample) -> str:
+    size = example.bytes_to_fetch()
+    return f"{example.title} (measured" + (f"; download {size / 1e6:.1f} MB)" if size else ")")
 
 
 def fill_recent(menu: QMenu, documents: Documents) -> None:
