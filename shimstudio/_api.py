@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.project.storage import open_dataset
 from shimstudio.readers.layouts.general import channel_axis
+from shimstudio.readers.loader import amend
 from shimstudio.readers.options import FilePath, LoadOptions
 from shimstudio.solver.best import find_best
 from shimstudio.solver.gs import Solve
@@ -64,14 +66,28 @@ def from_arrays(
     *,
     voxel_size: float | Sequence[float] | None = None,
     b0: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    dark_weight: float = 1.0,
 ) -> Dataset:
-    """Complex maps (x, y[, z], channels), with a mask and B0 in Hz on the same grid. Sizes are in mm."""
+    """Complex maps (x, y[, z], channels), with masks and B0 in Hz on the same grid. Sizes are in mm."""
     if not np.iscomplexobj(b1) or np.ndim(b1) not in (3, 4):
         raise InputError("b1 must be a complex array of shape (x, y, channels) or (x, y, z, channels).")
     data = channel_axis.arrange(np.array(b1, np.complex64), -1, "b1")
     maps = FieldMaps(data, Grid.centred(data.shape, voxel_size))
     inside = roi.automatic(maps) if mask is None else np.nan_to_num(np.atleast_3d(mask)) != 0
-    return Dataset(maps, inside, None if b0 is None else np.nan_to_num(np.atleast_3d(b0), posinf=0, neginf=0))
+    hertz = None if b0 is None else np.nan_to_num(np.atleast_3d(b0), posinf=0, neginf=0)
+    return _darkened(Dataset(maps, inside, hertz), dark, dark_weight)
+
+
+def _darkened(dataset: Dataset, dark: ArrayLike | FilePath | None, weight: float) -> Dataset:
+    if dark is None:
+        return dataset
+    if isinstance(dark, str | PathLike):
+        return amend(dataset, LoadOptions(dark=dark, dark_weight=weight))
+    mask = np.nan_to_num(np.atleast_3d(dark)) != 0
+    if mask.shape != dataset.roi.shape:
+        raise InputError(f"The dark region has shape {mask.shape}; the maps need {dataset.roi.shape}.")
+    return dataset.with_dark(mask, weight)
 
 
 def _region(dataset: Dataset, index: int | None, target: float | None = None) -> Region:
@@ -88,12 +104,16 @@ def design_shim(
     slice: int | None = None,
     target: float | None = None,
     start: ArrayLike | None = None,
+    dark: ArrayLike | FilePath | None = None,
+    dark_weight: float = 1.0,
 ) -> Shim:
     """One shim by "cp", "exact", "inexact" or "best", for the whole ROI or a slice of the third axis.
 
     `target` is in the maps' unit. `start` (channels,) replaces the start that `settings` names.
+    `dark` is a mask or its file: there the field should be low.
     """
     settings = settings or Settings()
+    dataset = _darkened(dataset, dark, dark_weight)
     designer = ShimDesigner(_region(dataset, slice, target), settings.beta, limits, protocol=protocol)
     return designer.design(method, settings, None if start is None else np.asarray(start, complex))
 

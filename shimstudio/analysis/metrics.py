@@ -29,7 +29,8 @@ class Metrics:
     cost: the normalised objective per voxel. nrmse: ‖|field| − target‖ / ‖target‖. cov: standard
     deviation over mean of |field|. power: Σ|w|². peak_amplitude: max |w|. sar: the estimated peak local
     SAR, or None without matrices; it is no safety figure. The cost and the NRMSE weigh the voxels as
-    the named `rois` ask, and only the cost includes dark regions.
+    the named `rois` ask, and only the cost includes dark regions. below_floor: the depth of the
+    deepest null, if the design was to keep a floor and does not.
     """
 
     voxels: int
@@ -44,6 +45,7 @@ class Metrics:
     sar: float | None
     nulls: tuple[Null, ...]
     rois: tuple[RoiFigures, ...] = ()
+    below_floor: float | None = None
 
     @property
     def efficiency(self) -> float:

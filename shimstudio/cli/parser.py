@@ -56,6 +56,11 @@ _INPUT: list[Flag] = [
     ("imag", str, "FILE", "the file or variable with the imaginary part of real MAPS"),
     ("phase_unit", options.PHASE_UNITS, None, "how a separate phase is stored"),
     ("halves", options.HALVES, None, "how one real array holds both parts of the maps"),
+    ("dark", str, "MASK", "a dark region, where the field should be low"),
+    ("dark_var", str, "NAME", "the variable that holds it"),
+    ("dark_weight", float, "W", "the weight of its mean squared field in the cost (default: 1)"),
+    ("labels", str, "FILE", "a label map; each label in the ROI gets its own figures"),
+    ("labels_var", str, "NAME", "the variable that holds it"),
     ("b0", str, "FILE", "a B0 map, for pulses"),
     ("b0_var", str, "NAME", "the variable that holds the B0 map"),
     ("b0_unit", options.B0_UNITS, None, "the unit of the B0 map"),
@@ -182,6 +187,9 @@ def _add_design(parser: argparse.ArgumentParser, methods: tuple[str, ...], per_s
         "--method", choices=methods, default=design.DEFAULT_METHOD, help="(default: %(default)s)"
     )
     _group(parser, "limits of the scanner", Limits(), _SCANNER_LIMITS)
+    _group(
+        parser, "nulls", Limits(), [("floor", float, "F", "no null below F of the ROI's mean, such as 0.25")]
+    )
     solver.add_argument("--trials", type=int, default=1, metavar="N", help="repeat with N seeds")
     place = parser.add_mutually_exclusive_group()
     place.add_argument("--slice", type=int, metavar="K", help="one slice of the third axis, from 0")

@@ -33,7 +33,7 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
     results = [pulse_writer.pulse_json(each, dataset, trial) for trial, each in enumerate(trials)]
     document, text = weights_writer.results_json(results, dataset.maps), describe([trials], dataset)
     warnings = [*dataset.warnings, *console.unusable_warning(dataset), *assumptions(chosen, dataset)]
-    warnings += remarks([chosen])
+    warnings += remarks([chosen], dataset)
     try:
         waveforms = build_waveforms(chosen, dataset)
     except InputError as error:

@@ -10,7 +10,7 @@ from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
 from shimstudio.cli.parser import fill
-from shimstudio.design import interpolation
+from shimstudio.design import interpolation, usage
 from shimstudio.design.designer import lowest, run_trials
 from shimstudio.design.interpolation import Imaged
 from shimstudio.design.pulses.pulse import Pulse
@@ -73,7 +73,7 @@ def shim(arguments: argparse.Namespace) -> Outcome:
         ]
         chosen = [each.shim for each in imaged]
         text += "\n\nImaged slices\n" + describe([[each] for each in chosen], dataset)
-    warnings += remarks(chosen)
+    warnings += remarks(chosen, dataset)
     if arguments.output and arguments.output.suffix.lower() == ".json":
         weights_writer.write_json(arguments.output, document)
     elif arguments.output:
@@ -94,8 +94,35 @@ def _carry(
     return interpolation.interpolate_shims(dataset, shims, positions, designer_for, not arguments.no_resolve)
 
 
-def remarks(designs: Sequence[Shim | Pulse]) -> list[str]:
+def remarks(designs: Sequence[Shim | Pulse], dataset: Dataset) -> list[str]:
     """Where a result is not what was asked for."""
+    counted = {roi.name for each in designs for roi in each.metrics.rois}
+    absent = [
+        f"The region “{each.name}” has no usable voxel here, and no effect."
+        for each in dataset.named
+        if each.dark and each.name not in counted
+    ]
+    return [*_shortfalls(designs), *_holes(designs), *absent]
+
+
+def _holes(designs: Sequence[Shim | Pulse]) -> list[str]:
+    first, floor = designs[0], designs[0].limits.floor
+    holed = [
+        each for each in designs if (each.metrics.below_floor is not None if floor else each.metrics.nulls)
+    ]
+    if not holed or floor == 0:
+        return []
+    place = f"Slices {ranges_text([each.slice or 0 for each in holed])}: " * (len(designs) > 1)
+    if floor:
+        worst = min((each.metrics for each in holed), key=lambda metrics: metrics.below_floor or 0)
+        return [place + usage.floor_miss(worst, first.limits, first.method != "cp")]
+    depth = min(each.metrics.nulls[0].depth for each in holed)
+    return [
+        f"{place}The result has a null, at {depth:.0%} of the mean. --floor 0.25 gives the best without one."
+    ]
+
+
+def _shortfalls(designs: Sequence[Shim | Pulse]) -> list[str]:
     short = [(each.slice, each.scanner) for each in designs if each.scanner and each.scanner.shortfall]
     if len(designs) == 1 or not short:
         return [figures.shortfall for _, figures in short]
@@ -121,6 +148,8 @@ def describe(trials: Sequence[Sequence[Shim | Pulse]], dataset: Dataset) -> str:
         f"slice {each.slice}: " * (len(trials) > 1) + scanner_text(each, dataset)
         for each in map(lowest, trials)
     ]
+    if len(trials) == 1 and (metrics := lowest(trials[0]).metrics).rois:
+        lines += ["", tables.aligned(*tables.roi_table(metrics))]
     lines += [DISCLAIMER] * (dataset.sar is not None)
     shims = [each for each in map(lowest, trials) if isinstance(each, Shim)]
     if shims:

@@ -28,6 +28,7 @@ Again = Callable[[Constraints], Array]
 class Budget:
     """x is the weights over `region.weight_scale`, subpulse after subpulse.
 
+    The `constraints` leave out the floor, which depends on the matrix: see `floored`.
     `length` is the setting that lengthens the pulse, as its name and its value in ms, if there is one.
     """
 
@@ -41,7 +42,7 @@ class Budget:
                 "Lengthen --tr."
             )
         self.region, self.limits, self.drive, self._length = region, limits, drive, length
-        self.constraints = None if limits == Limits() else self._constraints(drive)
+        self.constraints = None if replace(limits, floor=None) == Limits() else self._constraints(drive)
 
     def _constraints(self, drive: Drive) -> Constraints:
         dataset, scale = self.region.dataset, self.region.weight_scale
@@ -70,6 +71,13 @@ class Budget:
             gain_per={"power": "energy", "sar": "form"}.get(limits.goal),
             unit_forms=np.concatenate(forms).astype(complex) if forms else None,
         )
+
+    def floored(self, problem: Problem, level: float | None) -> Constraints | None:
+        """The constraints, with no null below `level` in the problem's first rows."""
+        if not level:
+            return self.constraints
+        floor = self.region.floor(level, lambda x: problem.matrix @ x)
+        return replace(self.constraints or Constraints(), floor=floor)
 
     def fits(self, x: Array) -> bool:
         return self.constraints is None or self.constraints.load(x.ravel()) <= 1

@@ -12,7 +12,7 @@ from shimstudio._base.errors import InputError, require_choice, require_whole
 from shimstudio._base.jobs import parallel_map
 from shimstudio.design.budget import Again, Budget
 from shimstudio.design.course import Course
-from shimstudio.design.settings import METHODS
+from shimstudio.design.settings import METHODS, Limits
 from shimstudio.solver import constrained
 from shimstudio.solver.best import find_best
 from shimstudio.solver.constrained import Constraints
@@ -27,9 +27,15 @@ Design = TypeVar("Design", bound=Any)
 class Designer(Generic[Design]):
     """Serves any number of runs, also from several threads. Weights are x times `region.weight_scale`."""
 
-    def __init__(self, budget: Budget, problem: Problem, cp: Array) -> None:
+    def __init__(
+        self, budget: Budget, problem: Problem, cp: Array, limits_of: Callable[[str], Limits] | None = None
+    ) -> None:
         self.budget, self.region, self.problem, self._cp = budget, budget.region, problem, cp
+        self.limits_of = limits_of or (lambda _: budget.limits)
         self._limits = budget.constraints
+
+    def constraints_of(self, method: str) -> Constraints | None:
+        return self.budget.floored(self.problem, self.limits_of(method).floor)
 
     def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Design:
         raise NotImplementedError
@@ -58,11 +64,14 @@ class Designer(Generic[Design]):
             raise InputError(f"The start needs {self.problem.columns} finite weights, one for each channel.")
         return self.problem.scaled(weights)
 
-    def conclude(self, solve: Solve) -> tuple[Array, Run]:
+    def conclude(self, solve: Solve, method: str) -> tuple[Array, Run]:
         """The result of a finished run and its record, after the descent that limits ask for."""
-        if self._limits is None:
+        limits = self.constraints_of(method)
+        if limits is None or (
+            limits.only_floor and limits.floor and not limits.floor.shortfall(solve.result())
+        ):
             return solve.result(), solve.record()
-        path = constrained.descend(self.problem, self._limits, solve.result())
+        path = constrained.descend(self.problem, limits, solve.result())
         costs = np.array([self.problem.cost(x) for x in path])
         return path[-1], solve.record().followed_by(path, costs)
 
@@ -74,18 +83,21 @@ class Designer(Generic[Design]):
         problem = self.problem
         if method in ("exact", "inexact"):
             solve = Solve(problem, self.start(settings, start), settings, method == "inexact")
-            x, run = self.conclude(solve.advance())
+            x, run = self.conclude(solve.advance(), method)
             return x, run.costs, descending(problem, solve.result())
-        cp = self.start(replace(settings, init="cp"))
-        starts = [cp] if start is None else [cp, self.start(settings, start)]
+        starts = self.search_starts(settings, start)
 
         def under(limits: Constraints | None) -> Array:
             if method == "best":
                 return find_best(problem, starts, settings.seed, limits)
-            return cp if limits is None else constrained.pull_inside(problem, limits, cp)
+            return starts[0] if limits is None else constrained.pull_inside(problem, limits, starts[0])
 
-        x = under(self._limits)
+        x = under(self.constraints_of(method) if method == "best" else self._limits)
         return x, np.array([problem.cost(x)]), under
+
+    def search_starts(self, settings: Settings, start: Array | None) -> list[Array]:
+        cp = self.start(replace(settings, init="cp"))
+        return [cp] if start is None else [cp, self.start(settings, start)]
 
     def goals(self, iterates: Array) -> list[float]:
         """The mean field per root power or SAR of each, if that is the goal and the cost says little."""
@@ -134,7 +146,7 @@ class _Iterations(Generic[Design]):
     def advance(self, steps: int) -> None:
         began = time.perf_counter()
         if not self.done and self._solve.advance(steps).done:
-            self._end = self._designer.conclude(self._solve)
+            self._end = self._designer.conclude(self._solve, self._method)
         self._seconds += time.perf_counter() - began
 
     def now(self) -> tuple[Design, Run]:

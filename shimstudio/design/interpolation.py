@@ -68,6 +68,7 @@ def interpolate_shims(
         weights, correlation = _blend(designer.region, near.weights, far.weights, share)
         shim = designer.adopt(weights, near.method, settings)
         worse = shim.metrics.cov > _COV_SLACK * max(near.metrics.cov, far.metrics.cov) + 1e-3
+        worse |= shim.metrics.below_floor is not None
         status = "extrapolated" if np.abs(known - positions[number]).min() > reach else "interpolated"
         if share > 1e-6 and (correlation < _SAME_MINIMUM or worse):
             status = "re-solved" if resolve else "doubtful"

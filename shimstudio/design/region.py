@@ -1,7 +1,8 @@
 """The usable ROI voxels as the rows of a normalised matrix, and the metrics of weights on them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,11 @@ from shimstudio._base.errors import InputError, require_positive
 from shimstudio._base.jobs import checkpoint
 from shimstudio.analysis import metrics
 from shimstudio.analysis.metrics import Metrics, RoiFigures
-from shimstudio.analysis.nulls import DEFAULT_THRESHOLD, find_nulls
+from shimstudio.analysis.nulls import DEFAULT_THRESHOLD, NullFinder, find_nulls
 from shimstudio.analysis.sar import peak_local_sar
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
+from shimstudio.solver.limits import Floor
 
 _ROWS_PER_COPY = 16_384
 
@@ -83,6 +85,26 @@ class Region:
             np.vstack([self.matrix, dataset.maps.data[tuple(every[count:].T)] / self.scale]) * gains[:, None]
         )
         return Rows(every, matrix, np.where(np.arange(len(every)) < count, gains, 0), gains, tuple(named))
+
+    @cached_property
+    def null_finder(self) -> NullFinder:
+        return NullFinder(self.voxels, self.slice_axis)
+
+    def floor(self, level: float, product: Callable[[Array], Array]) -> Floor:
+        """`product` gives Ax on the `rows`, which may be followed by others."""
+        count, finder, gains = len(self.voxels), self.null_finder, self.rows.gains
+        return Floor(
+            level,
+            lambda x: finder.deepest(product(x)[:count] / gains[:count], level),
+            lambda x: finder.rows(product(x)[:count] / gains[:count], level),
+        )
+
+    def judged(self, measured: Metrics, level: float | None, product: Callable[[], Array]) -> Metrics:
+        """`measured`, saying whether it keeps the floor. `product` is Ax on the `rows`."""
+        if not level or measured.min_over_mean >= level:
+            return measured
+        depth = self.floor(level, lambda x: x).deepest(product())
+        return replace(measured, below_floor=depth if depth < level else None)
 
     @cached_property
     def gram(self) -> Array:

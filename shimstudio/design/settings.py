@@ -33,6 +33,9 @@ class Limits:
     The rest are in the scanner's units. max_volts: the peak of any channel. max_watts: each channel's
     mean over the TR. max_local_sar: W/kg, an estimate. scanner_limits: those of the scanner's files,
     wherever none is given.
+
+    floor: no null below this share of the ROI's mean. It alone may be out of reach; the result is then
+    the nearest, and its `metrics.below_floor` says so.
     """
 
     phase_only: bool = False
@@ -44,6 +47,7 @@ class Limits:
     max_watts: float | None = None
     max_local_sar: float | None = None
     scanner_limits: bool = False
+    floor: float | None = None
 
     def __post_init__(self) -> None:
         caps = {"amplitude": self.max_amplitude, "power": self.max_power, "SAR": self.max_sar}
@@ -51,6 +55,8 @@ class Limits:
         for name, cap in caps.items():
             if cap is not None:
                 require_positive(f"The {name} limit", cap)
+        if self.floor is not None:
+            require_number("The floor, as a share of the mean,", self.floor, 0, 0.9)
         require_choice("The goal", self.goal, GOALS)
 
 

@@ -1,6 +1,6 @@
 """Static RF shims: one complex weight per channel."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -83,16 +83,19 @@ class ShimDesigner(Designer[Shim]):
         limits: Limits | None = None,
         fixed: Mapping[int, complex] | None = None,
         protocol: Protocol | None = None,
+        limits_of: Callable[[str], Limits] | None = None,
     ) -> None:
         self._protocol = protocol = protocol or Protocol()
         drive = Drive.rectangular(protocol, region.dataset.maps)
         budget = Budget(region, limits or Limits(), drive, ("a pulse length", protocol.duration))
         held = {channel: weight / region.weight_scale for channel, weight in (fixed or {}).items()}
-        super().__init__(budget, Problem(region.rows.matrix, region.rows.target, beta, held), region.cp)
+        super().__init__(
+            budget, Problem(region.rows.matrix, region.rows.target, beta, held), region.cp, limits_of
+        )
 
     @classmethod
     def of(cls, task: Task, region: Region) -> "ShimDesigner":
-        return cls(region, task.settings.beta, task.limits, dict(task.fixed), task.protocol)
+        return cls(region, task.settings.beta, task.limits, dict(task.fixed), task.protocol, task.limits_of)
 
     def adopt(self, weights: Array, method: str, settings: Settings) -> Shim:
         """Weights from elsewhere, at their best amplitude within the limits."""
@@ -108,4 +111,6 @@ class ShimDesigner(Designer[Shim]):
 
     def result(self, x: Array, costs: Array, method: str, settings: Settings) -> Shim:
         shim = measured_shim(self.region, x * self.region.weight_scale, method, settings, self._protocol)
-        return replace(shim, costs=costs, limits=self.budget.limits, locked=tuple(self.problem.fixed))
+        limits = self.limits_of(method)
+        metrics = self.region.judged(shim.metrics, limits.floor, lambda: self.problem.matrix @ x)
+        return replace(shim, metrics=metrics, costs=costs, limits=limits, locked=tuple(self.problem.fixed))

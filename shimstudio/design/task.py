@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -36,6 +36,7 @@ class Method(StrEnum):
     EXACT = "exact"
     INEXACT = "inexact"
     BEST = "best"
+    PICKED = "picked"
 
 
 RACERS = (Method.EXACT, Method.INEXACT)
@@ -63,6 +64,7 @@ class Task:
 
     `fixed` holds the weights of locked channels, and `start` replaces the start that `settings` names.
     `own` are the settings of the kind of pulse. A `guessed` task stands in for one that was not recorded.
+    With `floor_for_best_only`, the other methods are free to show the nulls that they make.
     """
 
     kind: Kind
@@ -78,6 +80,11 @@ class Task:
     hardware: WaveformSettings = field(default_factory=WaveformSettings)
     guessed: bool = False
     protocol: Protocol = field(default_factory=Protocol)
+    floor_for_best_only: bool = False
+
+    def limits_of(self, method: str) -> Limits:
+        free = self.floor_for_best_only and method not in (Method.BEST, Method.PICKED)
+        return replace(self.limits, floor=None) if free else self.limits
 
     def region(self) -> Region:
         return Region(self.dataset, self.scope, self.target)
@@ -107,7 +114,7 @@ class Task:
         named_start = settings.pop("init")
         return self.region_inputs | {
             "kind": self.kind,
-            "limits": self.limits,
+            "limits": (self.limits, self.floor_for_best_only and bool(self.limits.floor)),
             "protocol": self.protocol,
             "locked channels": self.fixed,
             "start": named_start if self.start is None else self.start.tobytes(),

@@ -107,6 +107,19 @@ def excess(found: list[Use]) -> str:
     return f"Over the limit: {'; '.join(over)}" if over else ""
 
 
+def floor_miss(metrics: Metrics, limits: Limits, searched: bool) -> str:
+    """Empty if the design keeps its floor. It was `searched` for, or else given."""
+    if metrics.below_floor is None:
+        return ""
+    null, floor = f"a null at {metrics.below_floor:.0%} of the mean", f"the floor of {limits.floor:.0%}"
+    if not searched:
+        return f"It has {null}, below {floor}."
+    return (
+        f"No design was found that meets {floor}. This is the nearest, with {null}. "
+        "Lower --floor, or ease the other limits."
+    )
+
+
 def shortest_tr(figures: ScannerFigures, limits: Limits, dataset: Dataset) -> float:
     """In ms, and never below the pulse's own length."""
     at_one_ms = scanner_uses(replace(figures, tr=1.0), limits, dataset)

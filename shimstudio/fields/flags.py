@@ -9,8 +9,8 @@ from shimstudio.fields.maps import FieldMaps
 
 # Magnitudes this close are one value, rounded through complex64.
 _SAME = 2e-6
-# A ceiling holds this many times as many entries as is usual among the next values. Coarse steps and the symmetry
-# of a simulation repeat all values alike.
+# A ceiling holds this many times as many entries as is usual among the next values. Coarse steps and the
+# symmetry of a simulation repeat all values alike.
 _PILE_UP, _NEXT_VALUES = 4, 200
 # An outlier differs from its neighbours by this share of their strength, and this many times as much as
 # is usual on its slice.

@@ -163,11 +163,16 @@ class Dataset:
             if volume is not None
         ]
 
+    def with_named(self, added: NamedRoi) -> "Dataset":
+        """Under a name that no other has."""
+        taken = {each.name for each in self.named}
+        names = (added.name, *(f"{added.name} ({number})" for number in range(2, len(taken) + 3)))
+        name = next(name for name in names if name not in taken)
+        return replace(self, named=(*self.named, replace(added, name=name)))
+
     def with_dark(self, mask: Array, weight: float, name: str = "dark") -> "Dataset":
         """Where it overlaps the ROI, the dark region wins."""
-        return replace(
-            self, roi=self.roi & ~mask, named=(*self.named, NamedRoi(name, mask, weight, dark=True))
-        )
+        return replace(self, roi=self.roi & ~mask).with_named(NamedRoi(name, mask, weight, dark=True))
 
     def usable_counts(self, axis: int = 2) -> Array:
         """The number of usable ROI voxels in each slice."""

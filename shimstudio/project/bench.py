@@ -79,8 +79,15 @@ class Bench:
             (weights.tobytes(), task.settings.beta, task.protocol, threshold),
             lambda: measured_shim(region, weights, str(Method.HAND), task.settings, task.protocol, threshold),
         )
+        limits = task.limits_of(Method.HAND)
+        metrics = region.judged(shim.metrics, limits.floor, lambda: region.rows.matrix @ weights)
         return replace(
-            shim, settings=task.settings, limits=task.limits, axis=task.axis, locked=tuple(dict(task.fixed))
+            shim,
+            metrics=metrics,
+            settings=task.settings,
+            limits=limits,
+            axis=task.axis,
+            locked=tuple(dict(task.fixed)),
         )
 
     def resolve(self, project: Project, choice: Choice, iteration: int | None = None) -> Design | None:
@@ -102,14 +109,17 @@ class Bench:
         found = project.find(choice)
         if found is None or choice.kind is not Kind.SHIM or threshold == DEFAULT_THRESHOLD:
             return found
-        metrics = self.measure(found.task, found.weights, threshold).metrics
+        nulls = self.measure(found.task, found.weights, threshold).metrics.nulls
+        metrics = replace(found.parts[0].metrics, nulls=nulls)
         return replace(found, parts=(replace(found.parts[0], metrics=metrics),))
 
     def _standard(self, task: Task, choice: Choice) -> Array:
         region = self.region(task)
         if choice == REFERENCE:
             return region.at_best_amplitude(reference_weights(task.dataset), task.settings.beta)
-        if task.limits == Limits() and not task.fixed:  # The first map must not wait for the solver to load.
+        if (
+            replace(task.limits, floor=None) == Limits() and not task.fixed
+        ):  # The first map must not wait for the solver to load.
             return region.at_best_amplitude(region.cp, task.settings.beta)
         return ShimDesigner.of(task, region).design("cp", task.settings).weights
 

@@ -11,7 +11,7 @@ from shimstudio.project.design import Design
 
 
 def share_on(design: Design, dataset: Dataset, where: Slice) -> Array:
-    """As a share of the target: complex for shims. NaN where there are no data, or the design does not play."""
+    """As a share of the target: complex for shims. NaN without data, or where the design does not play."""
     task, usable = design.task, dataset.maps.usable[where.key]
     # For each voxel, the index of the design's own slice that it lies in.
     across = where.voxels(np.ones_like(usable))[:, task.axis].reshape(usable.shape)

@@ -29,6 +29,7 @@ from shimstudio.project.design import Choice, Design
 from shimstudio.solver.settings import Settings
 
 _USUAL_TR = 100.0
+USUAL_LIMITS = Limits(floor=DEFAULT_THRESHOLD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ class Project:
     hand: Hand
     whole_roi: bool = False
     start_from_hand: bool = False
+    floor_for_best_only: bool = True
     target: float | None = None
     null_threshold: float = DEFAULT_THRESHOLD
     settings: Settings = field(default_factory=Settings)
@@ -108,7 +110,14 @@ class Project:
         tesla = dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
         # Bands of about 0.7 and 0.9 ppm, so that a pulse does not rely on the B0 map being exact.
         spectral = SpectralSettings(water_width=round(30 * tesla, -1), fat_width=round(40 * tesla, -1))
-        return cls(dataset, where, Hand(weights), spectral=spectral, protocol=Protocol(tr=_USUAL_TR))
+        return cls(
+            dataset,
+            where,
+            Hand(weights),
+            limits=USUAL_LIMITS,
+            spectral=spectral,
+            protocol=Protocol(tr=_USUAL_TR),
+        )
 
     @property
     def scope(self) -> Slice | None:
@@ -143,6 +152,7 @@ class Project:
             tuple(self.hand.fixed.items()),
             self.hand.weights if self.start_from_hand else None,
             protocol=replace(self.protocol, calibration=self.hardware.calibration),
+            floor_for_best_only=self.floor_for_best_only,
         )
 
     def _pulse_task(self, kind: Kind) -> Task:
@@ -159,6 +169,7 @@ class Project:
             own=own,
             protocol=Protocol(tr=self.protocol.tr, calibration=self.hardware.calibration),
             hardware=self.hardware,
+            floor_for_best_only=self.floor_for_best_only,
         )
 
     def find(self, choice: Choice) -> Design | None:

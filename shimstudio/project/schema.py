@@ -74,7 +74,7 @@ LIMITS = Record(
     Limits,
     {"goal": TEXT}
     | _each(TRUTH, "phase_only scanner_limits")
-    | _each(OPTIONAL, "max_amplitude max_power max_sar max_volts max_watts max_local_sar"),
+    | _each(OPTIONAL, "max_amplitude max_power max_sar max_volts max_watts max_local_sar floor"),
     "limits",
 )
 HARDWARE = Record(
@@ -110,17 +110,19 @@ TASK = Record(
         "own": Maybe(OneOf(PULSE_SETTINGS)),
         "hardware": HARDWARE,
         "guessed": TRUTH,
+        "floor_for_best_only": TRUTH,
     },
     "tasks",
 )
 
-NULL = Record(Null, {"voxel": Many(WHOLE), "depth": NUMBER} | _each(WHOLE, "size charge"))
+NULL = Record(Null, {"voxel": Many(WHOLE), "depth": NUMBER} | _each(WHOLE, "size charge slices"))
 ROI_FIGURES = Record(
     RoiFigures, {"name": TEXT, "dark": TRUTH, "voxels": WHOLE} | _each(NUMBER, "cov mean minimum maximum")
 )
 METRICS = Record(
     Metrics,
-    {"voxels": WHOLE, "sar": OPTIONAL, "nulls": Many(NULL), "rois": Many(ROI_FIGURES)}
+    {"voxels": WHOLE, "nulls": Many(NULL), "rois": Many(ROI_FIGURES)}
+    | _each(OPTIONAL, "sar below_floor")
     | _each(NUMBER, "target cost nrmse cov mean min_over_mean power peak_amplitude"),
 )
 FIGURES = Record(
@@ -182,6 +184,7 @@ PROJECT = Record(
         "hand": HAND,
         "whole_roi": TRUTH,
         "start_from_hand": TRUTH,
+        "floor_for_best_only": TRUTH,
         "target": OPTIONAL,
         "null_threshold": NUMBER,
         "settings": SETTINGS,

@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.fields import roi as roi_operations
 from shimstudio.fields.geometry import Grid
-from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
+from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices
 from shimstudio.readers import b0_maps, checks, file_sets, masks, sar_matrices
 from shimstudio.readers.containers.opening import open_source
 from shimstudio.readers.containers.source import Log, Source
@@ -199,11 +201,34 @@ def _attach(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
     if opened := _open(options.mask, log):
         dataset = replace(dataset, roi=masks.read_mask(opened, dataset.maps.grid, options.mask_var, log))
         checks.check_roi(dataset, log)
+    if opened := _open(options.labels, log):
+        dataset = _with_labels(dataset, opened, options, log)
+    if opened := _open(options.dark, log):
+        dataset = _with_dark(dataset, opened, options, log)
     if opened := _open(options.b0, log):
         dataset = replace(dataset, b0=b0_maps.read_b0(opened, dataset, options, log))
     if opened := _open(options.vops, log):
         dataset = replace(dataset, sar=sar_matrices.read_sar(opened, dataset.maps.channels, options, log))
     return dataset
+
+
+def _with_labels(dataset: Dataset, opened: Source, options: LoadOptions, log: Log) -> Dataset:
+    for label, mask in masks.read_labels(opened, dataset.maps.grid, options.labels_var, log).items():
+        dataset = dataset.with_named(NamedRoi(f"Label {label}", mask))
+        if not (mask & dataset.roi).any():
+            log.warnings.append(f"Label {label} lies outside the ROI, and does not count.")
+    return dataset
+
+
+def _with_dark(dataset: Dataset, opened: Source, options: LoadOptions, log: Log) -> Dataset:
+    mask, usable = masks.read_dark(opened, dataset.maps.grid, options.dark_var, log), dataset.maps.usable
+    if not (mask & usable).any():
+        raise InputError(f"The maps have no data in the dark region of {opened.path.name}. Choose another.")
+    if not (dataset.roi & usable & ~mask).any():
+        raise InputError(f"The dark region of {opened.path.name} covers the whole ROI. Choose another.")
+    if overlap := np.count_nonzero(mask & dataset.roi):
+        log.notes.append(f"{overlap:,} voxels of the dark region are taken out of the ROI.")
+    return dataset.with_dark(mask, 1.0 if options.dark_weight is None else options.dark_weight)
 
 
 def _open(path: FilePath | None, log: Log) -> Source | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
 from shimstudio.fields.geometry import Grid
 from shimstudio.fields.resample import resample_mask
 from shimstudio.readers import volumes
@@ -15,6 +16,7 @@ from shimstudio.readers.options import NO_MASK
 _USUAL_NAMES = ("mask", "m", "maskms", "mask0", "brainmask", "roi")
 # An array larger than this is not read just to see whether it is a mask.
 _MOST_VOXELS = 2**23
+_MOST_LABELS = 64
 
 
 def named_as_mask(variable: Variable) -> bool:
@@ -37,12 +39,46 @@ def _two_valued(values: Array) -> bool:
     return not inside.size or bool(np.allclose(inside, inside[0], rtol=1e-3))
 
 
-def read_mask(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
-    offered = [opened.named(name, "mask_var")] if name else list(opened.variables)
+def _fitting(opened: Source, grid: Grid, name: str | None, option: str) -> list[Variable]:
+    offered = [opened.named(name, option)] if name else list(opened.variables)
     fitting = [variable for variable in offered if volumes.fits(variable, opened, grid)]
     if not fitting:
         raise volumes.misfit(offered[:12], opened, grid, "mask")
+    return fitting
+
+
+def read_mask(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
+    fitting = _fitting(opened, grid, name, "mask_var")
     return _read(_mask_like(fitting) or fitting, opened, grid, log)
+
+
+def read_dark(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
+    """No name is usual for it: a variable called mask is more likely the ROI."""
+    fitting = _fitting(opened, grid, name, "dark_var")
+    variable = opened.choose(_mask_like(fitting) or fitting, ("dark",), "dark region", "dark_var")
+    return _inside(variable, opened, grid, log, "dark region")
+
+
+def read_labels(opened: Source, grid: Grid, name: str | None, log: Log) -> dict[int, Array]:
+    """A mask for each value but 0. Where resampling makes two overlap, the lower label keeps the voxel."""
+    fitting = [each for each in _fitting(opened, grid, name, "labels_var") if name or not each.is_complex]
+    if not fitting:
+        raise InputError(f"{opened.path.name} holds no label map. Choose a file of whole numbers.")
+    variable = opened.choose(fitting, ("labels", "label", "seg"), "label map", "labels_var")
+    values = np.nan_to_num(variable.read(), posinf=0, neginf=0)
+    labels = np.unique(values[values != 0])
+    if not 0 < len(labels) <= _MOST_LABELS or np.iscomplexobj(labels) or (labels != labels.round()).any():
+        raise InputError(
+            f"{opened.label(variable)} has {len(labels):,} values besides 0. A label map needs 1 to "
+            f"{_MOST_LABELS} whole numbers; merge its labels, or choose another file."
+        )
+    log.use(variable)
+    log.notes.append(f"Named ROIs: {opened.label(variable)}.")
+    found, taken = {}, np.zeros(grid.shape, bool)
+    for label in labels:
+        found[int(label)] = volumes.place(values == label, opened, grid, log, resample_mask) & ~taken
+        taken |= found[int(label)]
+    return found
 
 
 def embedded_mask(opened: Source, grid: Grid, log: Log) -> Array | None:
@@ -68,20 +104,24 @@ def _mask_like(variables: list[Variable]) -> list[Variable]:
 
 def _read(fitting: list[Variable], opened: Source, grid: Grid, log: Log) -> Array:
     variable = opened.choose(fitting, _USUAL_NAMES, "mask", "mask_var")
-    label = opened.label(variable)
-    log.use(variable)
-    log.notes.append(f"ROI: {label}.")
     if others := [other.name for other in fitting if other is not variable]:
         log.warnings.append(
             f"{variable.name} is taken for the ROI by its name; --mask-var chooses {', '.join(others)}."
         )
+    return _inside(variable, opened, grid, log, "ROI")
+
+
+def _inside(variable: Variable, opened: Source, grid: Grid, log: Log, what: str) -> Array:
+    label = opened.label(variable)
+    log.use(variable)
+    log.notes.append(f"{what[0].upper()}{what[1:]}: {label}.")
     values = np.nan_to_num(variable.read(), copy=False, posinf=0, neginf=0)
     if _two_valued(values):
         mask = values != 0
     elif values.min() >= -0.25 and values.max() <= 1.25:
         mask = values >= 0.5
-        log.warnings.append(f"{label} holds fractions; voxels of 0.5 or more are the ROI.")
+        log.warnings.append(f"{label} holds fractions; voxels of 0.5 or more are the {what}.")
     else:
         mask = values > 0
-        log.warnings.append(f"{label} holds many different values; all voxels above 0 are the ROI.")
+        log.warnings.append(f"{label} holds many different values; all voxels above 0 are the {what}.")
     return volumes.place(mask, opened, grid, log, resample_mask)

@@ -39,6 +39,11 @@ class LoadOptions:
     halves: str | None = None
     mask: FilePath | None = None
     mask_var: str | None = None
+    dark: FilePath | None = None
+    dark_var: str | None = None
+    dark_weight: float | None = None
+    labels: FilePath | None = None
+    labels_var: str | None = None
     b0: FilePath | None = None
     b0_var: str | None = None
     b0_unit: str | None = None
@@ -70,6 +75,9 @@ class LoadOptions:
             for coordinate in self.isocentre:
                 require_number("Each coordinate of the isocentre in mm", coordinate, -1e4, 1e4)
             object.__setattr__(self, "isocentre", tuple(map(float, self.isocentre)))
+        for name, file in (("dark_var", "dark"), ("dark_weight", "dark"), ("labels_var", "labels")):
+            if getattr(self, name) is not None and getattr(self, file) is None:
+                raise InputError(f"{flag(name)} needs a file. Add {flag(file)}.")
         if self.field_strength is not None:
             require_number("The field strength in tesla", self.field_strength, 0.01, 25)
 

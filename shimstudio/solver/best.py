@@ -179,8 +179,8 @@ def _above_floor(
     judged = [*minima, *lift.settle(basins)]
     # The lowest minimum may only graze the floor, and a start may already be better than all.
     best = best_of(judged)
-    near = [lift.judge(pull_inside(problem, constraints, x)) for x in starts]
-    near = [each.x for each in near if each[:2] < best[:2]]
+    given = [lift.judge(pull_inside(problem, constraints, x)) for x in starts]
+    near = [each.x for each in given if each[:2] < best[:2]]
     lowest = min(minima, key=lambda each: each.score).x
     judged += parallel_map(lift.relax, [lowest, *near])
     return [*judged, lift.last_resort(judged)]

@@ -27,6 +27,7 @@ METHOD_COLOURS = {
     "exact": ORANGE,
     "inexact": BLUE,
     "best": PINK,
+    "picked": YELLOW,
     "hand": GREEN,
 }
 METHOD_NAMES = {
@@ -37,6 +38,7 @@ METHOD_NAMES = {
     "exact": "Exact GS",
     "inexact": "Inexact GS",
     "best": "Best",
+    "picked": "Picked",
 }
 # Magnitudes are shown from 0 to this share of the target, so that the target has one colour everywhere.
 MAGNITUDE_TOP = 1.6

@@ -24,6 +24,19 @@ def metrics_table(measured: Sequence[Metrics]) -> tuple[list[str], list[list[str
     return header, [row + [""] * (len(header) - len(row)) for row in rows]
 
 
+def roi_table(metrics: Metrics) -> tuple[list[str], list[list[str]]]:
+    """The named ROIs' figures, with the field as a share of the target."""
+    rows = [
+        [
+            f"{each.name}{' (dark)' * each.dark}",
+            f"{each.voxels}",
+            *(f"{share:.1%}" for share in (each.cov, each.mean, each.minimum, each.maximum)),
+        ]
+        for each in metrics.rois
+    ]
+    return ["ROI", "Voxels", "CoV", "Mean/target", "Min/target", "Max/target"], rows
+
+
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = ("  ".join(cell.rjust(w) for cell, w in zip(row, widths, strict=True)) for row in (header, *rows))

@@ -24,6 +24,7 @@ def _limit_facts(limits: Limits) -> dict[str, str]:
     return {
         "Goal": _GOALS[limits.goal],
         "Phase only": "yes" if limits.phase_only else "no",
+        "Floor": f"no null below {limits.floor:.0%} of the mean" if limits.floor else "none",
         "Limit on peak volts": _cap(limits.max_volts, "V"),
         "Limit on each channel's power": _cap(limits.max_watts, "W"),
         "Limit on local SAR": _cap(limits.max_local_sar, "W/kg"),
@@ -59,6 +60,10 @@ def task_facts(parts: Sequence[Shim | Pulse], dataset: Dataset) -> dict[str, str
         "Scope": f"{len(parts)} slices" if len(parts) > 1 else scope,
         "ROI voxels": f"{sum(part.metrics.voxels for part in parts):,}",
         "Target": f"{' to '.join(levels)} {maps.field_unit}".strip(),
+        "Named ROIs": ", ".join(
+            f"{each.name} ({'dark, ' * each.dark}weight {each.weight:g})" for each in dataset.named
+        )
+        or "none",
         "Flip angle": f"{first.protocol.flip:g}°",
         "TR": _cap(first.protocol.tr, "ms"),
         "Calibration": _cap(first.protocol.calibration, "nT/V"),

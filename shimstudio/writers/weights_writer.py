@@ -59,10 +59,8 @@ def pulse_table(pulse: Pulse) -> str:
 
 def _metrics_json(metrics: Metrics) -> dict[str, Any]:
     plain = ("voxels", "target", "cost", "nrmse", "cov", "min_over_mean", "power", "mean", "peak_amplitude")
-    keys = (*plain, "efficiency", "sar", "sar_efficiency")
-    nulls = [
-        {"voxel": list(n.voxel), "depth": n.depth, "charge": n.charge, "size": n.size} for n in metrics.nulls
-    ]
+    keys = (*plain, "efficiency", "sar", "sar_efficiency", "below_floor")
+    nulls = [asdict(null) | {"voxel": list(null.voxel)} for null in metrics.nulls]
     return {key: getattr(metrics, key) for key in keys} | {
         "nulls": nulls,
         "rois": list(map(asdict, metrics.rois)),

@@ -98,7 +98,7 @@ class Player:
             axis=region.slice_axis,
             uses_b0=region.dataset.b0 is not None,
             settings=settings,
-            limits=task.limits,
+            limits=task.limits_of(method),
             locked=tuple(dict(task.fixed)),
             protocol=replace(task.protocol, flip=self._flip),
             scanner=scanner,

@@ -51,7 +51,7 @@ class SpectralDesigner(Designer[Pulse]):
         self._player = player.settled_on(
             lambda: converge(problem, problem.scaled(binomial))[0].reshape(count, -1) * region.weight_scale
         )
-        super().__init__(self._player.budget, problem, binomial)
+        super().__init__(self._player.budget, problem, binomial, task.limits_of)
 
     def measured(self, pulse: Pulse, settings: Settings) -> Pulse:
         x = pulse.weights.ravel() / self.region.weight_scale
@@ -67,6 +67,7 @@ class SpectralDesigner(Designer[Pulse]):
         weights, m = x.reshape(len(self._times), -1) * region.weight_scale, problem.matrix @ x
         water = m[: len(region.rows.voxels)] / self._gains[0]
         metrics = region.measure_rows(water, weights, problem.beta)
+        metrics = region.judged(metrics, self.limits_of(method).floor, lambda: water)
         metrics = replace(metrics, cost=problem.cost(x), nrmse=nrmse(np.abs(m), problem.target))
         return replace(
             self._player.pulse(weights, self._k, metrics, costs, method, settings), fat_shift=self._fat_shift

@@ -47,6 +47,12 @@ class _State:
     x: Array
     cost: float
     settled: tuple[float, ...] = ()  # The costs with fewer spokes.
+    lack: float = 0.0  # By how much a null is below the floor.
+
+    @property
+    def rank(self) -> float:
+        """Meeting the floor comes before the cost."""
+        return self.cost + 100 * self.lack
 
 
 class SpokesDesigner:
@@ -83,7 +89,7 @@ class SpokesDesigner:
         if method != "cp":
             for state in search.free(settings.beta).steps(count):
                 yield search.pulse(state)
-            if budget.fits(state.x):
+            if budget.fits(state.x) and not search.lack(state.k, state.x):
                 return
         for state in search.steps(count):
             yield search.pulse(state)
@@ -92,7 +98,7 @@ class SpokesDesigner:
             priced = deque(search.free(beta).steps(count), maxlen=1)[0]
             rival = search.solved(priced.k, priced.x)
             rival = deque([rival, *search.settle(rival, _MAX_ROUNDS)], maxlen=1)[0]
-            if rival.cost < state.cost:
+            if rival.rank < state.rank:
                 state = replace(rival, settled=state.settled)
                 yield search.pulse(state)
             if budget.fits(priced.x):
@@ -113,6 +119,7 @@ class _Search:
         self._in_plane = self._spins.positions @ self._plane.T
         self._widths = np.ptp(self._in_plane, axis=0) + grid.voxel_size.min() / 1e3
         self._solves, self._began = 0, time.perf_counter()
+        self._floor = task.limits_of(method).floor
         self._players: dict[int, Player] = {}
 
     def free(self, beta: float) -> "_Search":
@@ -140,16 +147,23 @@ class _Search:
             yield (state := replace(finalists[0], settled=settled))
             for finalist in finalists if len(finalists) > 1 else []:
                 for found in self.settle(finalist, _TRIAL_ROUNDS):
-                    if found.cost < state.cost:
+                    if found.rank < state.rank:
                         yield (state := replace(found, settled=settled))
             for found in self.settle(state, _MAX_ROUNDS):
                 yield (state := replace(found, settled=settled))
 
     def _first_spoke(self) -> _State:
         k = np.zeros((1, 3))
-        shims: Designer[None] = Designer(self.player(1).budget, self._problem(k), self._region.cp)
+        shims: Designer[None] = Designer(
+            self.player(1).budget, self._problem(k), self._region.cp, self._task.limits_of
+        )
         x, costs, _ = shims.solve(self._method, self._settings)
-        return _State(k, x[None], costs[-1])
+        return _State(k, x[None], costs[-1], lack=self.lack(k, x[None]))
+
+    def lack(self, k: Array, x: Array) -> float:
+        if not self._floor:
+            return 0.0
+        return self._region.floor(self._floor, lambda x: self._tips(_State(k, x, 0.0)).sum(1)).shortfall(x)
 
     def _times(self, count: int) -> Array:
         return subpulse_times(count, self._spacing)
@@ -163,10 +177,13 @@ class _Search:
         )
 
     def solved(self, k: Array, start: Array) -> _State:
-        problem, limits = self._problem(k), self.player(len(k)).budget.constraints
+        problem = self._problem(k)
+        limits = self.player(len(k)).budget.floored(problem, self._floor)
         if limits is not None:
             x = constrained.descend(problem, limits, start.ravel(), whole_path=False)[-1]
-            return _State(k, x.reshape(start.shape), problem.cost(x))
+            return _State(
+                k, x.reshape(start.shape), problem.cost(x), lack=self.lack(k, x.reshape(start.shape))
+            )
         self._solves += 1
         settings = replace(self._settings, seed=trial_seed(self._settings.seed, self._solves))
         x = solve(problem, start.ravel(), settings, inexact=self._method != "exact")
@@ -201,15 +218,15 @@ class _Search:
             gains[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2] = -np.inf
             tried.append(self.solved(np.vstack([along[[i, j]] / self._widths @ self._plane, state.k]), start))
         affordable = min(_FINALISTS, 1 + _FINALIST_ENTRIES // self._spins.maps.size)
-        return sorted(tried, key=lambda candidate: candidate.cost)[: affordable if len(state.k) == 1 else 1]
+        return sorted(tried, key=lambda candidate: candidate.rank)[: affordable if len(state.k) == 1 else 1]
 
     def settle(self, state: _State, rounds: int) -> Iterator[_State]:
         """Alternate between k and the weights. Such steps are short, so they stretch while that helps."""
         stride, idle = 1, 0
         for _ in range(rounds):
             moved = self.solved(*self._local_step(state, stride))
-            idle = idle + 1 if moved.cost > state.cost * (1 - _SETTLED) else 0
-            if moved.cost < state.cost:
+            idle = idle + 1 if moved.rank > state.rank * (1 - _SETTLED) else 0
+            if moved.rank < state.rank:
                 state, stride = moved, min(2 * stride, _MAX_STRIDE)
                 yield state
             else:
@@ -236,7 +253,8 @@ class _Search:
 
     def pulse(self, state: _State) -> Pulse:
         region, weights = self._region, state.x * self._region.weight_scale
-        metrics = region.measure_rows(self._tips(state).sum(1), weights, self._settings.beta)
+        m = self._tips(state).sum(1)
+        metrics = region.judged(region.measure_rows(m, weights, self._settings.beta), self._floor, lambda: m)
         costs = np.array([*state.settled, metrics.cost])
         pulse = self.player(len(state.k)).pulse(
             weights, state.k, metrics, costs, self._method, self._settings

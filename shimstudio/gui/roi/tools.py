@@ -14,7 +14,7 @@ MAX_BRUSH = 99
 
 
 class Tools(QObject):
-    """`brush` is a diameter in voxels. `active` numbers the named ROI that is drawn; None is the ROI itself."""
+    """`brush` is a diameter in voxels. `active` numbers the named ROI being drawn; None is the ROI."""
 
     changed = Signal()
 

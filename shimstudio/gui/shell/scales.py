@@ -50,7 +50,7 @@ def default_scale(mode: str, target: float, unit: Unit) -> Scale:
 
 
 class LevelBar(ColourBar):
-    """A colour bar that follows the look, and changes it. With `always_auto` its default is the ROI's range."""
+    """A colour bar that follows the look, and changes it. `always_auto` starts at the ROI's range."""
 
     fitted = Signal()
 

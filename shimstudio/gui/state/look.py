@@ -10,7 +10,7 @@ Span = tuple[float, float]
 
 
 class Options(TypedDict, total=False):
-    """`levels` are set by hand, each under the label of its scale. `turns` and `mirrored` go by array axis."""
+    """`levels` are set by hand, under the label of their scale. `turns` and `mirrored` go by array axis."""
 
     mode: Mode
     unit: Unit

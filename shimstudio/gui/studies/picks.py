@@ -4,7 +4,7 @@ from typing import Any
 
 from shimstudio.design.pulses.kinds import kind_of
 from shimstudio.design.settings import Limits, WaveformSettings
-from shimstudio.design.task import Kind
+from shimstudio.design.task import Kind, Method
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.shell.context import Context
 from shimstudio.project.project import Project
@@ -19,7 +19,11 @@ def open_pick(context: Context, pick: Pick) -> None:
         and case.dataset.maps is project.dataset.maps
         and case.dataset.roi is project.dataset.roi
     )
-    plain = project.limits == Limits() and not project.hand.fixed and project.hardware == WaveformSettings()
+    plain = (
+        project.task().limits_of(Method.EXACT) == Limits()
+        and not project.hand.fixed
+        and project.hardware == WaveformSettings()
+    )
     if same and plain and project.target is None:
         _repeat(context, pick, case.where)
     else:

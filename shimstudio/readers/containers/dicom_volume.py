@@ -21,7 +21,7 @@ class _Frame(NamedTuple):
     """`tags` are those of its geometry and scale, wherever the file keeps them."""
 
     path: Path
-    index: int
+    number: int
     tags: pydicom.Dataset
 
 
@@ -50,7 +50,8 @@ def read_series(path: Path, series: str | None) -> tuple[Array, Array, str]:
 
 
 def _chosen(path: Path, wanted: str | None) -> tuple[str, list[_Frame]]:
-    paths, names = files_in(path if path.is_dir() else path.parent), {}
+    paths = files_in(path if path.is_dir() else path.parent)
+    names: dict[str, str] = {}
     found: dict[str, list[tuple[int, _Frame]]] = defaultdict(list)
     for done, each in enumerate(paths):
         report("Reading DICOM headers", done, len(paths))
@@ -102,7 +103,7 @@ def _values(frames: list[_Frame]) -> Array:
                     f"{frame.path.name} is compressed in a way that cannot be read here. {_CURE}"
                 ) from error
             opened = frame.path, pixels
-        plane = opened[1][frame.index].mean(-1, dtype=np.float32).T
+        plane = opened[1][frame.number].mean(-1, dtype=np.float32).T
         planes.append(
             plane * float(frame.tags.get("RescaleSlope") or 1)
             + float(frame.tags.get("RescaleIntercept") or 0)
