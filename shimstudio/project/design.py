@@ -103,16 +103,14 @@ def colour_of(choice: Choice | None) -> str:
 def excess(design: Design) -> str:
     """Which limits of its own task it passes; empty if none."""
     task = design.task
-    return next(
-        filter(
-            None,
-            (
-                usage.excess(usage.uses(part.metrics, part.scanner, task.limits, task.dataset))
-                for part in design.parts
-            ),
-        ),
-        "",
-    )
+    for part in design.parts:
+        if over := usage.excess(usage.uses(part.metrics, part.scanner, task.limits, task.dataset)):
+            return over
+    holed = [part for part in design.parts if part.metrics.below_floor is not None]
+    if not holed:
+        return ""
+    slices = f", on {len(holed)} of {len(design.parts)} slices" * (len(design.parts) > 1)
+    return f"A null is below the floor of {holed[0].limits.floor:.0%}{slices}"
 
 
 def shortfall(design: Design) -> ScannerFigures | None:

@@ -27,7 +27,11 @@ def restoring(project: Project, task: Task) -> dict[str, Any]:
         roi = project.dataset.roi.copy()
         roi[task.scope.key] = old.roi[task.scope.key]
     changes = going_to(project, task) | {"maps": old.maps, "roi": roi, "sar": old.sar}
-    changes |= {"target": task.target, "settings": task.settings}
+    changes |= {
+        "target": task.target,
+        "settings": task.settings,
+        "floor_for_best_only": task.floor_for_best_only,
+    }
     changes |= {"scanner": old.scanner, "named": old.named}
     if task.kind.pulsed:
         off, hand = frozenset(dict(task.fixed)), project.hand

@@ -27,7 +27,7 @@ _HEADINGS = {
     "Map": "Click a null to zoom to it",
     "Voxel": "Its lowest voxel, as indices of the file's array",
     "Depth": "|B1+| there, over the ROI mean",
-    "Size": "In voxels",
+    "Size": "In voxels, and in a volume the slices that it runs through",
     "Charge": "The turns that the phase makes round it",
 }
 _THRESHOLD = Field(
@@ -72,7 +72,7 @@ class NullsPage(Page):
             FigureView("Nulls against iteration"),
         )
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        for position in (0, 1):
+        for position in (0, 1, 3):
             self.table.horizontalHeader().setSectionResizeMode(
                 position, QHeaderView.ResizeMode.ResizeToContents
             )
@@ -123,7 +123,13 @@ class NullsPage(Page):
             for line, (choice, null) in enumerate(self._listed):
                 place, charge = ", ".join(map(str, null.voxel)), f"{null.charge:+d}" if null.charge else "0"
                 for index, text in enumerate(
-                    (self._selection.name(choice), place, f"{null.depth:.1%}", str(null.size), charge)
+                    (
+                        self._selection.name(choice),
+                        place,
+                        f"{null.depth:.1%}",
+                        f"{null.size}" + f" in {null.slices} slices" * (null.slices > 1),
+                        charge,
+                    )
                 ):
                     set_cell(self.table, line, index, text)
 

@@ -9,9 +9,11 @@ from shimstudio.design.task import RACERS, Kind, Method
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.compare.cost_plot import CostPage, Scrubber
 from shimstudio.gui.compare.display import Display
+from shimstudio.gui.compare.minima_page import MinimaPage
 from shimstudio.gui.compare.nulls_page import NullsPage
 from shimstudio.gui.compare.profile_page import ProfilePage
 from shimstudio.gui.compare.scene import Scene, Shown
+from shimstudio.gui.compare.trade_off_page import TradeOffPage
 from shimstudio.gui.shell import scales
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
@@ -54,6 +56,8 @@ class CompareTab(Tab):
                 "Cost": self.cost,
                 "Nulls": NullsPage(context, self.display),
                 "Profile": ProfilePage(context, self.display),
+                "Minima": MinimaPage(context),
+                "Trade-off": TradeOffPage(context),
             },
         )
         self.pages.setMinimumHeight(130)

@@ -124,12 +124,25 @@ LESSONS = (
                 "Middle map",
                 lambda stage: stage.compare(instant=True, view="phase", page="Nulls"),
             ),
+            Step(
+                "Click the null of Exact GS in the list, then drag the scrubber back to see where it came "
+                "from.",
+                "List of nulls",
+            ),
+            Step(
+                "A null is not only a trap: it is cheap in power, so the lowest minimum often has one. These "
+                "are the minima of this slice when power has a price, and what it costs to do without a "
+                "hole.",
+                "The minima",
+                lambda stage: stage.minima(),
+            ),
         ),
         Step(
-            "Click the null of Exact GS in the list, then drag the scrubber back to see where it came from.",
-            "List of nulls",
+            "Click a minimum with a null, and then one without. Find best keeps to those without, as long as "
+            "Limits has a floor.",
+            "The minima",
         ),
-        "How many turns does the phase make round the null?",
+        "How many turns does the phase make round the null of exact GS?",
         _charges,
     ),
     Lesson(

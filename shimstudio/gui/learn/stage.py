@@ -1,6 +1,7 @@
 """What a lesson may do to the window, and read from it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QTimer
@@ -9,13 +10,14 @@ from PySide6.QtWidgets import QWidget
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.settings import Limits, SpokesSettings
+from shimstudio.design.settings import SpokesSettings
 from shimstudio.design.task import Kind, Method
 from shimstudio.gui.learn.pointer import Pointer
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.state.selection import INEXACT, USUAL_CARDS
 from shimstudio.gui.state.showcase import SHOWCASE
 from shimstudio.project.design import Choice
+from shimstudio.project.project import USUAL_LIMITS
 
 
 class Stage:
@@ -52,9 +54,13 @@ class Stage:
         self._commands.switch("live", False)
         self._commands.switch("pause", False)
         where = workspace.project.dataset.central_slice()
-        workspace.change(
-            settings=SHOWCASE, limits=Limits(), start_from_hand=False, whole_roi=False, where=where, **changes
-        )
+        usual: dict[str, Any] = {
+            "settings": SHOWCASE,
+            "limits": USUAL_LIMITS,
+            "floor_for_best_only": True,
+            "whole_roi": False,
+        }
+        workspace.change(start_from_hand=False, where=where, **usual | changes)
         self._context.link.reset()
         self.show_tab(tab)
         self._commands.switch("live", live)
@@ -67,6 +73,12 @@ class Stage:
         self._context.views.put("compare page", page)
         self._selection.arrange(USUAL_CARDS, INEXACT)
         self._context.solvers.run(Kind.SHIM, instant)
+
+    def minima(self) -> None:
+        self._prepare("Compare", settings=replace(SHOWCASE, beta=0.01))
+        self._commands["view.magnitude"].trigger()
+        self._context.views.put("compare page", "Minima")
+        self._context.solvers.run(Kind.SHIM, instant=True)
 
     def by_hand(self, preset: str, beside_solvers: bool = False) -> None:
         if beside_solvers:

@@ -8,12 +8,14 @@ from shimstudio.design import usage
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.settings import Limits
 from shimstudio.design.shim import Shim
+from shimstudio.design.task import RACERS, Method
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.forms import Field, Form
 from shimstudio.gui.widgets.layouts import column, label, row
 from shimstudio.gui.widgets.notice import Banner
+from shimstudio.gui.widgets.wording import without_flags
 from shimstudio.project.design import shortfall
 
 
@@ -37,6 +39,21 @@ _ON_WEIGHTS = (
     _cap("max_amplitude", "|w|", "No channel's weight exceeds this. Maps times weights give the target."),
     _cap("max_power", "Σ|w|²", "The sum of the squared weights stays below this."),
     _cap("max_sar", "max wᴴQw", f"Local SAR of the weights, in the unit of the matrices. {DISCLAIMER}"),
+)
+_FLOOR = Field(
+    "floor",
+    "No null below (× mean)",
+    "The lowest cost is often a hole. With a floor, the result is the best without one.",
+    low=0,
+    high=0.9,
+    step=0.05,
+    unset="none",
+)
+_BEST_ONLY = Field(
+    "floor_for_best_only",
+    "For Find best only",
+    "Exact and inexact GS then stay free to show the nulls that they make.",
+    bool,
 )
 _GOAL = Field(
     "goal",
@@ -86,6 +103,9 @@ class LimitsPanel(Page):
             BoundForm(context, "limits", [_GOAL, _PHASE_ONLY], per_line=2),
             BoundForm(context, "", [_TARGET]),
         )
+        self.floor = BoundForm(context, "limits", [_FLOOR])
+        self.floor.editors["floor"].automatic = 0.2
+        self.floor_scope = BoundForm(context, "", [_BEST_ONLY])
         self.convention, self._unit = Form([_CONVENTION]), label(quiet=True)
         self.banner, self.note = Banner(), label(wrap=True, quiet=True)
         self.banner.label.setFont(self.font())
@@ -94,6 +114,8 @@ class LimitsPanel(Page):
         self.setLayout(
             column(
                 self.scanner,
+                self.floor,
+                self.floor_scope,
                 self.banner,
                 self.goal,
                 self.note,
@@ -120,9 +142,14 @@ class LimitsPanel(Page):
         self.convention.show_values({"convention": dataset.sar and dataset.sar.convention})
         self._forbid()
         over, short = self._show_use(self._selection.part()), design and shortfall(design)
-        self.banner.tell(
-            over or (short.shortfall if short and design and not self._selection.caveat(design) else "")
-        )
+        part, remarks = self._selection.part(), []
+        if design and part and not self._selection.caveat(design):
+            searched = design.method in (*RACERS, Method.BEST)
+            remarks = [
+                usage.floor_miss(part.metrics, part.limits, searched),
+                short.shortfall if short else "",
+            ]
+        self.banner.tell(over or without_flags(" ".join(filter(None, remarks))))
 
     def _forbid(self) -> None:
         """A limit that is set stays within reach, so that it can be dropped."""
@@ -148,6 +175,10 @@ class LimitsPanel(Page):
         for name in self.goal.editors:
             self.goal.forbid(name, apart or _FOR_SHIMS * pulsed)
         self.target.forbid("target", apart)
+        self.floor.forbid("floor", apart)
+        self.floor_scope.forbid(
+            "floor_for_best_only", apart or "There is no floor." * (not project.limits.floor)
+        )
         self.note.setText(
             apart or " ".join(filter(None, [_FOR_SHIMS * pulsed, no_unit, DISCLAIMER * (not no_sar)]))
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QGridLayout, QSizePolicy
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from shimstudio.design.task import Kind
 from shimstudio.gui.planes.scene import Scene, compose
@@ -35,10 +35,10 @@ class PlanesTab(Tab):
         self._title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._bar, grid = LevelBar(context.look), QGridLayout()
         grid.setSpacing(4)
-        for place, widget in enumerate(
-            (*self.views[::-1], holding(column(self._title, self.figures, (self.histogram, 1))))
-        ):
-            grid.addWidget(widget, *divmod(place, 2))
+        summary = holding(column(self._title, self.figures, (self.histogram, 1)))
+        quarters: list[QWidget] = [*self.views[::-1], summary]
+        for place, widget in enumerate(quarters):
+            grid.addWidget(widget, place // 2, place % 2)
         for line in range(2):
             grid.setRowStretch(line, 1)
             grid.setColumnStretch(line, 1)

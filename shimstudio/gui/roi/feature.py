@@ -1,6 +1,7 @@
 """Drawing the ROIs."""
 
 from shimstudio.gui.roi.editor import RoiEditor
+from shimstudio.gui.roi.named import NamedRois
 from shimstudio.gui.roi.operations import Operations
 from shimstudio.gui.roi.panel import RoiPanel
 from shimstudio.gui.roi.tools import Tools
@@ -80,11 +81,44 @@ _EDIT = (
                 "roi_automatic", "A&utomatic", "Take where the field is smooth and not faint", "", "auto-fix"
             ),
             Command(
+                "strip_scalp",
+                "Strip scal&p and face",
+                "Keep a rough brain on all slices, by the ROI's shape alone; check it against the anatomy",
+                "",
+                "head-minus-outline",
+                short="Strip scalp",
+            ),
+            Command(
+                "leave_out",
+                "Leave &out flagged voxels",
+                "Take the saturated and outlying voxels out of the ROI",
+                short="Leave out",
+            ),
+            Command(
                 "copy_next",
                 "Copy to &next slice",
                 "Give the next slice this ROI, and go there",
                 "Shift+PgUp",
                 "content-duplicate",
+            ),
+        ),
+    ),
+    Menu(
+        "&Named ROIs",
+        (
+            Command(
+                "add_named.bright", "New &named ROI", "Draw a part of the ROI with its own weight and figures"
+            ),
+            Command("add_named.dark", "New &dark region", "Draw where the field should be low"),
+            Command("load_named.labels", "Load a &label map…", "A named ROI for each label"),
+            Command("load_named.dark", "Load a dar&k region…", "From a mask"),
+            None,
+            Command(
+                "remove_named",
+                "&Remove",
+                "Remove the named ROI that is chosen in the list",
+                "",
+                "delete-outline",
             ),
         ),
     ),
@@ -98,7 +132,8 @@ def install(context: Context) -> None:
     operations = Operations(context, tools)
     RoiEditor(workspace, context.surfaces.main, tools, context.waiter)
     context.surfaces.added.connect(lambda surface: RoiEditor(workspace, surface, tools, context.waiter))
-    panel = context.panels["ROIs"] = RoiPanel(context, tools, operations)
+    named = NamedRois(context, tools)
+    panel = context.panels["ROIs"] = RoiPanel(context, tools, operations, named)
 
     def choose(tool: str) -> None:
         tools.set_tool(tool)
@@ -112,3 +147,7 @@ def install(context: Context) -> None:
     commands.on_each("roi", operations.apply)
     commands.on("roi_automatic", operations.make_automatic)
     commands.on("copy_next", operations.copy_to_next)
+    commands.on("strip_scalp", operations.strip_scalp)
+    commands.on_each("add_named", lambda which: named.add(dark=which == "dark"))
+    commands.on_each("load_named", named.load)
+    commands.on("remove_named", named.remove)

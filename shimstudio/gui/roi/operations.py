@@ -8,6 +8,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.fields import roi
 from shimstudio.fields.geometry import Slice
+from shimstudio.fields.scalp import without_scalp
 from shimstudio.gui.roi.tools import Tools
 from shimstudio.gui.shell.context import Context
 
@@ -33,6 +34,23 @@ class Operations:
         if (whole := self._waiter.wait("Finding the object", lambda: roi.automatic(maps))) is not None:
             mask = self._planes(lambda where: whole[where.key], self._tools.all_slices)
             self._workspace.edit("automatic ROI", **self._tools.changes(mask))
+
+    def strip_scalp(self) -> None:
+        """Of the whole volume, since the shape of a head shows only there."""
+        dataset = self._workspace.project.dataset
+        if not dataset.maps.grid.sized:
+            raise InputError(
+                "The scalp is measured in millimetres, and the voxel size is unknown. Set --voxel-size."
+            )
+        brain = self._waiter.wait(
+            "Stripping the scalp", lambda: without_scalp(dataset.roi, dataset.maps.grid.voxel_size)
+        )
+        if brain is not None and not brain.any():
+            raise InputError(
+                "Nothing would be left of this ROI. Begin with the automatic ROI of a whole head."
+            )
+        if brain is not None:
+            self._workspace.edit("strip the scalp", roi=brain)
 
     def threshold(self, share: float, final: bool) -> None:
         """Keep what is stronger than `share` of this slice's peak. Other slices follow when it is final."""

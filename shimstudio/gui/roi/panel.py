@@ -3,6 +3,9 @@
 from PySide6.QtWidgets import QSpinBox, QWidget
 
 from shimstudio.fields import roi
+from shimstudio.gui.roi.flagging import Flagging
+from shimstudio.gui.roi.named import NamedRois
+from shimstudio.gui.roi.named_list import NamedList
 from shimstudio.gui.roi.operations import Operations
 from shimstudio.gui.roi.tools import MAX_BRUSH, Tools
 from shimstudio.gui.shell.context import Context
@@ -10,7 +13,7 @@ from shimstudio.gui.widgets.layouts import column, label, row, slider
 
 
 class RoiPanel(QWidget):
-    def __init__(self, context: Context, tools: Tools, operations: Operations) -> None:
+    def __init__(self, context: Context, tools: Tools, operations: Operations, named: NamedRois) -> None:
         super().__init__()
         self._operations, commands = operations, context.commands
         self.brush = QSpinBox(suffix=" voxels", minimum=1, maximum=MAX_BRUSH, value=tools.brush)
@@ -18,14 +21,17 @@ class RoiPanel(QWidget):
         self.threshold = slider(
             "The ROI becomes all that is stronger than this share of the slice's peak", 100
         )
+        self.named, self.flagging = NamedList(context, tools, named), Flagging(context)
         names = [*(f"roi.{name}" for name in roi.OPERATIONS), "roi_automatic", "copy_next"]
         self.setLayout(
             column(
+                (self.named, 1),
                 row(label("Brush"), (self.brush, 1)),
                 row(label("Threshold"), (self.threshold, 1)),
                 row(*map(commands.button, names), None, spacing=0),
-                commands.check_box("all_slices"),
-                None,
+                row(commands.check_box("all_slices"), None, commands.button("strip_scalp"), spacing=0),
+                self.flagging,
+                spacing=2,
                 margin=6,
             )
         )

@@ -59,7 +59,8 @@ class Surface(QObject):
         if anew:
             link.simulated, link.profile = dataset.maps.simulated, None
             link.probe = None if names == EVERYTHING else link.probe
-            link.set_layout(layout, layout.to_screen(visible_extent(dataset).any(where.axis)))
+            depth = visible_extent(dataset).sum(where.axis)  # Specks must not widen the view.
+            link.set_layout(layout, layout.to_screen((depth > 0.1 * depth.max()) | dataset.roi.any(where.axis)))
         moved, self._shown = anew or where != self._shown, where
         if self._axis is not None or link.probe is not None:
             cursor = [project.slice_at_cursor(axis).index for axis in range(3)]
@@ -67,11 +68,11 @@ class Surface(QObject):
         if moved or names & {"underlay", "drawing"}:
             self._cut = self._anatomy(where)
         if moved or names & {"underlay", "drawing", "anatomy_levels"}:
-            span = project.underlay and (look.anatomy_levels or project.underlay.span)
+            span = None if project.underlay is None else look.anatomy_levels or project.underlay.span
             link.anatomy = QImage() if self._cut is None else grey_image(self._cut, span)
         link.opacity = look.opacity if project.underlay else look.drawing_opacity if look.drawing else 1.0
         link.drawing, link.contours = look.drawing, look.contours
-        if moved or names & {"roi", "named", "roi_hidden"}:
+        if moved or names & {"roi", "named", "roi_hidden", "flagged"}:
             self._outline(dataset, where)
         if moved:
             self.moved.emit()
@@ -93,7 +94,13 @@ class Surface(QObject):
             (shown(each.within(dataset.roi, where.key)), ROI_COLOURS[number % len(ROI_COLOURS)])
             for number, each in enumerate(dataset.named)
         ]
-        self.link.set_roi(shown(dataset.roi[where.key]), shown(dataset.maps.usable[where.key]), named)
+        flagged = self._look.flagged_in(dataset.maps)
+        self.link.set_roi(
+            shown(dataset.roi[where.key]),
+            shown(dataset.maps.usable[where.key]),
+            named,
+            None if flagged is None else shown(flagged[where.key]),
+        )
 
 
 class Surfaces(QObject):

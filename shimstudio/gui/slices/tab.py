@@ -17,6 +17,7 @@ from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.surfaces import layout_of
 from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.slices.sheet import Sheet, Tiler
+from shimstudio.gui.state.look import Unit
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.gui.widgets.map_card import MapCard
@@ -134,7 +135,9 @@ class SlicesTab(Tab):
     def _montages(self, sheet: Sheet) -> dict[Choice, Array]:
         """In the chosen unit. The colour bar is fitted to them."""
         assert self._montage is not None
-        mode, montages, units = "error" if self._look.mode == "error" else "magnitude", {}, []
+        mode = "error" if self._look.mode == "error" else "magnitude"
+        montages: dict[Choice, Array] = {}
+        units: list[tuple[float, Unit]] = []
         for choice, design in sheet.designs.items():
             own = {
                 shim.slice: scales.in_unit(self._look.unit, shim, design.task.dataset.maps)

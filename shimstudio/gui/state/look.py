@@ -4,6 +4,9 @@ from typing import Any, Literal, TypedDict, Unpack
 
 from PySide6.QtCore import QObject, Signal
 
+from shimstudio._base.arrays import Array
+from shimstudio.fields.maps import FieldMaps
+
 Mode = Literal["magnitude", "phase", "error", "b0"]
 Unit = Literal["percent", "degrees", "microtesla", "per_volt"]
 Span = tuple[float, float]
@@ -40,6 +43,15 @@ class Look(QObject):
         self.opacity, self.drawing_opacity = 0.55, 0.4
         self.anatomy_levels: Span | None = None
         self.turns, self.mirrored = [0, 0, 0], [False, False, False]
+        self._flagged: tuple[FieldMaps, Array] | None = None
+
+    def flag(self, maps: FieldMaps, voxels: Array) -> None:
+        """Mark the voxels of these maps that should not be trusted."""
+        self._flagged = maps, voxels
+        self.changed.emit(frozenset({"flagged"}))
+
+    def flagged_in(self, maps: FieldMaps) -> Array | None:
+        return self._flagged[1] if self._flagged and self._flagged[0].data is maps.data else None
 
     def set(self, **options: Unpack[Options]) -> None:
         if names := frozenset(name for name, value in options.items() if getattr(self, name) != value):
@@ -49,6 +61,7 @@ class Look(QObject):
 
     def forget_maps(self) -> None:
         """Drop what suited only the maps that were open."""
+        self._flagged = None
         self.set(levels={}, anatomy_levels=None, turns=[0, 0, 0], mirrored=[False, False, False])
 
     def as_json(self) -> dict[str, Any]:

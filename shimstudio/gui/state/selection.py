@@ -133,9 +133,12 @@ class Selection(QObject):
         return design
 
     def absence(self) -> str:
-        cure = "Find best" if self.choice.method is Method.BEST else "Run"
+        cures = {Method.BEST: "Press Find best", Method.PICKED: "Click one under Minima or Trade-off"}
         name, place = self.name(self.choice), scope_text(self.task)
-        return f"{name} has no design for {place} yet. Press {cure}, or select another."
+        return (
+            f"{name} has no design for {place} yet. {cures.get(self.choice.method, 'Press Run')}, or select "
+            "another."
+        )
 
     def peek(self) -> Design | None:
         """The selected design, or the run that it is a step of, as far as that takes no computing."""

@@ -58,6 +58,8 @@ class Solvers(QObject):
         """For a map that has no design to show."""
         if choice.method is Method.BEST:
             return "Searching…" if self._search.busy else "Press Find best (Ctrl+B)."
+        if choice.method is Method.PICKED:
+            return "Click a shim under Minima or Trade-off."
         waiting = (
             "Solving…"
             if self.running(choice.kind)
@@ -67,7 +69,7 @@ class Solvers(QObject):
 
     def remark(self, design: Design, project: Project) -> str:
         """The design's caveat, unless a run is about to remove it."""
-        replaced = not design.kept and design.method is not Method.HAND and design.method is not Method.BEST
+        replaced = not design.kept and design.method not in (Method.HAND, Method.BEST, Method.PICKED)
         kind = design.task.kind
         live = self.live and kind is not Kind.SLICES and design.finished and not self.refusal(kind)
         if (replaced and live) or ((replaced or not design.finished) and self.running(kind)):

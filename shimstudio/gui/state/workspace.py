@@ -37,6 +37,7 @@ class Changes(TypedDict, total=False):
     hand: Hand
     whole_roi: bool
     start_from_hand: bool
+    floor_for_best_only: bool
     target: float | None
     null_threshold: float
     settings: Settings
@@ -133,7 +134,7 @@ class Workspace(QObject):
     def store(self, designs: Sequence[Design], instead_of: Sequence[Design] = ()) -> None:
         """What takes a moment to make again is no reason to ask about saving."""
         slow = any(
-            design.method is Method.BEST or (self.path and design.task.kind is not Kind.SHIM)
+            design.method in (Method.BEST, Method.PICKED) or (self.path and design.task.kind is not Kind.SHIM)
             for design in designs
         )
         if slow and not self.modified:

@@ -22,6 +22,8 @@ def open_pick(context: Context, pick: Pick) -> None:
     plain = (
         project.task().limits_of(Method.EXACT) == Limits()
         and not project.hand.fixed
+        and case.dataset is not None
+        and case.dataset.named == project.dataset.named
         and project.hardware == WaveformSettings()
     )
     if same and plain and project.target is None:

@@ -16,6 +16,7 @@ from shimstudio.fields.stencils import Point
 from shimstudio.gui.widgets.colours import to_image
 
 _OUTSIDE, _UNUSABLE = (20, 22, 26, 150), (255, 64, 200, 255)
+_FLAGGED = (255, 128, 0, 255)
 _CLOSEST = 4.0
 
 
@@ -120,9 +121,13 @@ class MapLink(QObject):
         self.hovered.emit()
 
     def set_roi(
-        self, roi: Array | None, usable: Array | None = None, named: Sequence[tuple[Array, str]] = ()
+        self,
+        roi: Array | None,
+        usable: Array | None = None,
+        named: Sequence[tuple[Array, str]] = (),
+        flagged: Array | None = None,
     ) -> None:
-        """All as shown. Outside the ROI the map is dimmed; unusable voxels inside it are pink."""
+        """As shown. Outside the ROI is dimmed; inside, unusable voxels are pink and flagged orange."""
         self.outline, self.veil = [], QImage()
         self.named = [(_outline(mask), colour) for mask, colour in named]
         if roi is not None and usable is not None:
@@ -131,6 +136,8 @@ class MapLink(QObject):
                 np.any([roi, *(mask for mask, _ in named)], axis=0),
             )
             rgba[~clear if clear.any() else clear], rgba[roi & ~usable] = _OUTSIDE, _UNUSABLE
+            if flagged is not None:
+                rgba[roi & flagged] = _FLAGGED
             self.veil, self.outline = to_image(rgba), _outline(roi)
         self.overlay_changed.emit()
 

@@ -1,0 +1,88 @@
+"""The distinct minima of the task on screen, as small maps."""
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+from PySide6.QtWidgets import QSizePolicy
+
+from shimstudio.design import alternatives
+from shimstudio.design.region import Region
+from shimstudio.design.shim import Shim
+from shimstudio.design.task import Task
+from shimstudio.gui.compare.alternatives_page import AlternativesPage
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.widgets.colours import MAGNITUDE
+from shimstudio.gui.widgets.figure_cells import spending_cells
+from shimstudio.gui.widgets.layouts import column, label, row
+from shimstudio.gui.widgets.map_link import MapLink
+from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.gui.widgets.thumbnail import Thumbnail
+from shimstudio.writers.figure import METHOD_COLOURS
+
+_COUNT = 6
+
+
+def price_of_no_null(shims: list[Shim]) -> str:
+    lowest, whole = shims[0], next((each for each in shims if not each.metrics.nulls), None)
+    if whole is None:
+        return "Every minimum found has a null." + " A floor in Limits looks further." * (
+            not lowest.limits.floor
+        )
+    if whole is lowest:
+        return "The lowest minimum has no null."
+    own, other = whole.metrics, lowest.metrics
+    power = alternatives.spent(whole, "power") / alternatives.spent(lowest, "power")
+    return (
+        f"Without a null (#{shims.index(whole) + 1}) against the lowest: cost "
+        f"{own.cost / other.cost - 1:+.0%}, "
+        f"CoV {own.cov:.1%} for {other.cov:.1%}, and {power:.2g}× the power at the same flip angle."
+    )
+
+
+class MinimaPage(AlternativesPage):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, "Searching for minima")
+        self._link, self.summary = MapLink(self), label()
+        self.summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.tiles = [Thumbnail(MapView(self._link, lettered=False)) for _ in range(_COUNT)]
+        for number, tile in enumerate(self.tiles):
+            tile.setToolTip("Click to select this minimum")
+            tile.chosen.connect(partial(self._pick, number))
+        self.setLayout(
+            column(
+                self.summary, (row(*((tile, 1) for tile in self.tiles), spacing=3), 1), margin=3, spacing=2
+            )
+        )
+        self.setAccessibleName("The minima")
+
+    def search(self, task: Task, region: Region, option: Hashable) -> list[Shim]:
+        return alternatives.minima(task, region, _COUNT)
+
+    def _pick(self, number: int) -> None:
+        if number < len(self.shims):
+            self.pick(self.shims[number], f"minimum {number + 1}")
+
+    def show_shims(self, task: Task, why_none: str) -> None:
+        self.summary.setText(why_none or price_of_no_null(self.shims))
+        self.summary.setToolTip(self.summary.text())
+        where, layout = self._context.workspace.project.where, self._context.link.layout
+        inside = (task.dataset.roi & task.dataset.maps.usable)[where.key]
+        self._link.set_layout(layout, layout.to_screen(inside))
+        plane = task.dataset.maps.on_slice(where)
+        for number, tile in enumerate(self.tiles):
+            tile.setVisible(number < len(self.shims))
+            if number >= len(self.shims):
+                continue
+            shim, metrics = self.shims[number], self.shims[number].metrics
+            nulls = np.array([null.voxel for null in metrics.nulls]).reshape(-1, 3)
+            tile.view.nulls = layout.cells(nulls[nulls[:, where.axis] == where.index]).tolist()
+            tile.view.corner = f"#{number + 1}"
+            percent = np.where(inside, 100 * np.abs(plane @ shim.weights) / metrics.target, np.nan)
+            tile.view.set_values(layout.to_screen(percent), MAGNITUDE)
+            power = next(value for name, value in spending_cells([shim]) if name in ("Power", "Σ|w|²"))
+            holes = f"{len(metrics.nulls) or 'no'} null" + "s" * (len(metrics.nulls) > 1)
+            tile.describe(
+                f"CoV {metrics.cov:.1%}, min {metrics.min_over_mean:.0%}\n{holes}, {power}",
+                METHOD_COLOURS["picked"] * self.is_selected(shim),
+            )

@@ -1,0 +1,80 @@
+"""Evenness against power or SAR, for the task on screen."""
+
+from collections.abc import Hashable
+
+from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.design import alternatives
+from shimstudio.design.alternatives import Spending
+from shimstudio.design.region import Region
+from shimstudio.design.shim import Shim
+from shimstudio.design.task import Task
+from shimstudio.gui.compare.alternatives_page import AlternativesPage
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.widgets.figure_view import FigureView
+from shimstudio.gui.widgets.layouts import column, combo, label, row
+from shimstudio.project.bench import REFERENCE
+from shimstudio.project.design import colour_of
+from shimstudio.writers.figure import PINK, Figure, Panel, Series
+
+_NOTE = "Each point is the most even shim for what it spends, within the limits. Click one to select it."
+
+
+def _spent(shim: Shim, spending: Spending) -> tuple[float, str]:
+    """At the protocol's flip angle, and the name of that axis."""
+    figures, name = shim.scanner, "Power" if spending == "power" else "Local SAR, an estimate"
+    if figures is None:
+        versus = shim.versus
+        return (
+            (versus.power if spending == "power" else versus.sar or 0.0) if versus else 0.0
+        ), f"{name} (× reference)"
+    dose = float(figures.joules.sum()) if spending == "power" else figures.sar_dose or 0.0
+    unit = ("W" if figures.tr else "mJ") + "/kg" * (spending == "sar")
+    at_flip = (figures.flip / (figures.reached or 1)) ** 2
+    return dose * at_flip * 1e3 / (figures.tr or 1), f"{name} at a mean of {figures.flip:g}° ({unit})"
+
+
+class TradeOffPage(AlternativesPage):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, "Tracing the trade-off")
+        self.against = combo(
+            {"power": "Against power", "sar": "Against SAR"}, f"What evenness is traded for. {DISCLAIMER}"
+        )
+        self.figure, note = FigureView("Trade-off"), label(_NOTE, wrap=True, quiet=True)
+        note.setFixedWidth(10 * self.fontMetrics().height())
+        self.setLayout(row((self.figure, 1), column(self.against, note, None), margin=3))
+        self.against.activated.connect(self.refresh)
+        self.figure.picked.connect(lambda shim: self.pick(shim, "from the trade-off"))
+
+    @property
+    def option(self) -> Spending:
+        return "sar" if self.against.currentData() == "sar" else "power"
+
+    def search(self, task: Task, region: Region, option: Hashable) -> list[Shim]:
+        return alternatives.trade_off(task, region, "sar" if option == "sar" else "power")
+
+    def show_shims(self, task: Task, why_none: str) -> None:
+        if why_none:
+            self.figure.show_message(why_none)
+            return
+
+        def series(shims: list[Shim], colour: str, name: str, pickable: bool = False) -> Series:
+            spent, covs = (
+                [_spent(each, self.option)[0] for each in shims],
+                [100 * each.metrics.cov for each in shims],
+            )
+            return Series(
+                spent, covs, colour, name, "marked" if pickable else "points", shims if pickable else ()
+            )
+
+        selection, drawn = self._context.selection, [series(self.shims, PINK, "Best for its cost", True)]
+        marked = {each.choice: each.parts[0] for each in selection.standing if each.choice == REFERENCE}
+        if (design := selection.peek()) and (part := selection.part()) and not selection.caveat(design):
+            marked[selection.choice] = part
+        drawn += [
+            series([shim], colour_of(choice), selection.name(choice))
+            for choice, shim in marked.items()
+            if isinstance(shim, Shim)
+        ]
+        self.figure.show_figure(
+            Figure([[Panel("", _spent(self.shims[0], self.option)[1], "CoV (%)", drawn, log_x=True)]])
+        )
