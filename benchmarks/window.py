@@ -6,15 +6,20 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QEventLoop, QObject, Qt, QTimer
+from scipy.spatial.transform import Rotation
 
 import shimstudio
 from benchmarks import cases
 from benchmarks.measuring import finish, seconds, show
+from shimstudio import Limits
+from shimstudio.fields.geometry import Grid
+from shimstudio.fields.underlay import Underlay
 from shimstudio.gui.app.launch import make_application
 from shimstudio.gui.app.window import MainWindow
 from shimstudio.project.project import Project
@@ -62,7 +67,7 @@ def until_painted(user: Any, change: Callable[[], object]) -> float:
     return seconds(work)
 
 
-def live(user: Any) -> None:
+def live(user: Any, name: str) -> None:
     user.do("Ctrl+L", "E")
     rows, columns = np.nonzero(user.roi)
     centre = rows.mean(), columns.mean()
@@ -77,11 +82,13 @@ def live(user: Any) -> None:
         times.append(until_painted(user, partial(mouse, user.view, "move", point)))
         assert user.stored("inexact").parts[0].metrics.voxels == user.shown(2).metrics.voxels
     mouse(user.view, "release", points[-1])
-    show("Live: from a move of the brush to the new maps", 1e3 * statistics.median(times), "ms", at_most=50)
+    show(
+        f"{name}: from a move of the brush to the new maps", 1e3 * statistics.median(times), "ms", at_most=50
+    )
     slider = user.panels["Parameters"].front.sliders["beta"]
     values = itertools.cycle((slider.value() + 1, slider.value()))
     times = [until_painted(user, partial(slider.setValue, next(values))) for _ in range(40)]
-    show("Live: from a move of a slider to the new maps", 1e3 * statistics.median(times), "ms", at_most=50)
+    show(f"{name}: from a move of a slider to the new maps", 1e3 * statistics.median(times), "ms", at_most=50)
     user.do("Ctrl+L", "I")
 
 
@@ -93,6 +100,31 @@ def by_hand(user: Any) -> None:
     times = [until_painted(user, partial(mouse, dial, "move", place)) for place in places[1:]]
     mouse(dial, "release", places[-1])
     show("Dragging the dial", 1 / statistics.mean(times), "frames/s", at_least=30)
+
+
+def over_anatomy(user: Any) -> None:
+    project = Project.of(shimstudio.load("example:head"))
+    affine, shape = np.eye(4), (256, 256, 192)
+    affine[:3, :3] = Rotation.from_euler("xz", [12, 7], degrees=True).as_matrix()
+    affine[:3, 3] = -affine[:3, :3] @ shape / 2
+    image = Underlay(np.random.default_rng(0).random(shape, np.float32), Grid(shape, affine), "noise")
+    user.workspace.open(replace(project, underlay=image, whole_roi=False))
+    user.do("H")
+    keys = ["PgUp"] * 15 + ["PgDown"] * 30 + ["PgUp"] * 15
+    times = [until_painted(user, partial(user.press, key)) for key in keys]
+    show(
+        "Over a 256×256×192 image: stepping through slices",
+        1 / statistics.mean(times),
+        "frames/s",
+        at_least=30,
+    )
+    user.do("E")
+    points = [user.view.position_of((row, column)) for row in (20, 35, 50) for column in range(14, 42, 2)]
+    mouse(user.view, "press", points[0])
+    times = [until_painted(user, partial(mouse, user.view, "move", point)) for point in points[1:]]
+    mouse(user.view, "release", points[-1])
+    show("Over a 256×256×192 image: painting", 1 / statistics.mean(times), "frames/s", at_least=30)
+    user.do("I")
 
 
 def stalls(user: Any, name: str, key: str, heartbeat: Heartbeat) -> None:
@@ -138,8 +170,18 @@ def main() -> None:
     user.workspace.open(Project.of(cases.brain()))
     user.settle()
     stalls(user, "Run on the brain slice", "F5", heartbeat)
-    live(user)
+    live(user, "Live")
     by_hand(user)
+    power = user.stored("inexact").parts[0].metrics.power
+    for name, limits in (
+        ("phase only", Limits(phase_only=True)),
+        ("half the power", Limits(max_power=power / 2)),
+        ("a floor", Limits(floor=0.25)),
+    ):
+        user.workspace.open(replace(Project.of(cases.brain()), limits=limits, floor_for_best_only=False))
+        user.settle()
+        live(user, f"Live with {name}")
+    over_anatomy(user)
     user.workspace.open(Project.of(shimstudio.load("example:head-30ch", voxel_size=2)))
     user.workspace.change(whole_roi=True)
     user.commands["speed.0"].trigger()

@@ -129,6 +129,10 @@ class Project:
             return self.where
         return self.dataset.central_slice(axis) if self.cursor is None else Slice(self.cursor[axis], axis)
 
+    def plane_at_cursor(self, axis: int) -> Slice:
+        """Among the three planes, the cursor may leave the slice that is being shimmed."""
+        return self.slice_at_cursor(axis) if self.cursor is None else Slice(self.cursor[axis], axis)
+
     @cached_property
     def _tasks(self) -> dict[Kind, Task]:
         return {}

@@ -133,7 +133,7 @@ def test_a_project_reopens_as_it_was_left(quick, new_window, answers, tmp_path):
     assert [(row.name, row.state, row.details) for row in other.rows().values()] == [
         (row.name, row.state, row.details) for row in quick.rows().values()
     ]
-    assert (other.tabs.front_name, other.link.window, other.compare.mode) == (
+    assert (other.tabs.front_name, other.link.window, other.look.mode) == (
         "Pulse",
         quick.link.window,
         "phase",

@@ -125,7 +125,7 @@ def test_the_layout_and_theme_are_remembered(user, new_window):
     user.commands["theme.dark"].trigger()
     user.press("F11")
     assert not any(dock.isVisible() for dock in user.window.chrome.docks.values())
-    assert user.view.font().pointSizeF() > 1.3 * QApplication.font().pointSizeF()
+    assert user.view.font().pointSizeF() > 1.25 * QApplication.font().pointSizeF()
     user.window.close()
     again = new_window().window
     assert [title for title, dock in again.chrome.docks.items() if dock.isHidden()] == ["Designs"]

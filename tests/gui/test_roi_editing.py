@@ -19,7 +19,7 @@ def test_the_brush_paints_where_the_mouse_is_in_every_plane(blank, plane_changes
     assert {tuple(v) for v in np.argwhere(blank.project.dataset.roi)} == {
         layout.voxel(3, c, where.index) for c in range(2, 9)
     }
-    assert blank.panels["Data and ROI"].count.text().startswith("7 voxels")
+    assert blank.panels["Data"].count.text().startswith("7 voxels")
     assert len(blank.link.outline) == 16
     blank.do("]", "]")
     blank.draw((3, 8), (3, 2), button=RIGHT)
@@ -75,7 +75,7 @@ def test_all_slices_and_copy_to_the_next(blank):
 
 
 def test_the_threshold_previews_while_dragged_and_is_one_step(user):
-    slider, before = user.panels["Data and ROI"].threshold, user.project.dataset.roi
+    slider, before = user.panels["ROIs"].threshold, user.project.dataset.roi
     middle = slider.height() / 2
     mouse(slider, "press", QPointF(5, middle))
     counts = []

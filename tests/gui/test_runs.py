@@ -128,7 +128,7 @@ def test_an_empty_roi_says_what_to_do(user):
 
 
 def test_find_best_for_the_whole_roi_under_a_limit(user):
-    choose(user.panels["Data and ROI"].scope, "Whole ROI")
+    choose(user.panels["Data"].scope, "Whole ROI")
     type_into(user.panels["Limits"].limits.editors["max_power"], "0.3")
     user.do("F5", "Ctrl+B")
     best, exact = user.shown(0), user.shown(1)
@@ -143,7 +143,10 @@ def test_the_status_bar_and_the_channels_show_the_value_under_the_cursor(user):
     voxel = user.link.layout.voxel(9, 5, 4)
     values = user.project.dataset.maps.data[voxel]
     assert f"Voxel {voxel}" in user.window.status.readout.text()
-    assert f"Exact GS: {abs(values @ user.shown(1).weights):.3g} nT" in user.window.status.readout.text()
+    assert (
+        f"Exact GS: {90 * abs(values @ user.shown(1).weights) / user.scene.target:.3g}°"
+        in user.window.status.readout.text()
+    )
     user.do("Ctrl+2")
     magnitudes, phases = user.tabs.front.views
     mouse(phases[0], "move", phases[0].position_of((9, 5)), held=False)

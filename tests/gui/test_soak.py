@@ -25,7 +25,7 @@ KEYS = (
     "F5 F5 F5 F6 F7 F8 N Ctrl+B Ctrl+L Ctrl+Z Ctrl+Z Ctrl+Y PgUp PgDown L K H 1 2 3 , . A S "
     "Ctrl+] Ctrl+[ Shift+PgUp Ctrl+T"
 )
-TABS = ["Ctrl+1"] * 4 + ["Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+5"]
+TABS = ["Ctrl+1"] * 4 + ["Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+5", "Ctrl+6"]
 
 
 def on_screen(project, kind):
@@ -167,12 +167,12 @@ def test_soak(user, answers, tmp_path):
         lambda: user.press(rng.choice(KEYS.split())): 50,
         lambda: user.press(rng.choice(TABS)): 12,
         lambda: user.commands[f"speed.{rng.choice([0, 1, 3])}"].trigger(): 3,
-        lambda: user.compare.pages.setCurrentIndex(rng.randrange(3)): 2,
+        lambda: user.compare.pages.setCurrentIndex(rng.randrange(5)): 2,
         lambda: user.workspace.change(
             whole_roi=rng.random() < 0.3, settings=Settings(iterations=rng.choice([0, 30, 350]))
         ): 4,
     }
-    for tab in TABS[::-1][:5]:  # Tabs and their plots are built on first use, which is no leak.
+    for tab in TABS[::-1][:6]:  # Tabs and their plots are built on first use, which is no leak.
         user.do(tab, "F5")
     mid_solve, sizes = 0, []
     for number in range(1, actions + 1):

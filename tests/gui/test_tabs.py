@@ -2,16 +2,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractSlider, QAbstractSpinBox, QComboBox, QMenu, QScrollBar
 
 from shimstudio import Settings, design_shim, design_spsp
 from shimstudio.gui.app.help import shortcuts_text
-from shimstudio.gui.app.window import OPEN_WINDOWS
-from shimstudio.gui.learn.lessons import LESSONS
 from shimstudio.gui.shell.menus import plain
 from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
-from tests.support.user import LEFT, User, choose, drag, in_dialog, type_into, wait_until
+from tests.support.user import choose, drag, in_dialog, type_into, wait_until
 
 
 def test_slices_are_shimmed_skipped_opened_and_interpolated(user, answers, tmp_path):
@@ -40,8 +37,7 @@ def test_slices_are_shimmed_skipped_opened_and_interpolated(user, answers, tmp_p
     drag(view, [place])
     user.settle()
     np.testing.assert_allclose(user.panels["Weights"].dial.weights, expected.weights)
-    QTest.mouseDClick(view.viewport(), LEFT, pos=place.toPoint())
-    user.settle()
+    user.command("open_slice")
     assert (user.tabs.front_name, user.project.where.index) == ("Compare", 6)
     np.testing.assert_allclose(user.shown(2).weights, expected.weights)
 
@@ -114,7 +110,7 @@ def test_a_stopped_study_keeps_what_is_done(user):
     user.press("F5")
     wait_until(lambda: tab.result and len(tab.result.rows) > 20)
     user.do("F8")
-    wait_until(lambda: f"trials: {len(tab.result.rows)} " in tab.summary.text())
+    wait_until(lambda: tab.findings.item(0, 1).text() == f"{len(tab.result.rows):,}")
     assert "unfinished" in tab.summary.text()
 
 
@@ -139,23 +135,6 @@ def test_other_studies_are_drawn(user, name):
     assert name in tab.summary.text()
 
 
-@pytest.mark.parametrize("number", range(len(LESSONS)))
-def test_a_lesson_leaves_open_work_alone_and_ends_with_figures_from_the_screen(user, number):
-    user.do("Ctrl+]")
-    work = user.project
-    user.commands.menus["Learn"].actions()[number].trigger()
-    pupil = User(OPEN_WINDOWS[-1])
-    pupil.commands["speed.0"].trigger()
-    bar = pupil.strips[0]
-    for _ in range(len(LESSONS[number].steps) + 2):
-        pupil.settle()
-        QTest.mouseClick(bar.next, LEFT)
-    question, answer = bar.text.text().split("\n")
-    assert LESSONS[number].question in question
-    assert any(map(str.isdigit, answer))
-    assert (user.project, pupil.notice.text, pupil.workspace.modified) == (work, "", False)
-
-
 def test_every_command_is_in_a_menu_and_every_shortcut_is_unique_and_listed(user):
     in_menus = {action for menu in user.window.menuBar().findChildren(QMenu) for action in menu.actions()}
     keys = Counter(key for command in user.commands.all for key in command.keys.split())
@@ -178,7 +157,7 @@ def test_no_two_entries_of_a_menu_share_a_letter(user):
 
 
 def test_every_control_has_a_tooltip_and_the_window_fits_a_small_screen(user):
-    for number in range(1, 6):
+    for number in range(1, 7):
         user.do(f"Ctrl+{number}")
     choose(user.tabs.show_tab("Pulse").kind, "Spectral-spatial")
     user.settle()

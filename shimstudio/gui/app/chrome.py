@@ -90,7 +90,7 @@ class Chrome(QObject):
             first.raise_()
             first.setMinimumHeight(15 * line)  # In a lower window, the lists give way first.
             window.resizeDocks([first], [widths[area]], Qt.Orientation.Horizontal)
-            height = max((23 if area == _LEFT else 20) * line, min(28 * line, window.height() * 2 // 5))
+            height = max((23 if area == _LEFT else 19) * line, min(28 * line, window.height() * 2 // 5))
             window.resizeDocks(
                 [first, last], [height, window.height() - 6 * line - height], Qt.Orientation.Vertical
             )

@@ -21,6 +21,8 @@ from shimstudio.gui.widgets.thumbnail import Thumbnail
 from shimstudio.writers.figure import METHOD_COLOURS
 
 _COUNT = 6
+# As a multiple of the best cost.
+_WORTH_SHOWING = 3
 
 
 def price_of_no_null(shims: list[Shim]) -> str:
@@ -57,7 +59,9 @@ class MinimaPage(AlternativesPage):
         self.setAccessibleName("The minima")
 
     def search(self, task: Task, region: Region, option: Hashable) -> list[Shim]:
-        return alternatives.minima(task, region, _COUNT)
+        found = alternatives.minima(task, region, _COUNT)
+        best = next((each for each in found if each.metrics.below_floor is None), found[-1])
+        return [each for each in found if each.metrics.cost <= _WORTH_SHOWING * best.metrics.cost]
 
     def _pick(self, number: int) -> None:
         if number < len(self.shims):

@@ -32,7 +32,7 @@ class ProfilePage(Page):
         layout, where = link.layout, scene.project.where
         across = (link.probe or (layout.shape[0] // 2, 0))[0]
         start, end = np.array(link.profile or ((across, 0), (across, layout.shape[1] - 1)), float)
-        points = np.linspace(start, end, int(np.abs(end - start).max()) + 1)
+        points = np.linspace(start, end, round(np.abs(end - start).max()) + 1)
         points = points[[link.cell(tuple(point)) is not None for point in points]]
         cells, distances = (
             tuple(np.rint(points).astype(int).T),

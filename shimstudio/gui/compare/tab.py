@@ -65,7 +65,7 @@ class CompareTab(Tab):
         self._splitter.addWidget(maps)
         self._splitter.addWidget(self.pages)
         self._splitter.setCollapsible(0, False)
-        self._splitter.setSizes([6800, 3200])
+        self._share_room(False)
         self.setLayout(column((self._splitter, 1), self.scrubber, margin=4, spacing=2))
         self.display.changed.connect(self._draw)
         context.selection.changed.connect(self.refresh)
@@ -74,7 +74,12 @@ class CompareTab(Tab):
         fold = context.commands["fold_plots"]
         fold.triggered.connect(lambda: self.pages.setHidden(fold.isChecked()))
         self.scrubber.layout().addWidget(context.commands.button("fold_plots"))  # type: ignore[union-attr]
+        context.commands["present"].toggled.connect(self._share_room)
         context.jobs.changed.connect(self._follow_jobs)
+
+    def _share_room(self, presenting: bool) -> None:
+        """Larger text must not cost the maps their room."""
+        self._splitter.setSizes([7600, 2400] if presenting else [6800, 3200])
 
     def _card(self, position: int) -> MapCard:
         chooser, more, menu = self.choosers[position], QToolButton(), QMenu(self)

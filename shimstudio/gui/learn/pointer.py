@@ -30,15 +30,15 @@ class Pointer(QWidget):
         self.follow()
 
     def follow(self) -> None:
-        target = self.target
-        seen = (
-            target is not None and target.window() is self.window() and not target.visibleRegion().isEmpty()
-        )
-        if seen and target is not None:
-            frame = QRect(target.mapTo(self.window(), QPoint()), target.size())
-            self.setGeometry(frame.adjusted(-_MARGIN, -_MARGIN, _MARGIN, _MARGIN))
-            self.raise_()
-        self.setVisible(seen)
+        target, window = self.target, self.window()
+        if target is None or target.window() is not window:
+            self.hide()
+            return
+        frame = QRect(target.mapTo(window, QPoint()), target.size())
+        on_top = window.childAt(frame.center())
+        self.setGeometry(frame.adjusted(-_MARGIN, -_MARGIN, _MARGIN, _MARGIN))
+        self.raise_()
+        self.setVisible(on_top is not None and (on_top is target or target.isAncestorOf(on_top)))
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:

@@ -35,7 +35,7 @@ class Scene:
 
 
 def compose(bench: Bench, project: Project, choice: Choice, iteration: int | None) -> Scene:
-    slices = [project.slice_at_cursor(axis) for axis in range(3)]
+    slices = [project.plane_at_cursor(axis) for axis in range(3)]
     try:
         design = bench.resolve(project, choice, iteration)
     except InputError as error:

@@ -65,6 +65,8 @@ class PlanesTab(Tab):
 
     def redraw(self) -> None:
         selection = self._selection
+        for surface in self.surfaces:
+            surface.keeps_slice = selection.task.scope is not None
         wanted = selection.bench, self._context.workspace.project, selection.choice, selection.iteration
         self._lane.submit(lambda: compose(*wanted), self._draw, patience=1.0)
 

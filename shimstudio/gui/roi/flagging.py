@@ -21,7 +21,9 @@ class Flagging(Page):
             label(wrap=True, quiet=True),
             context.commands.button("leave_out", True, False),
         )
-        self.text.setToolTip("Voxels of the ROI, on all slices, that should not be trusted. The maps show them in orange.")
+        self.text.setToolTip(
+            "Voxels of the ROI, on all slices, that should not be trusted. The maps show them in orange."
+        )
         self.setLayout(row((self.text, 1), self._button))
         context.commands.on("leave_out", self._leave_out)
         context.workspace.changed.connect(self._follow)

@@ -1,5 +1,7 @@
 """Slices that can be drawn on. Each keeps its link in step with the project: layout, outlines and anatomy."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QImage
@@ -20,7 +22,10 @@ def layout_of(look: Look, dataset: Dataset, axis: int) -> Layout:
 
 
 class Surface(QObject):
-    """The slice through the cursor along `axis`, or without one the slice on show."""
+    """The slice through the cursor along `axis`, or without one the slice on show.
+
+    While it `keeps_slice`, moving the cursor leaves the slice on show, and so the selected design, alone.
+    """
 
     moved = Signal()
 
@@ -29,16 +34,16 @@ class Surface(QObject):
         self._workspace, self._look, self.link, self._axis = workspace, look, link, axis
         self._shown: Slice | None = None
         self._cut: Array | None = None
-        self.awake = True
+        self.awake, self.keeps_slice = True, False
         workspace.changed.connect(self._follow)
         look.changed.connect(self._follow)
         link.inspected.connect(self._move_cursor)
-        link.scrolled.connect(lambda notches: workspace.go_to(self.where.index + notches, self.where.axis))
+        link.scrolled.connect(self._scroll)
 
     @property
     def where(self) -> Slice:
         project = self._workspace.project
-        return project.where if self._axis is None else project.slice_at_cursor(self._axis)
+        return project.where if self._axis is None else project.plane_at_cursor(self._axis)
 
     def wake(self, awake: bool) -> None:
         """One that is not on show need not keep up."""
@@ -47,7 +52,24 @@ class Surface(QObject):
 
     def _move_cursor(self) -> None:
         if cell := self.link.cell(self.link.probe):
-            self._workspace.move_cursor(self.link.layout.voxel(*cell, self.where.index))
+            self._go_to(self.link.layout.voxel(*cell, self.where.index))
+
+    def _scroll(self, notches: int) -> None:
+        project, where = self._workspace.project, self.where
+        voxel = [project.plane_at_cursor(axis).index for axis in range(3)]
+        if self._axis is None:
+            voxel[project.where.axis] = project.where.index
+        voxel[where.axis] = int(
+            np.clip(where.index + notches, 0, project.dataset.maps.grid.shape[where.axis] - 1)
+        )
+        self._workspace.commit()
+        self._go_to(voxel)
+
+    def _go_to(self, voxel: Sequence[int]) -> None:
+        if self.keeps_slice:
+            self._workspace.change(cursor=tuple(voxel))
+        else:
+            self._workspace.move_cursor(voxel)
 
     def _follow(self, names: frozenset[str]) -> None:
         if not self._workspace.loaded or (not self.awake and "maps" not in names):
@@ -60,10 +82,12 @@ class Surface(QObject):
             link.simulated, link.profile = dataset.maps.simulated, None
             link.probe = None if names == EVERYTHING else link.probe
             depth = visible_extent(dataset).sum(where.axis)  # Specks must not widen the view.
-            link.set_layout(layout, layout.to_screen((depth > 0.1 * depth.max()) | dataset.roi.any(where.axis)))
+            link.set_layout(
+                layout, layout.to_screen((depth > 0.1 * depth.max()) | dataset.roi.any(where.axis))
+            )
         moved, self._shown = anew or where != self._shown, where
         if self._axis is not None or link.probe is not None:
-            cursor = [project.slice_at_cursor(axis).index for axis in range(3)]
+            cursor = [project.plane_at_cursor(axis).index for axis in range(3)]
             link.probe = tuple(layout.cells(np.array(cursor)).tolist())
         if moved or names & {"underlay", "drawing"}:
             self._cut = self._anatomy(where)

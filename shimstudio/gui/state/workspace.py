@@ -148,6 +148,10 @@ class Workspace(QObject):
         }
         if not changes or not self.loaded:
             return
+        if "where" in changes and "cursor" not in wanted and self.project.cursor is not None:
+            cursor, where = list(self.project.cursor), changes["where"]
+            cursor[where.axis] = where.index
+            changes["cursor"] = tuple(cursor)
         names = frozenset(changes)
         if own := {name: changes.pop(name) for name in names.intersection(_DATASET_FIELDS)}:
             changes["dataset"] = replace(self.project.dataset, **own)

@@ -50,7 +50,8 @@ class PanelView(Plot):
             plot.getAxis(side).counts = not log and {np.asarray(each).dtype.kind for each in values} == {"i"}
         highest = max((np.max(series.y, initial=0) for series in panel.series), default=0)
         counted = plot.getAxis("left").counts and panel.picture is None
-        plot.vb.setLimits(yMin=-0.04 * max(highest, 1) if counted else None, minYRange=1 if counted else None)
+        lowest = -0.04 * max(highest, 1) if counted else -1e300  # pyqtgraph fails on None.
+        plot.vb.setLimits(yMin=float(lowest), minYRange=1 if counted else None)
         plot.enableAutoRange()
         self._place_legend()
 

@@ -63,7 +63,7 @@ class NumberBox(QAbstractSpinBox):
         self.editingFinished.connect(self.take_typed)
 
     def sizeHint(self) -> QSize:
-        return QSize(self.fontMetrics().horizontalAdvance("0.000123") + 26, super().sizeHint().height())
+        return QSize(self.fontMetrics().horizontalAdvance("0.00012") + 22, super().sizeHint().height())
 
     def minimumSizeHint(self) -> QSize:
         return self.sizeHint()

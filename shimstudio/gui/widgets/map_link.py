@@ -66,6 +66,7 @@ class MapLink(QObject):
         self.layout, self.cursor = layout, None
         self.home = self._around(filled, 0.02)
         self.reset()
+        self.hovered.emit()
 
     def reset(self) -> None:
         self._look_at(self.home)

@@ -66,6 +66,7 @@ class MapView(pg.GraphicsView):
         self.setCentralItem(self._box)
         self.setAccessibleName(name)
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self.setCacheMode(self.CacheModeFlag.CacheNone)  # The anatomy is drawn as the background.
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(48, 48)
         self.setAcceptDrops(False)
