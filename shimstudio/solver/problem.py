@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_number
 from shimstudio._base.jobs import checkpoint
+from shimstudio.solver.records import Basis, Rows, aligned_zeros
 from shimstudio.solver.settings import MAX_BETA
 
 # Rows factored at a time, cut to whole tiles: bounds the scratch memory and the wait for a cancel.
@@ -17,36 +17,6 @@ _BLOCK = 8192
 _RANK_CUTOFF = 1e-8
 # Matrix entries per kernel call, which then takes about 10 ms from main memory.
 _ENTRIES_PER_CALL = 20_000_000
-
-
-class Basis(NamedTuple):
-    """What an exact step needs."""
-
-    tiles: Array
-    target: Array
-    rows: int
-    penalty: Array
-    fixed_back: Array
-    fixed_penalty: float
-
-
-class Rows(NamedTuple):
-    """What a minibatch step needs."""
-
-    matrix: Array
-    target: Array
-    fixed_field: Array
-    to_basis: Array
-    from_basis: Array
-    beta: float
-
-
-def _aligned_zeros(*shape: int) -> Array:
-    """Float32 zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 16, np.float32)
-    first = -buffer.ctypes.data % 64 // 4
-    return buffer[first : first + size].reshape(shape)
 
 
 class Problem:
@@ -94,7 +64,7 @@ class Problem:
         fixed_field = self.matrix @ self.fixed_x / self.unit if self.fixed_x.any() else np.zeros(0, complex)
 
         count, columns = -(-self.rows // kernel.TILE), self.rank + bool(fixed_field.size)
-        tiles, target = _aligned_zeros(count, columns, 2, kernel.TILE), _aligned_zeros(count * kernel.TILE)
+        tiles, target = aligned_zeros(count, columns, 2, kernel.TILE), aligned_zeros(count * kernel.TILE)
         target[: self.rows] = self.target / self.unit
         fixed_back = np.zeros(self.rank, complex)
         for block in blocks:
@@ -115,14 +85,14 @@ class Problem:
         """Scratch for `kernel.evaluate`; each thread needs its own."""
         from shimstudio.solver import kernel
 
-        return _aligned_zeros(kernel.work_size(self.rank + 1))
+        return aligned_zeros(kernel.work_size(self.rank + 1))
 
     def new_batch_work(self, batchsize: int) -> Array:
         """Scratch for minibatch steps of this size; each thread needs its own."""
         from shimstudio.solver import kernel
 
         rows, width = kernel.small_shape(len(self.free), batchsize)
-        return _aligned_zeros(rows, 4 * width).view(complex)
+        return aligned_zeros(rows, 4 * width).view(complex)
 
     def to_basis(self, x: Array) -> Array:
         return self.row_data.to_basis @ x[self.free] / self.unit

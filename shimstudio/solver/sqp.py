@@ -16,6 +16,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.solver.limits import Constraints, pull_inside
 from shimstudio.solver.problem import Problem
+from shimstudio.solver.records import Batch, Goal, PackedLimits, State, TiledRows, Work, aligned_zeros
 
 MAX_STEPS = 3000
 # A descent ends when a step promises less than this share of the objective. Searches can do with less.
@@ -42,81 +43,10 @@ class Penalty(NamedTuple):
 NO_PENALTY = Penalty()
 
 
-class _Rows(NamedTuple):
-    """A and b, scaled so that the rows of A and the entries of b have unit RMS. `watched` is 1 where a
-    row pays the penalty.
-    """
-
-    tiles: Array
-    target: Array
-    inverse_target: Array
-    watched: Array
-    size: int
-    bright: int
-
-
-class _Goal(NamedTuple):
-    beta: float
-    gain: bool
-    anchor: float
-    knee: float
-    stiffness: float
-
-
-class _Limits(NamedTuple):
-    """The first `spending` of the packed `forms` are bounded by the last parameter, and the others by 1."""
-
-    free: Array
-    polar: bool
-    forms: Array
-    block: int
-    spending: int
-    per_magnitude: float
-
-
-class _State(NamedTuple):
-    p: Array
-    inverse: Array
-    duals: Array
-    prices: Array
-
-
-class _Work(NamedTuple):
-    x: Array
-    slope: Array
-    field: Array
-    products: Array
-    active: Array
-    factor: Array
-    normals: Array
-    bent: Array
-    excess: Array
-    trial_excess: Array
-    duals: Array
-    trial_duals: Array
-    wanted: Array
-    gradient: Array
-    trial_gradient: Array
-    trial: Array
-    free_step: Array
-    step: Array
-    force: Array
-    correction: Array
-    correction_force: Array
-    change: Array
-
-
-class _Batch(NamedTuple):
-    points: Array
-    values: Array
-    inverse: Array
-    tolerance: float
-
-
 class _Tiled(NamedTuple):
     """The kernel's x is the problem's x over `scale`. `gram` is AᴴA/N of the free columns, in its units."""
 
-    rows: _Rows
+    rows: TiledRows
     scale: float
     gram: Array
     order: Array
@@ -125,20 +55,13 @@ class _Tiled(NamedTuple):
 _tiled: WeakKeyDictionary[Problem, _Tiled] = WeakKeyDictionary()
 
 
-def _aligned_zeros(*shape: int) -> Array:
-    size = math.prod(shape)
-    buffer = np.zeros(size + 16, np.float32)
-    first = -buffer.ctypes.data % 64 // 4
-    return buffer[first : first + size].reshape(shape)
-
-
 def _tile(problem: Problem) -> _Tiled:
-    from shimstudio.solver.sqp_kernel import TILE
+    from shimstudio.solver.kernel.sqp import TILE
 
     to_basis = problem.row_data.to_basis
     strength = float(np.linalg.norm(to_basis))
     count = -(-problem.rows // TILE)
-    tiles = _aligned_zeros(count, problem.columns, 2, TILE)
+    tiles = aligned_zeros(count, problem.columns, 2, TILE)
     # In steps of the golden ratio, so that any run of tiles is an even sample of the rows.
     order = np.argsort(np.arange(problem.rows) * ((math.sqrt(5) - 1) / 2) % 1)
     for first in range(0, count, _TILES_PER_COPY):
@@ -148,11 +71,11 @@ def _tile(problem: Problem) -> _Tiled:
         np.multiply(part, 1 / strength, out=padded[: len(part)], casting="same_kind")
         planes = padded.view(np.float32).reshape(-1, TILE, problem.columns, 2)
         tiles[first : first + len(planes)] = planes.transpose(0, 2, 3, 1)
-    target, inverse, watched = _aligned_zeros(3, count, TILE)
+    target, inverse, watched = aligned_zeros(3, count, TILE)
     target.ravel()[: problem.rows] = problem.target[order] / problem.unit
     np.divide(1, target, out=inverse, where=target > 1e-12)
     watched[inverse > 0] = 1
-    rows = _Rows(tiles, target, inverse, watched, problem.rows, max(1, int(np.count_nonzero(inverse))))
+    rows = TiledRows(tiles, target, inverse, watched, problem.rows, max(1, int(np.count_nonzero(inverse))))
     return _Tiled(rows, problem.unit / strength, to_basis.conj().T @ to_basis / strength**2, order)
 
 
@@ -174,7 +97,7 @@ class Descent:
             forms = np.concatenate([forms, constraints.caps]) if self._gain else constraints.caps
         magnitude = None if self._scale_free else constraints.max_magnitude
         block = forms.shape[-1]
-        self._limits = _Limits(
+        self._limits = PackedLimits(
             np.array(problem.free, np.int64),
             bool(polar),
             forms.reshape(len(forms), block**2) * self._scale**2,
@@ -201,7 +124,7 @@ class Descent:
 
         The objective includes the penalty. It is positive, and without one proportional to the score.
         """
-        from shimstudio.solver import sqp_kernel
+        from shimstudio.solver.kernel import sqp as compiled
 
         problem, work = self.problem, self._work()
         work.x[:] = start / self._scale
@@ -211,13 +134,13 @@ class Descent:
         while True:
             checkpoint()
             part = np.empty((min(self._steps_per_call, max_steps - steps), problem.columns), complex)
-            value, taken, status = sqp_kernel.descend(rows, goal, self._limits, state, work, part, tolerance)
+            value, taken, status = compiled.descend(rows, goal, self._limits, state, work, part, tolerance)
             steps += taken
             if whole_path:
                 path += [self._reported(x) for x in part[:taken]]
-            if status == sqp_kernel.STUCK and abs(value - stuck_at) > 1e-6 * abs(value):
+            if status == compiled.STUCK and abs(value - stuck_at) > 1e-6 * abs(value):
                 stuck_at, state = value, self._first_state(goal, work)  # H has gone bad, or else rounding.
-            elif status != sqp_kernel.RUNNING or steps >= max_steps:
+            elif status != compiled.RUNNING or steps >= max_steps:
                 return math.exp(min(value, 700)) if self._gain else value, path or [self._reported(work.x)]
 
     @property
@@ -231,7 +154,7 @@ class Descent:
         On a small problem Python would take longer than a descent, so the kernel makes many at once.
         `sample` is a seed that picks a few rows to stand for all.
         """
-        from shimstudio.solver import sqp_kernel
+        from shimstudio.solver.kernel import sqp as compiled
 
         problem, work, free = self.problem, self._work(), self.problem.free
         if self._gain or not self.is_small:
@@ -248,21 +171,21 @@ class Descent:
         for first in range(0, len(points), count):
             checkpoint()
             part = slice(first, first + count)
-            batch = _Batch(points[part], values[part], inverse, ROUGH if sample is None else 100 * ROUGH)
-            sqp_kernel.scout(rows, goal, self._limits, state, work, path, batch)
+            batch = Batch(points[part], values[part], inverse, ROUGH if sample is None else 100 * ROUGH)
+            compiled.scout(rows, goal, self._limits, state, work, path, batch)
         x = np.tile(problem.fixed_x, (len(points), 1))
         entries = np.exp(points[:, -1:] + 1j * points[:, :-1]) if self._limits.polar else points.view(complex)
         x[:, free] = self._scale * entries
         return values, x
 
-    def _watching(self, chosen: Array | None) -> _Rows:
+    def _watching(self, chosen: Array | None) -> TiledRows:
         if chosen is None:
             return self._rows
         watched = self._rows.watched.copy()
         watched.ravel()[: len(self._order)] *= np.isin(self._order, chosen)
         return self._rows._replace(watched=watched)
 
-    def _sample(self, seed: int) -> _Rows:
+    def _sample(self, seed: int) -> TiledRows:
         rows, tile = self._rows, self._rows.tiles.shape[-1]
         whole, tiles = rows.size // tile, -(-_SAMPLE_ROWS_PER_UNKNOWN * self._size // tile)
         if whole <= tiles:
@@ -271,7 +194,9 @@ class Descent:
         part = slice(first, first + tiles)
         inverse = rows.inverse_target[part]
         bright = max(1, int(np.count_nonzero(inverse)))
-        return _Rows(rows.tiles[part], rows.target[part], inverse, rows.watched[part], inverse.size, bright)
+        return TiledRows(
+            rows.tiles[part], rows.target[part], inverse, rows.watched[part], inverse.size, bright
+        )
 
     def _parameters(self, entries: Array) -> Array:
         """p, without a gain goal's bound, for free entries of shape (…, free)."""
@@ -280,22 +205,22 @@ class Descent:
         amplitude = np.abs(entries).mean(-1, keepdims=True)
         return np.concatenate([np.angle(entries), np.log(amplitude + 1e-300)], -1)
 
-    def _goal(self, penalty: Penalty) -> _Goal:
+    def _goal(self, penalty: Penalty) -> Goal:
         # The anchor holds the mean field near b. With fixed values it only keeps x finite.
         anchor = 1.0 if self._scale_free else 1e-7
         # Minima differ about ten times as much in the logarithm of a gain as in the cost.
         stiffness = float(penalty.stiffness) * (10 if self._gain else 1)
-        return _Goal(self._beta, self._gain, anchor, float(penalty.knee), stiffness)
+        return Goal(self._beta, self._gain, anchor, float(penalty.knee), stiffness)
 
-    def _blank_state(self) -> _State:
-        return _State(np.zeros(self._size), np.zeros((self._size, self._size)), *np.zeros((2, self._count)))
+    def _blank_state(self) -> State:
+        return State(np.zeros(self._size), np.zeros((self._size, self._size)), *np.zeros((2, self._count)))
 
     def _reported(self, x: Array) -> Array:
         return pull_inside(self.problem, self.constraints, x * self._scale)
 
-    def _first_state(self, goal: _Goal, work: _Work) -> _State:
+    def _first_state(self, goal: Goal, work: Work) -> State:
         """H starts as in a GS step, with β raised by the pull that the limits hold against."""
-        from shimstudio.solver import sqp_kernel
+        from shimstudio.solver.kernel import sqp as compiled
 
         if not work.x[self.problem.free].any():
             work.x[self.problem.free] = 1e-3  # At zero, |Ax| has no slope to follow.
@@ -311,7 +236,7 @@ class Descent:
             state.inverse[-1, -1] = 1.0
             return state
         no_steps = np.empty((0, len(work.x)), complex)
-        sqp_kernel.descend(self._rows, goal._replace(stiffness=0.0), self._limits, state, work, no_steps, 0.0)
+        compiled.descend(self._rows, goal._replace(stiffness=0.0), self._limits, state, work, no_steps, 0.0)
         outward = work.gradient[free] if self._limits.polar else work.gradient @ p
         damping = max(-outward / (2 * energy), 0.0) + self._beta + _LEAST_DAMPING / free
         hessian = 2 * self._gram
@@ -326,13 +251,13 @@ class Descent:
             state.inverse[::2, 1::2], state.inverse[1::2, ::2] = -inverse.imag, inverse.imag
         return state
 
-    def _work(self) -> _Work:
+    def _work(self) -> Work:
         if not hasattr(self._local, "work"):
             most, size = self._most_active, self._size
             count, columns, _, tile = self._rows.tiles.shape
             arrays = [
                 *np.zeros((2, columns), complex),
-                _aligned_zeros(count, 3, tile),
+                aligned_zeros(count, 3, tile),
                 np.zeros(self._limits.block**2),
                 np.zeros(most, np.int64),
                 np.zeros((most, most)),
@@ -341,5 +266,5 @@ class Descent:
                 *np.zeros((3, most)),
                 *np.zeros((9, size)),
             ]
-            self._local.work = _Work(*arrays)
+            self._local.work = Work(*arrays)
         return self._local.work

@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from shimstudio.solver import tiling
+from shimstudio.solver import records, tiling
 
 TILING = tiling.for_numba()
 # Nothing here allocates, so reference counts are off: they would take a tenth of a small step.
@@ -17,16 +17,19 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+# For plain loops, whose sums LLVM may only turn into vectors if it can reorder them.
+_LOOSE = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 
 
 def _fingerprint() -> str:
     """Of all that decides the machine code.
 
-    Numba's own key misses the tiling and edits to other files. It has the target, but two processors
-    that compile at the same time can still be given one file.
+    Numba's own key misses the tiling, edits to other files and the order of a record's fields. It has the
+    target, but two processors that compile at the same time can still be given one file.
     """
-    digest = hashlib.blake2s(repr((tiling.numba_target(), TILING)).encode(), digest_size=6)
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    layouts = [each._fields for each in vars(records).values() if hasattr(each, "_fields")]
+    digest = hashlib.blake2s(repr((tiling.numba_target(), TILING, layouts)).encode(), digest_size=6)
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()
 
@@ -34,13 +37,17 @@ def _fingerprint() -> str:
 _FINGERPRINT = _fingerprint()
 
 
-def entry(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It is cached along with all that it calls."""
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     function.__qualname__ += f"_{_FINGERPRINT}"  # The cache's files take this name.
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile at each launch instead.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, **options)(function)
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It is cached along with all that it calls."""
+    return _cached(function, _OPTIONS)
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -51,3 +58,13 @@ def inner(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Make a function part of its callers, so that its vectors stay in registers."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def loose_entry(function: Callable[..., Any]) -> Any:
+    """As `entry`, with sums in any order."""
+    return _cached(function, _LOOSE)
+
+
+def loose_inner(function: Callable[..., Any]) -> Any:
+    """As `inner`, with sums in any order."""
+    return numba.njit(no_cpython_wrapper=True, **_LOOSE)(function)
