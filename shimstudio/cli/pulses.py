@@ -90,6 +90,6 @@ def _design(arguments: argparse.Namespace, dataset: Dataset) -> list[Pulse]:
         protocol=fill(Protocol, arguments),
     )
     region = task.region()
-    warm_up()
+    warm_up(task.limits != Limits() and arguments.method != "cp")
     designer = kind.designer(task, region)
     return run_trials(lambda own: designer.design(arguments.method, own), task.settings, arguments.trials)

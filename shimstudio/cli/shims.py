@@ -48,7 +48,7 @@ def shim(arguments: argparse.Namespace) -> Outcome:
         start = arguments.start and read_weights(
             arguments.start, dataset.maps.channels, where.index if where else None
         )
-        warm_up()
+        warm_up(limits != Limits() and arguments.method != "cp")
         return run_trials(
             lambda own: designer.design(arguments.method, own, start), settings, arguments.trials
         )

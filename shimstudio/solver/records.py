@@ -55,9 +55,12 @@ class TiledRows(NamedTuple):
 
 
 class Goal(NamedTuple):
+    """For a `gain`, `anchor` pulls the logarithm of the mean field toward 0, and it pays above `ceiling`."""
+
     beta: float
     gain: bool
     anchor: float
+    ceiling: float
     knee: float
     stiffness: float
 

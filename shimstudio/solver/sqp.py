@@ -55,6 +55,11 @@ class _Tiled(NamedTuple):
 _tiled: WeakKeyDictionary[Problem, _Tiled] = WeakKeyDictionary()
 
 
+def _alone(tolerance: float) -> Batch:
+    """For a descent that goes on from its state."""
+    return Batch(np.empty((0, 0)), np.empty(0), np.empty((0, 0)), float(tolerance))
+
+
 def _tile(problem: Problem) -> _Tiled:
     from shimstudio.solver.kernel.sqp import TILE
 
@@ -134,7 +139,9 @@ class Descent:
         while True:
             checkpoint()
             part = np.empty((min(self._steps_per_call, max_steps - steps), problem.columns), complex)
-            value, taken, status = compiled.descend(rows, goal, self._limits, state, work, part, tolerance)
+            value, taken, status = compiled.descend(
+                rows, goal, self._limits, state, work, part, _alone(tolerance)
+            )
             steps += taken
             if whole_path:
                 path += [self._reported(x) for x in part[:taken]]
@@ -172,7 +179,7 @@ class Descent:
             checkpoint()
             part = slice(first, first + count)
             batch = Batch(points[part], values[part], inverse, ROUGH if sample is None else 100 * ROUGH)
-            compiled.scout(rows, goal, self._limits, state, work, path, batch)
+            compiled.descend(rows, goal, self._limits, state, work, path, batch)
         x = np.tile(problem.fixed_x, (len(points), 1))
         entries = np.exp(points[:, -1:] + 1j * points[:, :-1]) if self._limits.polar else points.view(complex)
         x[:, free] = self._scale * entries
@@ -203,14 +210,18 @@ class Descent:
         if not self._limits.polar:
             return np.ascontiguousarray(entries).view(float)
         amplitude = np.abs(entries).mean(-1, keepdims=True)
-        return np.concatenate([np.angle(entries), np.log(amplitude + 1e-300)], -1)
+        # In another memory order the kernel would be compiled once more.
+        return np.ascontiguousarray(np.concatenate([np.angle(entries), np.log(amplitude + 1e-300)], -1))
 
     def _goal(self, penalty: Penalty) -> Goal:
-        # The anchor holds the mean field near b. With fixed values it only keeps x finite.
+        # Fixed values set the scale themselves. But where their phase does harm, a descent would outgrow
+        # them without end, and not turn to match them.
         anchor = 1.0 if self._scale_free else 1e-7
+        held = np.abs(self.problem.fixed_x).max() / self._scale
+        ceiling = math.log(2 * max(1.0, held * math.sqrt(self.problem.columns)))
         # Minima differ about ten times as much in the logarithm of a gain as in the cost.
         stiffness = float(penalty.stiffness) * (10 if self._gain else 1)
-        return Goal(self._beta, self._gain, anchor, float(penalty.knee), stiffness)
+        return Goal(self._beta, self._gain, anchor, ceiling, float(penalty.knee), stiffness)
 
     def _blank_state(self) -> State:
         return State(np.zeros(self._size), np.zeros((self._size, self._size)), *np.zeros((2, self._count)))
@@ -236,7 +247,9 @@ class Descent:
             state.inverse[-1, -1] = 1.0
             return state
         no_steps = np.empty((0, len(work.x)), complex)
-        compiled.descend(self._rows, goal._replace(stiffness=0.0), self._limits, state, work, no_steps, 0.0)
+        compiled.descend(
+            self._rows, goal._replace(stiffness=0.0), self._limits, state, work, no_steps, _alone(0.0)
+        )
         outward = work.gradient[free] if self._limits.polar else work.gradient @ p
         damping = max(-outward / (2 * energy), 0.0) + self._beta + _LEAST_DAMPING / free
         hessian = 2 * self._gram

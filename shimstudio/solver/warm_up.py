@@ -6,16 +6,36 @@ import numpy as np
 
 from shimstudio._base.jobs import report
 from shimstudio.solver.gs import Solve
+from shimstudio.solver.limits import Constraints
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.refine import converge
 from shimstudio.solver.settings import Settings
+from shimstudio.solver.sqp import Descent
+
+
+def warm_up(limited: bool = False) -> None:
+    """With `limited`, also the descent that limits and floors need. Compiling that takes twice as long."""
+    _free()
+    if limited:
+        _limited()
+
+
+def _tiny() -> Problem:
+    """It reaches every compiled function, and they serve all sizes."""
+    return Problem(np.exp(1j * np.outer(np.arange(8), [0, 1])), 1.0, 0.1)
 
 
 @cache
-def warm_up() -> None:
-    """One tiny problem reaches every compiled function, and they serve all sizes."""
+def _free() -> None:
     report("Preparing the solver")
-    problem = Problem(np.exp(1j * np.outer(np.arange(8), [0, 1])), 1.0, 0.1)
+    problem = _tiny()
     solve = Solve(problem, problem.random_start(0), Settings(iterations=3, refine=1), inexact=True).advance()
     solve.record().batch(3)
     converge(problem, solve.result())
+
+
+@cache
+def _limited() -> None:
+    report("Preparing the solver for limits")
+    problem = _tiny()
+    Descent(problem, Constraints(max_energy=0.1)).run(problem.random_start(0), max_steps=1)

@@ -9,8 +9,10 @@ from shimstudio._base.jobs import CancelledError, Watcher, watching
 from shimstudio.design.region import Region
 from shimstudio.solver.best import find_best
 from shimstudio.solver.constrained import Constraints, descend, pull_inside, score
+from shimstudio.solver.kernel import sqp
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.sqp import Descent
+from shimstudio.solver.warm_up import warm_up
 from tests.support import made_up
 
 BLOCK = 4
@@ -100,7 +102,7 @@ def test_the_descent_keeps_its_limits_and_ends_at_the_optimum_of_slsqp(name, fix
         assert slack(LIMITS[name], x).min() >= 0
         np.testing.assert_array_equal(x[list(problem.fixed)], list(problem.fixed.values()))
         if constraints.equal_magnitudes:
-            assert np.ptp(np.abs(x[problem.free])) < 1e-12
+            assert np.ptp(np.abs(x[problem.free])) < 1e-12 * np.abs(x).max()
     assert len(path) > 3
     assert score(problem, constraints, path[-1]) == pytest.approx(
         slsqp(problem, LIMITS[name], path[-1]), 2e-5
@@ -119,7 +121,7 @@ def test_many_columns_and_forms_meet_the_conditions_for_an_optimum():
     rng = np.random.default_rng(1)
     problem = Problem(made_up.complex_normal(rng, 400, 63) / 11, 1.0, 0.0)
     roots = made_up.complex_normal(rng, 500, 2, 7)
-    forms = roots.conj().mT @ roots / 20
+    forms = roots.conj().mT @ roots / 12
     x = descend(problem, Constraints(max_magnitude=0.15, unit_forms=forms), problem.random_start(0), False)[
         -1
     ]
@@ -143,6 +145,21 @@ def test_a_zero_start_twin_columns_and_a_single_free_column_are_no_trouble(name)
         for x in (descend(problem, constraints, np.zeros(8))[-1], find_best(problem, [], 0, constraints)):
             assert slack(LIMITS[name], x).min() >= 0
             assert problem.cost(x) < 0.95
+
+
+def test_the_one_compilation_of_the_warm_up_serves_every_limit():
+    warm_up(limited=True)
+    for limits in LIMITS.values():
+        find_best(made_problem(), [], 0, Constraints(**limits))
+    assert len(sqp.descend.signatures) == 1
+
+
+@pytest.mark.parametrize("name", ["per form", "equal, per form"])
+def test_a_gain_goal_does_not_outgrow_a_locked_value(name):
+    problem = made_problem({1: 0.2j})
+    for seed in range(12):
+        x = descend(problem, Constraints(**LIMITS[name]), problem.scaled(problem.random_start(seed)))[-1]
+        assert np.abs(problem.matrix @ x).mean() < 2.5
 
 
 def test_a_locked_value_may_use_up_a_limit_but_not_exceed_it():

@@ -68,3 +68,8 @@ def loose_entry(function: Callable[..., Any]) -> Any:
 def loose_inner(function: Callable[..., Any]) -> Any:
     """As `inner`, with sums in any order."""
     return numba.njit(no_cpython_wrapper=True, **_LOOSE)(function)
+
+
+def pasted(function: Callable[..., Any]) -> Any:
+    """Compile a function as part of its one caller. LLVM would optimise it again at each level of calls."""
+    return numba.njit(inline="always")(function)

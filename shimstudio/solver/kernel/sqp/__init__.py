@@ -6,7 +6,7 @@ real or imaginary, TILE rows); all else is float64. A complex "slope" s of a fun
 changes by Re(sᴴ dx).
 """
 
-from shimstudio.solver.kernel.sqp.descent import RUNNING, STUCK, descend, scout
+from shimstudio.solver.kernel.sqp.descent import RUNNING, STUCK, descend
 from shimstudio.solver.kernel.sqp.objective import TILE
 
-__all__ = ["RUNNING", "STUCK", "TILE", "descend", "scout"]
+__all__ = ["RUNNING", "STUCK", "TILE", "descend"]

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from shimstudio._base.arrays import Array
-from shimstudio.solver.kernel.compiling import loose_entry, loose_inner
+from shimstudio.solver.kernel.compiling import loose_entry, loose_inner, pasted
 from shimstudio.solver.kernel.sqp.arrays import add, assign, clear, dot
 from shimstudio.solver.kernel.sqp.limits import (
     measure_excess,
@@ -88,8 +88,8 @@ def _longest(limits: Any, p: Array, work: Any) -> float:
     return min(1.0, math.sqrt(reach / size))
 
 
-@loose_entry
-def descend(
+@pasted
+def _descend(
     rows: Any, goal: Any, limits: Any, state: Any, work: Any, path: Array, tolerance: float
 ) -> tuple[float, int, int]:
     """Take up to len(path) steps on `state`, writing each x to `path`.
@@ -156,13 +156,23 @@ def descend(
 
 
 @loose_entry
-def scout(rows: Any, goal: Any, limits: Any, state: Any, work: Any, path: Array, batch: Any) -> None:
-    """Descend from each p in `batch.points`, in place, all with one first H."""
-    for run in range(len(batch.points)):
-        assign(state.p, 1.0, batch.points[run])
-        for i in range(state.p.size):
-            assign(state.inverse[i], 1.0, batch.inverse[i])
-        clear(state.duals)
-        clear(state.prices)
-        batch.values[run] = descend(rows, goal, limits, state, work, path, batch.tolerance)[0]
-        assign(batch.points[run], 1.0, state.p)
+def descend(
+    rows: Any, goal: Any, limits: Any, state: Any, work: Any, path: Array, batch: Any
+) -> tuple[float, int, int]:
+    """Go on from `state`. Or if the batch has points, descend from each in place, all with one first H.
+
+    One function does both, as a second would take a third as long again to compile.
+    """
+    outcome = 0.0, 0, RUNNING
+    for run in range(max(len(batch.points), 1)):
+        if len(batch.points):
+            assign(state.p, 1.0, batch.points[run])
+            for i in range(state.p.size):
+                assign(state.inverse[i], 1.0, batch.inverse[i])
+            clear(state.duals)
+            clear(state.prices)
+        outcome = _descend(rows, goal, limits, state, work, path, batch.tolerance)
+        if len(batch.points):
+            batch.values[run] = outcome[0]
+            assign(batch.points[run], 1.0, state.p)
+    return outcome

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.solver.kernel.compiling import loose_inner
+from shimstudio.solver.kernel.compiling import loose_inner, pasted
 from shimstudio.solver.kernel.sqp.arrays import clear
 from shimstudio.solver.kernel.sqp.limits import (
     by_parameters,
@@ -64,7 +64,7 @@ def _fit(rows: Any, x: Array, field: Array, slope: Array) -> float:
     return total
 
 
-@loose_inner
+@pasted
 def _general(rows: Any, goal: Any, x: Array, field: Array, slope: Array) -> float:
     """The fit or the gain, and the floor's penalty. These need means, and so a pass each way."""
     misfit = gain = mean = 0.0
@@ -98,8 +98,9 @@ def _general(rows: Any, goal: Any, x: Array, field: Array, slope: Array) -> floa
     if goal.gain:
         gain += 1e-30
         logarithm = math.log(gain / rows.size)
-        value = goal.anchor * logarithm**2 - 2 * logarithm
-        by_magnitude, by_target = 0.0, 2 * (goal.anchor * logarithm - 1) / gain
+        over = max(logarithm - goal.ceiling, 0.0)
+        value = goal.anchor * logarithm**2 + over**2 - 2 * logarithm
+        by_magnitude, by_target = 0.0, 2 * (goal.anchor * logarithm + over - 1) / gain
     own, wanted = np.float32(by_magnitude), np.float32(by_target)
     push, mean_lack = (
         np.float32(2 * goal.stiffness * per_mean / rows.bright),

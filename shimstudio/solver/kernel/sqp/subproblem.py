@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.solver.kernel.compiling import loose_inner
+from shimstudio.solver.kernel.compiling import loose_inner, pasted
 from shimstudio.solver.kernel.sqp.arrays import add, assign, clear, dot
 from shimstudio.solver.kernel.sqp.limits import (
     outer,
@@ -40,7 +40,7 @@ def _enter(limits: Any, state: Any, work: Any, count: int, k: int) -> None:
     work.duals[count] = state.duals[k]
 
 
-@loose_inner
+@pasted
 def _leave(work: Any, count: int, gone: int) -> None:
     factor = work.factor
     for a in range(gone, count - 1):
@@ -79,7 +79,7 @@ def _settle(work: Any, count: int) -> int:
     while True:
         assign(trial[:count], 1.0, work.wanted)
         solve_factored(work.factor, count, trial)
-        length, gone = 1.0, -1
+        length, gone = 1.0, np.int64(-1)
         for a in range(count):
             if trial[a] < 0 and duals[a] <= length * (duals[a] - trial[a]):
                 length, gone = duals[a] / (duals[a] - trial[a]), a
@@ -110,7 +110,7 @@ def _predict(limits: Any, p: Array, work: Any) -> None:
         work.trial_excess[k] = work.excess[k] + change
 
 
-@loose_inner
+@pasted
 def subproblem(limits: Any, state: Any, work: Any) -> Any:
     """The step d that lowers gᵀd + ½dᵀH⁻¹d within the linearised limits. Returns how many are active."""
     for i in range(state.p.size):
@@ -133,7 +133,7 @@ def subproblem(limits: Any, state: Any, work: Any) -> Any:
             work.trial_excess[work.active[a]] = 0.0
         before = count
         for _ in range(min(2 + count // 2, work.active.size - count)):
-            worst, most = -1, 1e-9
+            worst, most = np.int64(-1), 1e-9
             for k in range(state.duals.size):
                 if work.trial_excess[k] > most:
                     worst, most = k, work.trial_excess[k]
