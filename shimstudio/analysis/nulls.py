@@ -21,6 +21,8 @@ _SURE_SIZE, _SURE_DEVIATIONS = 10, 3.0
 _QUIET = 0.3
 # Round a small vortex a smooth field is still sunk below this share of the mean; round noise it is not.
 _VORTEX_RIM = 0.8
+# The charge of a vortex whose core is noisy is counted this many voxels away from it.
+_BOWL = 3
 # Dips on neighbouring slices are one null if they come this close, in voxels.
 _DRIFT = 2
 _IN_PLANE = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
@@ -42,10 +44,11 @@ class Null:
 
 
 class _Dip(NamedTuple):
-    """A null's part on one slice. `rows` come lowest first."""
+    """A null's part on one slice. `rows` come lowest first. Its `charge` is 0 until it is counted."""
 
     rows: Array
     depth: float
+    charge: int = 0
 
 
 def find_nulls(
@@ -82,7 +85,7 @@ class NullFinder:
         for parts in self._joined(list(self._dips(field, threshold))):
             rows = np.concatenate([part.rows for part in parts])
             i, j, k = self._voxels[rows[0]].tolist()
-            charge = self._charge(field, parts[0].rows)
+            charge = parts[0].charge or self._charge(field, parts[0].rows)
             slices = len(np.unique(self._cells[rows, 0]))
             nulls.append(Null((i, j, k), parts[0].depth, len(rows), charge, slices))
         return tuple(nulls)
@@ -102,11 +105,35 @@ class NullFinder:
         volume[tuple(cells.T)] = True
         labels = scipy.ndimage.label(volume, _IN_PLANE)[0][tuple(cells.T)]
         order, ends = np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))
+        bowls: list[Array] = []
         for patch in np.argsort(order[ends[:-1]]):
             checkpoint()
             rows = low[order[ends[patch] : ends[patch + 1]]]
-            if len(rows) >= _SURE_SIZE or self._stands_out(field, magnitude, rows, threshold):
+            cell, small = self._cells[rows[0]], len(rows) < _SURE_SIZE
+            if small and any((np.abs(cell - other) <= (0, _BOWL, _BOWL)).all() for other in bowls):
+                continue
+            if not small or self._stands_out(field, magnitude, rows, threshold):
                 yield _Dip(rows, float(magnitude[rows[0]]))
+            elif charge := self._bowl_charge(field, magnitude, rows[0]):
+                bowls.append(cell)
+                yield _Dip(rows, float(magnitude[rows[0]]), charge)
+
+    def _bowl_charge(self, field: Array, magnitude: Array, row: int) -> int:
+        """The smooth turns of the phase round a sunken bowl that has this as its lowest voxel, or 0.
+
+        Noise can break a wide vortex's core into specks, of which none holds the charge.
+        """
+        index, i, j = self._cells[row].tolist()
+        around = self._row_at[index, i - _BOWL : i + _BOWL + 1, j - _BOWL : j + _BOWL + 1]
+        rim = np.concatenate([around[:, 0], around[-1, 1:], around[-2::-1, -1], around[0, -2::-1]])
+        if rim.min() < 0:
+            return 0
+        steps = np.angle(field[rim[1:]] * field[rim[:-1]].conj())
+        if abs(steps.sum()) < np.pi or np.abs(steps).max() > np.pi / 2:
+            return 0
+        bowl = magnitude[around[around >= 0]]
+        sunk = magnitude[row] == bowl.min() and _median(bowl) < _VORTEX_RIM
+        return round(steps.sum() / (2 * np.pi)) if sunk else 0
 
     def _stands_out(self, field: Array, magnitude: Array, rows: Array, threshold: float) -> bool:
         """Whether a small dip is the bottom of a bowl, and deeper than the noise round it."""

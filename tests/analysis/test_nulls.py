@@ -31,7 +31,7 @@ def test_noise_in_a_weak_area_is_no_null():
     rng = np.random.default_rng(0)
     weak = 1 - 0.5 * np.exp(-np.sum((PLANE - (15, 20, 0)) ** 2, axis=1) / 80)
     fields = [weak + 0.2 * complex_normal(rng, len(PLANE)) for _ in range(30)]
-    assert sum(np.count_nonzero(np.abs(field) < 0.2) for field in fields) > 60
+    assert sum(np.count_nonzero(np.abs(field) < 0.25 * np.abs(field).mean()) for field in fields) > 60
     assert not any(find_nulls(PLANE, field) for field in fields)
 
 
