@@ -31,12 +31,15 @@ def without_scalp(roi: Array, voxel_size: Array, where: Slice | None = None, sca
 
 def _box(mask: Array, size: Array) -> tuple[slice, ...]:
     """Round the mask. A slab too thin to be a head gets no margin, so its faces count as cuts."""
-    box = []
-    for span, step in zip(scipy.ndimage.find_objects(mask.astype(np.int8))[0], size, strict=True):
-        count = span.stop - span.start
-        margin = 0 if count == 1 or count * step < 5 * SCALP else int(_GAP / step) + 2
-        box.append(slice(max(span.start - margin, 0), span.stop + margin))
-    return tuple(box)
+    spans = scipy.ndimage.find_objects(mask.astype(np.int8))[0]
+    extents = np.array([span.stop - span.start for span in spans]) * size
+    margins = (_GAP / size).astype(int) + 2
+    if extents.min() < 5 * SCALP:
+        margins[np.argmin(extents)] = 0
+    return tuple(
+        slice(max(span.start - margin, 0), span.stop + margin)
+        for span, margin in zip(spans, margins, strict=True)
+    )
 
 
 def _depth(mask: Array, size: Array) -> Array:
