@@ -88,8 +88,13 @@ class Budget:
             self.drive.figures(self.region, weights, 0.0), self.limits, self.region.dataset
         )
 
-    def shortfall(self, problem: Problem, x: Array, reached: float, again: Again) -> str:
-        """In words, if a limit holds the flip angle back. The cure is found by designing with more room."""
+    def shortfall(
+        self, problem: Problem, x: Array, reached: float, again: Again, roomy: Problem | None = None
+    ) -> str:
+        """In words, if a limit holds the flip angle back. The cure is found by designing with more room.
+
+        `roomy` is the problem that `again` answers, if that is another one.
+        """
         if (
             self.constraints is None
             or not _BINDING**2 < self.constraints.load(x) <= 1
@@ -103,12 +108,13 @@ class Budget:
         )
         limit, flip = f"The limit {'of ' * bool(binding)}{named}", self.drive.flip
         text = f"{limit} holds the mean flip angle at {reached:.3g}° of {flip:g}°."
-        room = 1.0
+        room, share = 1.0, _share(problem, x)
         for _ in range(_MOST_TRIES if binding else 0):
-            room *= max(_share(problem, x) ** -1.5, 1.15)
+            room *= max(share**-1.5, 1.15)
             wider = self._constraints(replace(self.drive, flip=self.drive.flip / room))
             x = again(wider)
-            if _share(problem, x) > _CURED or wider.load(x) < _BINDING**2:
+            share = _share(roomy or problem, x)
+            if share > _CURED or wider.load(x) < _BINDING**2:
                 return f"{text} {self._cure(self._uses(x))}"
         return f"{text} Raise the limit."
 

@@ -118,9 +118,11 @@ def descending(problem: Problem, start: Array) -> Again:
     return lambda limits: constrained.descend(problem, limits, start, whole_path=False)[-1]
 
 
-def with_shortfall(design: Design, budget: Budget, problem: Problem, x: Array, again: Again) -> Design:
+def with_shortfall(
+    design: Design, budget: Budget, problem: Problem, x: Array, again: Again, roomy: Problem | None = None
+) -> Design:
     figures = design.scanner
-    text = figures and budget.shortfall(problem, x, figures.reached, again)
+    text = figures and budget.shortfall(problem, x, figures.reached, again, roomy)
     return replace(design, scanner=replace(figures, shortfall=text)) if text else design
 
 

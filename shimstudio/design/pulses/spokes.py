@@ -86,11 +86,13 @@ class SpokesDesigner:
             1 if method == "cp" else self._count,
         )
         budget = search.player(count).budget
+        free = None
         if method != "cp":
             for state in search.free(settings.beta).steps(count):
                 yield search.pulse(state)
             if budget.fits(state.x) and not search.lack(state.k, state.x):
                 return
+            free = state
         for state in search.steps(count):
             yield search.pulse(state)
         # A price on power leads to other spokes than the limits alone do, and at times to better ones.
@@ -103,7 +105,7 @@ class SpokesDesigner:
                 yield search.pulse(state)
             if budget.fits(priced.x):
                 break
-        yield search.final(state)
+        yield search.final(state, free)
 
 
 class _Search:
@@ -261,8 +263,9 @@ class _Search:
         )
         return replace(pulse, seconds=time.perf_counter() - self._began)
 
-    def final(self, state: _State) -> Pulse:
+    def final(self, state: _State, free: _State | None = None) -> Pulse:
+        """Spokes placed for a tight limit may be poor with more room, so a cure is sought from `free`."""
         problem, x = self._problem(state.k), state.x.ravel()
-        return with_shortfall(
-            self.pulse(state), self.player(len(state.k)).budget, problem, x, descending(problem, x)
-        )
+        roomy = problem if free is None else self._problem(free.k)
+        again = descending(roomy, (free or state).x.ravel())
+        return with_shortfall(self.pulse(state), self.player(len(state.k)).budget, problem, x, again, roomy)
