@@ -19,6 +19,8 @@ _REACH = 4
 _SURE_SIZE, _SURE_DEVIATIONS = 10, 3.0
 # Half that size will do where the noise is below this share of the threshold.
 _QUIET = 0.3
+# Fourth differences stay below this share of the mean where noise is under about 0.5% of it.
+_SMOOTH = 0.15
 # Round a small vortex a smooth field is still sunk below this share of the mean; round noise it is not.
 _VORTEX_RIM = 0.8
 # The charge of a vortex whose core is noisy is counted this many voxels away from it.
@@ -112,7 +114,7 @@ class NullFinder:
             cell, small = self._cells[rows[0]], len(rows) < _SURE_SIZE
             if small and any((np.abs(cell - other) <= (0, _BOWL, _BOWL)).all() for other in bowls):
                 continue
-            if not small or self._stands_out(field, magnitude, rows, threshold):
+            if not small or self._stands_out(field, magnitude, mean, rows, threshold):
                 yield _Dip(rows, float(magnitude[rows[0]]))
             elif charge := self._bowl_charge(field, magnitude, rows[0]):
                 bowls.append(cell)
@@ -135,10 +137,12 @@ class NullFinder:
         sunk = magnitude[row] == bowl.min() and _median(bowl) < _VORTEX_RIM
         return round(steps.sum() / (2 * np.pi)) if sunk else 0
 
-    def _stands_out(self, field: Array, magnitude: Array, rows: Array, threshold: float) -> bool:
-        """Whether a small dip is the bottom of a bowl, and deeper than the noise round it."""
+    def _stands_out(self, field: Array, magnitude: Array, mean: float, rows: Array, threshold: float) -> bool:
+        """Whether a small dip is in a field without noise, or the bottom of a bowl and deeper than noise."""
         index, i, j = self._cells[rows[0]].tolist()
         around = self._row_at[index, i - _REACH : i + _REACH + 1, j - _REACH : j + _REACH + 1]
+        if _is_smooth(np.where(around >= 0, field[around], np.nan), mean):
+            return True
         patch = np.where(around >= 0, magnitude[around], np.nan)
         patch[(around[..., None] == rows).any(-1)] = np.nan
         ring = patch[_REACH - 1 : _REACH + 2, _REACH - 1 : _REACH + 2]
@@ -196,6 +200,13 @@ def _median(values: Array) -> float:
     """Of those that are not NaN, or inf. NumPy's own takes ten times as long on so few."""
     known = np.sort(values[~np.isnan(values)])
     return float(known[(known.size - 1) // 2] + known[known.size // 2]) / 2 if known.size else math.inf
+
+
+def _is_smooth(patch: Array, mean: float) -> bool:
+    """Of the complex field, which unlike its magnitude has no cusp at a null, however coarse the voxels."""
+    lines = np.hstack([patch, patch.T])
+    ripples = np.abs(lines[4:] + lines[:-4] - 4 * (lines[3:-1] + lines[1:-3]) + 6 * lines[2:-2])
+    return bool(np.fmax.reduce(ripples, None) < _SMOOTH * mean)
 
 
 def _noise(patch: Array) -> float:

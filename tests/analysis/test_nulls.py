@@ -41,6 +41,17 @@ def test_on_clean_maps_a_dip_just_below_the_threshold_counts():
     assert null.depth == pytest.approx(0.2 / field.mean())
 
 
+def test_on_clean_coarse_maps_one_voxel_at_the_edge_counts_but_a_faulty_one_does_not():
+    slope = np.exp(0.3j * PLANE[:, 1]) * (PLANE[:, 0] + 0.7 + 1j * (PLANE[:, 1] - 20.1))
+    field = slope / np.sqrt(25 + np.abs(slope) ** 2)
+    inside = np.hypot(*(PLANE[:, :2] - (0, 20)).T) < 12
+    (null,) = find_nulls(PLANE[inside], field[inside], threshold=0.2)
+    assert (null.voxel, null.size) == ((0, 20, 0), 1)
+    field = np.exp(0.3j * PLANE[:, 1])
+    field[[20, 620]] *= 0.1
+    assert find_nulls(PLANE, field) == ()
+
+
 @pytest.mark.parametrize("axis", [0, 1, 2])
 def test_a_slanting_line_is_one_null_and_another_stays_apart(axis):
     planes = [vortex(6.3 + 2 * z, 10.2, 4) * (vortex(20.1, 30, 4).conj() if z < 2 else 1) for z in range(7)]
