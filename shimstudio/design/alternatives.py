@@ -13,10 +13,14 @@ from shimstudio.design.region import Region
 from shimstudio.design.shim import Shim, ShimDesigner
 from shimstudio.design.task import Method, Task
 from shimstudio.solver.best import find_best, find_minima
-from shimstudio.solver.constrained import Constraints
+from shimstudio.solver.constrained import descend, descend_without_floor
+from shimstudio.solver.floor import Judged, best_of
+from shimstudio.solver.limits import Constraints, at_best_scale
+from shimstudio.solver.minima import distinct
+from shimstudio.solver.problem import Problem
 
 Spending = Literal["power", "sar"]
-_POINTS = 14
+_POINTS, _SEARCHED_EVERY, _FOLLOWED = 14, 5, 6
 
 
 def minima(task: Task, region: Region, count: int = 8) -> list[Shim]:
@@ -37,7 +41,7 @@ def trade_off(task: Task, region: Region, spending: Spending) -> list[Shim]:
     """From the most even shim to the thriftiest. None is beaten by another in both, and all keep the limits.
 
     Each is the best under a tighter cap. A cap lowers the field too, so the shim is then scaled back up
-    as far as the task's own limits allow.
+    as far as the task's own limits allow. With locked weights it cannot be, and keeps its lower field.
     """
     if spending == "sar" and task.dataset.sar is None:
         raise InputError("The trade-off against SAR needs SAR matrices. Load them (--vops).")
@@ -48,17 +52,56 @@ def trade_off(task: Task, region: Region, spending: Spending) -> list[Shim]:
         limits = replace(limits, forms=task.dataset.sar.forms)
     goal = replace(limits, gain_per="energy" if spending == "power" else "form")
     starts = designer.search_starts(settings, task.start)
-    even, thrifty = (find_best(problem, starts, settings.seed, each) for each in (limits, goal))
-    held = goal.spent(problem.fixed_x)
-    most, least = goal.spent(even), max(goal.spent(thrifty) / 3, 1.5 * held)
-    points = [even]
-    for done, cap in enumerate(np.geomspace(most, min(least, most), _POINTS)[1:].tolist()):
-        report("Tracing the trade-off", done, _POINTS - 1)
-        capped = replace(limits, max_energy=cap) if spending == "power" else replace(limits, max_form=cap)
-        points.append(find_best(problem, [points[-1], thrifty], settings.seed, capped))
-    scaled = [designer.within_limits(problem.scaled(x)) for x in (*points[1:], thrifty)]
-    shims = [_picked(designer, x, task) for x in (even, *scaled)]
+    report("Tracing the trade-off")
+    found = [x for _, x in find_minima(problem, starts, settings.seed, limits, _FOLLOWED)]
+    even = best_of(_judged(problem, limits, x) for x in found).x
+    thrifty = find_best(problem, starts, settings.seed, goal)
+    most, least = goal.spent(even), max(goal.spent(thrifty) / 3, 1.5 * goal.spent(problem.fixed_x))
+    capped = [
+        replace(limits, max_energy=cap) if spending == "power" else replace(limits, max_form=cap)
+        for cap in np.geomspace(most, least, _POINTS)[1:].tolist()
+        if least < most
+    ]
+    points = _traced(problem, capped, even, thrifty, found, settings.seed)
+    shims = [
+        _picked(designer, x, task)
+        for x in (even, *(at_best_scale(problem, limits, x) for x in points), thrifty)
+    ]
     return _front([each for each in shims if each.metrics.below_floor is None] or shims, spending)
+
+
+def _traced(
+    problem: Problem, capped: list[Constraints], first: Array, last: Array, others: list[Array], seed: int
+) -> list[Array]:
+    """A point under each of ever tighter caps. Only a few are searched for.
+
+    The rest descend from the `others` of the first minimum, and from their neighbours, there and back.
+    """
+    points: dict[int, Judged] = {}
+
+    def offer(index: int, x: Array) -> None:
+        judged = _judged(problem, capped[index], x)
+        points[index] = best_of([points.get(index, judged), judged])
+
+    for index in range(_SEARCHED_EVERY - 1, len(capped), _SEARCHED_EVERY):
+        offer(index, find_best(problem, [first, last], seed, capped[index]))
+    for index, limits in enumerate(capped):
+        ends = [descend_without_floor(problem, limits, x)[-1] for x in others]
+        others = [x for _, x in distinct(problem, [(problem.cost(x), x) for x in ends], len(ends))]
+        for x in others:
+            offer(index, x)
+    for x, order in ((first, range(len(capped))), (last, range(len(capped))[::-1])):
+        for index in order:
+            # The minimum without the floor is quick to find, and the floor can only raise it.
+            plain, known = descend_without_floor(problem, capped[index], x)[-1], points[index]
+            if known.shortfall or problem.cost(plain) < 0.999 * known.score:
+                offer(index, descend(problem, capped[index], x, whole_path=False)[-1])
+            x = points[index].x
+    return [each.x for each in points.values()]
+
+
+def _judged(problem: Problem, limits: Constraints, x: Array) -> Judged:
+    return Judged(limits.floor.shortfall(x) if limits.floor else 0.0, problem.cost(x), x)
 
 
 def _front(shims: list[Shim], spending: Spending) -> list[Shim]:
