@@ -176,4 +176,12 @@ def run_trials(design: Callable[[Settings], Design], settings: Settings, count: 
 
 
 def lowest(designs: Sequence[Design]) -> Design:
-    return min(designs, key=lambda design: design.metrics.cost)
+    """By their own goal. Keeping the floor, or else coming near it, goes first."""
+
+    def rank(design: Design) -> tuple[float, float]:
+        metrics = design.metrics
+        gain = {"power": metrics.efficiency, "sar": metrics.sar_efficiency}.get(design.limits.goal)
+        depth = 1.0 if metrics.below_floor is None else metrics.below_floor
+        return -depth, metrics.cost if gain is None else -gain
+
+    return min(designs, key=rank)

@@ -12,6 +12,7 @@ from shimstudio import InputError, Limits, Settings
 from shimstudio.cli.main import run
 from shimstudio.design.task import Kind
 from shimstudio.fields.geometry import Slice
+from shimstudio.fields.maps import NamedRoi
 from shimstudio.gui.state import streams
 from shimstudio.gui.state.pacing import Pacer, Playback
 from shimstudio.project import schema, store
@@ -57,6 +58,26 @@ def test_a_project_reopens_whole_and_its_designs_are_still_current(tmp_path):
     assert_same(saved, opened)
     assert {caveat(each, opened.task(each.task.kind)) for each in opened.listed().values()} == {""}
     np.testing.assert_array_equal(solved(opened, Kind.SHIM)[1].run.costs, saved.results[1].run.costs)
+
+
+def test_a_floor_and_named_rois_reopen_with_their_figures(tmp_path):
+    dataset = made_up.dataset((10, 12, 2), 4)
+    rows = np.indices(dataset.roi.shape)[0]
+    dataset = dataset.with_named(NamedRoi("Größe", rows < 4, 3.0)).with_dark(rows > 7, 0.5)
+    assert Project.of(dataset).limits.floor == 0.25
+    project = replace(Project.of(dataset), limits=Limits(floor=0.9), floor_for_best_only=False)
+    (designs,) = streams.best(project.task(Kind.SHIM), Bench())
+    saved = replace(project, results=tuple(designs))
+    save_project(tmp_path / "p.shimstudio", saved)
+    opened = open_project(tmp_path / "p.shimstudio")
+    assert_same(saved, opened)
+    (design,) = opened.results
+    assert design.parts[0].metrics.below_floor < 0.9
+    assert [each.name for each in design.parts[0].metrics.rois] == ["Größe", "dark"]
+    assert design.task.equals(opened.task(Kind.SHIM))
+    bright, dark = opened.dataset.named
+    reweighted = replace(opened.dataset, named=(bright, replace(dark, weight=2.0)))
+    assert design.task.differences(replace(opened, dataset=reweighted).task(Kind.SHIM)) == ["ROI"]
 
 
 def test_the_schema_holds_every_field_of_what_it_stores():
