@@ -41,7 +41,7 @@ analysis = Analysis(
     excludes=["tkinter", "IPython", "pytest", "mypy", "distributed", "dask", "pyqtgraph.opengl"],
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
     # From a source file, Numba's cache has one place whatever folder the app is started in.
-    module_collection_mode={"shimstudio.solver.kernel": "py"},
+    module_collection_mode={"shimstudio.solver.kernel": "py", "shimstudio.design.pulses.kt": "py"},
 )
 icon = raster_icon()
 archive = PYZ(analysis.pure)

@@ -11,6 +11,7 @@ from shimstudio._base.version import __version__ as __version__
 __all__ = [
     "Dataset",
     "InputError",
+    "KtSettings",
     "Limits",
     "Metrics",
     "Null",
@@ -23,6 +24,7 @@ __all__ = [
     "SpokesSettings",
     "StudyResult",
     "WaveformSettings",
+    "design_ktpoints",
     "design_shim",
     "design_spokes",
     "design_spsp",
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from shimstudio._api import (
         Dataset,
         InputError,
+        KtSettings,
         Limits,
         Metrics,
         Null,
@@ -49,6 +52,7 @@ if TYPE_CHECKING:
         SpokesSettings,
         StudyResult,
         WaveformSettings,
+        design_ktpoints,
         design_shim,
         design_spokes,
         design_spsp,

@@ -20,9 +20,12 @@ from shimstudio.design import usage
 from shimstudio.design.drive import ScannerFigures as ScannerFigures
 from shimstudio.design.pulses.kinds import design_pulse, kind_of
 from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.pulses.train import without_slice
 from shimstudio.design.region import Region
 from shimstudio.design.settings import (
     DEFAULT_METHOD,
+    SLICE_SETTINGS,
+    KtSettings,
     Limits,
     Protocol,
     PulseSettings,
@@ -187,6 +190,32 @@ def design_spsp(
     """A water-selective pulse; the method "cp" gives the binomial one."""
     return _pulse(
         dataset, method, spectral or SpectralSettings(), settings, limits, protocol, hardware, slice, None
+    )
+
+
+def design_ktpoints(
+    dataset: Dataset,
+    method: str = DEFAULT_METHOD,
+    *,
+    ktpoints: KtSettings | None = None,
+    settings: Settings | None = None,
+    limits: Limits | None = None,
+    protocol: Protocol | None = None,
+    hardware: WaveformSettings | None = None,
+    slice: int | None = None,
+    target: float | None = None,
+) -> Pulse:
+    """kT-points for the whole ROI, up to 180°; the method "cp" gives one rectangle in the reference shim.
+
+    They excite the whole object, also where `slice` restricts the design to that part of the ROI.
+    """
+    if hardware is not None and hardware != without_slice(hardware):
+        raise InputError(
+            "kT-points select no slice, and take their subpulses' length from KtSettings. Leave "
+            f"{', '.join(SLICE_SETTINGS)} out of the hardware."
+        )
+    return _pulse(
+        dataset, method, ktpoints or KtSettings(), settings, limits, protocol, hardware, slice, target
     )
 
 

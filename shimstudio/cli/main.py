@@ -13,6 +13,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], Outcome]] = {
     "shim": shims.shim,
     "spokes": pulses.pulse,
     "spsp": pulses.pulse,
+    "ktpoints": pulses.pulse,
     "study": studies.study,
 }
 

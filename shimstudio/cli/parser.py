@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Container
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
@@ -9,7 +10,14 @@ from typing import Any, NoReturn, TypeVar
 from shimstudio._base.errors import InputError
 from shimstudio._base.version import __version__
 from shimstudio.design import settings as design
-from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import (
+    KtSettings,
+    Limits,
+    Protocol,
+    SpectralSettings,
+    SpokesSettings,
+    WaveformSettings,
+)
 from shimstudio.readers import options
 from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.coils import HEAD_COILS
@@ -112,6 +120,12 @@ _SPECTRAL: list[Flag] = [
     ("water_weight", float, "W", "the weight of the error in water"),
     ("fat_weight", float, "W", "the weight of the error in fat"),
 ]
+_KT: list[Flag] = [
+    ("points", int, "N", "the number of kT-points"),
+    ("flip", float, "DEG", "the flip angle, up to 180"),
+    ("subpulse_duration", float, "MS", "of each rectangular subpulse"),
+    ("blip_duration", float, "MS", "of each gradient blip between them"),
+]
 _WAVEFORM: list[Flag] = [
     ("thickness", float, "MM", "of the slice (default: 5 for spokes; 10, or more if need be, for spsp)"),
     ("time_bandwidth", float, "N", "of each subpulse"),
@@ -143,10 +157,10 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
 
-def fill(kind: type[Kind], arguments: argparse.Namespace) -> Kind:
+def fill(kind: type[Kind], arguments: argparse.Namespace, but: Container[str] = ()) -> Kind:
     """A settings class from the flags that were given."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(kind)}  # type: ignore[arg-type]
-    return kind(**{name: value for name, value in given.items() if value is not None})
+    return kind(**{name: value for name, value in given.items() if value is not None and name not in but})
 
 
 def _group(parser: argparse.ArgumentParser, title: str, defaults: object, flags: list[Flag]) -> Any:
@@ -227,11 +241,18 @@ def _add_pulses(commands: Any) -> None:
     _group(spokes, "pulse", SpokesSettings(), [("spokes", int, "N", "the number of spokes"), _FLIP])
     spectral = _command(commands, "spsp", "design a water-selective spectral-spatial pulse", output)
     _group(spectral, "pulse", SpectralSettings(), _SPECTRAL)
-    for parser, methods in ((spokes, design.SPOKES_METHODS), (spectral, design.METHODS)):
+    points = _command(commands, "ktpoints", "design kT-points: one even flip angle for the whole ROI", output)
+    _group(points, "pulse", KtSettings(), _KT)
+    unselective = [flag for flag in _WAVEFORM if flag[0] not in design.SLICE_SETTINGS]
+    for parser, methods, flags in (
+        (spokes, design.SPOKES_METHODS, _WAVEFORM),
+        (spectral, design.METHODS, _WAVEFORM),
+        (points, design.METHODS, unselective),
+    ):
         _add_design(parser, methods)
         _group(parser, "protocol", Protocol(), _PROTOCOL)
         parser.add_argument("--no-b0", action="store_true", help="ignore a B0 map that MAPS holds")
-        waveform = _group(parser, "waveform", WaveformSettings(), _WAVEFORM)
+        waveform = _group(parser, "waveform", WaveformSettings(), flags)
         waveform.add_argument("--bloch", action="store_true", help="check the waveform by Bloch simulation")
 
 

@@ -1,4 +1,4 @@
-"""The commands `spokes` and `spsp`."""
+"""The commands `spokes`, `spsp` and `ktpoints`."""
 
 import argparse
 from dataclasses import replace
@@ -12,10 +12,11 @@ from shimstudio.design import usage
 from shimstudio.design.designer import lowest, run_trials
 from shimstudio.design.pulses.hazards import hazards_of
 from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.design.pulses.kt.figures import inversion_of
 from shimstudio.design.pulses.proof import prove
 from shimstudio.design.pulses.pulse import Pulse, assumptions
-from shimstudio.design.pulses.waveforms import build_waveforms
-from shimstudio.design.settings import Limits, Protocol, WaveformSettings
+from shimstudio.design.pulses.waveforms import SliceWaveforms, build_waveforms
+from shimstudio.design.settings import SLICE_SETTINGS, Limits, Protocol, WaveformSettings
 from shimstudio.design.task import Kind, Task
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
@@ -34,18 +35,26 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
     document, text = weights_writer.results_json(results, dataset.maps), describe([trials], dataset)
     warnings = [*dataset.warnings, *console.unusable_warning(dataset), *assumptions(chosen, dataset)]
     warnings += remarks([chosen], dataset)
+    if inversion := inversion_of(chosen, dataset):
+        text += f"\nInversion: {inversion}."
     try:
         waveforms = build_waveforms(chosen, dataset)
     except InputError as error:
-        if arguments.bloch or any(getattr(arguments, name) for name in vars(chosen.hardware)):
+        if arguments.bloch or any(getattr(arguments, name, None) for name in vars(chosen.hardware)):
             raise
         # The user set no limit, so the design stands on its own.
         warnings.append(f"There is no waveform. {error}")
     else:
-        hazards = hazards_of(waveforms, dataset)
-        document["waveform"] = waveforms.facts() | hazards.facts()
-        text += f"\nWaveform: {waveforms.describe()} {hazards.describe()}"
-        warnings += [*filter(None, [hazards.refusal]), *hazards.warnings]
+        if waveforms.warnings and arguments.max_b1:  # The usual limit only warns, unless it was asked for.
+            raise InputError(waveforms.warnings[0])
+        document["waveform"] = waveforms.facts()
+        text += f"\nWaveform: {waveforms.describe()}"
+        warnings += waveforms.warnings
+        if isinstance(waveforms, SliceWaveforms):
+            hazards = hazards_of(waveforms, dataset)
+            document["waveform"] |= hazards.facts()
+            text += f" {hazards.describe()}"
+            warnings += [*filter(None, [hazards.refusal]), *hazards.warnings]
         if arguments.bloch:
             document["bloch_nrmse"] = prove(waveforms, dataset).nrmse
             text += f"\nBloch simulation against the prediction: NRMSE {document['bloch_nrmse']:.2%}."
@@ -59,7 +68,8 @@ def pulse(arguments: argparse.Namespace) -> Outcome:
 
 def _hardware(arguments: argparse.Namespace, dataset: Dataset) -> WaveformSettings:
     """The pulse is designed, and its figures are stated, for the raster that will be written."""
-    hardware = fill(WaveformSettings, arguments)
+    selective = PULSE_KINDS[Kind(arguments.command)].selective
+    hardware = fill(WaveformSettings, arguments, () if selective else SLICE_SETTINGS)
     if arguments.scanner_limits:
         own = usage.scanner_gradients(hardware, dataset)
         hardware = replace(

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design import usage
-from shimstudio.design.drive import OHMS, Drive
+from shimstudio.design.drive import OHMS, Drive, ScannerFigures
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits
 from shimstudio.solver.constrained import Constraints
@@ -23,18 +24,30 @@ _SHORT, _CURED = 0.95, 0.965
 _MOST_TRIES = 14
 # What the same method gives under other limits.
 Again = Callable[[Constraints], Array]
+# The same with its share of the flip angle, for limits that are wider by a factor.
+WithRoom = Callable[[Constraints, float], tuple[Array, float]]
+
+
+class Length(NamedTuple):
+    """The setting that lengthens a pulse: its value in ms, in whole `step`s if there are any."""
+
+    name: str
+    value: float
+    step: float = 0.0
+    longest: float = math.inf
+
+    def times(self, factor: float) -> float:
+        length = _rounded_up(self.value * factor)
+        return round(math.ceil(length / self.step - 1e-6) * self.step if self.step else length, 9)
 
 
 class Budget:
     """x is the weights over `region.weight_scale`, subpulse after subpulse.
 
     The `constraints` leave out the floor, which depends on the matrix: see `floored`.
-    `length` is the setting that lengthens the pulse, as its name and its value in ms, if there is one.
     """
 
-    def __init__(
-        self, region: Region, limits: Limits, drive: Drive, length: tuple[str, float] | None
-    ) -> None:
+    def __init__(self, region: Region, limits: Limits, drive: Drive, length: Length | None) -> None:
         usage.require_usable(limits, region.dataset, drive.tr, drive.tesla is not None)
         if drive.tr is not None and drive.tr < drive.duration:
             raise InputError(
@@ -88,38 +101,34 @@ class Budget:
             self.drive.figures(self.region, weights, 0.0), self.limits, self.region.dataset
         )
 
-    def shortfall(
-        self, problem: Problem, x: Array, reached: float, again: Again, roomy: Problem | None = None
-    ) -> str:
-        """In words, if a limit holds the flip angle back. The cure is found by designing with more room.
+    def with_shortfall(
+        self, figures: ScannerFigures, x: Array, share: float, again: WithRoom
+    ) -> ScannerFigures:
+        """`figures`, saying so if a limit holds x at only a `share` of the flip angle.
 
-        `roomy` is the problem that `again` answers, if that is another one.
+        The cure is found by designing with more room.
         """
-        if (
-            self.constraints is None
-            or not _BINDING**2 < self.constraints.load(x) <= 1
-            or _share(problem, x) > _SHORT
-        ):
-            return ""
+        if self.constraints is None or not _BINDING**2 < self.constraints.load(x) <= 1 or share > _SHORT:
+            return figures
         binding = [use for use in self._uses(x) if use.share > _BINDING]
         named = (
             " and ".join(f"{use.limit:g} {use.unit or 'on ' + use.name}" for use in binding)
             or "on the weights"
         )
         limit, flip = f"The limit {'of ' * bool(binding)}{named}", self.drive.flip
-        text = f"{limit} holds the mean flip angle at {reached:.3g}° of {flip:g}°."
-        room, share = 1.0, _share(problem, x)
+        text = f"{limit} holds the mean flip angle at {figures.reached:.3g}° of {flip:g}°."
+        room, cure, length = 1.0, "Raise the limit.", None
         for _ in range(_MOST_TRIES if binding else 0):
-            room *= max(share**-1.5, 1.15)
+            room *= max(max(share, 1e-3) ** -1.5, 1.15)
             wider = self._constraints(replace(self.drive, flip=self.drive.flip / room))
-            x = again(wider)
-            share = _share(roomy or problem, x)
+            x, share = again(wider, room)
             if share > _CURED or wider.load(x) < _BINDING**2:
-                return f"{text} {self._cure(self._uses(x))}"
-        return f"{text} Raise the limit."
+                cure, length = self._cure(self._uses(x))
+                break
+        return replace(figures, shortfall=f"{text} {cure}", needed_length=length)
 
-    def _cure(self, needed: list[usage.Use]) -> str:
-        """Volts fall with the pulse's length. Watts and SAR fall with that, and with the TR."""
+    def _cure(self, needed: list[usage.Use]) -> tuple[str, float | None]:
+        """In words, and the length in them. Volts fall with that. Watts and SAR also fall with the TR."""
         volts = max([1.0, *(use.share for use in needed if not use.averaged)])
         heat, tr = max([1.0, *(use.share for use in needed if use.averaged)]), self.drive.tr or math.inf
 
@@ -128,23 +137,25 @@ class Budget:
 
         if self._length is None:
             if volts == 1:
-                return f"It would be reached with {longer_tr(heat)}."
+                return f"It would be reached with {longer_tr(heat)}.", None
             lower = -_rounded_up(-self.drive.flip / max(volts, math.sqrt(heat)))
-            return f"The fat shift sets this pulse's length; a flip angle of {lower:g}° is within reach."
-
-        def longer(factor: float) -> str:
-            assert self._length is not None
-            return f"{self._length[0]} of {_rounded_up(self._length[1] * factor):g} ms"
-
+            reach = f"a flip angle of {lower:g}° is within reach"
+            return f"The fat shift sets this pulse's length; {reach}.", None
+        length = self._length.times(volts if volts > 1 else heat)
+        longer, possible = f"{self._length.name} of {length:g} ms", length <= self._length.longest
         if volts > 1:
-            stretch = max(heat / volts, self.drive.duration * volts / tr)
-            cure = longer(volts) + (f" and {longer_tr(stretch)}" if stretch > 1 else "")
+            if not possible:
+                return "Raise the limit.", None
+            stretch = max(heat / volts, self.drive.duration * length / self._length.value / tr)
+            cure = longer + (f" and {longer_tr(stretch)}" if stretch > 1 else "")
+        elif possible and self.drive.duration * heat < tr / 2:
+            cure = f"{longer_tr(heat)}, or {longer}"
         else:
-            cure = longer_tr(heat) + (f", or {longer(heat)}" if self.drive.duration * heat < tr / 2 else "")
-        return f"It would be reached with {cure}."
+            return f"It would be reached with {longer_tr(heat)}.", None
+        return f"It would be reached with {cure}.", length
 
 
-def _share(problem: Problem, x: Array) -> float:
+def field_share(problem: Problem, x: Array) -> float:
     """The mean field over the wanted one."""
     return max(float(np.abs(problem.matrix @ x) @ problem.target / (problem.target @ problem.target)), 1e-3)
 

@@ -10,7 +10,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice, require_whole
 from shimstudio._base.jobs import parallel_map
-from shimstudio.design.budget import Again, Budget
+from shimstudio.design.budget import Again, Budget, field_share
 from shimstudio.design.course import Course
 from shimstudio.design.settings import METHODS, Limits
 from shimstudio.solver import constrained
@@ -118,12 +118,17 @@ def descending(problem: Problem, start: Array) -> Again:
     return lambda limits: constrained.descend(problem, limits, start, whole_path=False)[-1]
 
 
-def with_shortfall(
-    design: Design, budget: Budget, problem: Problem, x: Array, again: Again, roomy: Problem | None = None
-) -> Design:
-    figures = design.scanner
-    text = figures and budget.shortfall(problem, x, figures.reached, again, roomy)
-    return replace(design, scanner=replace(figures, shortfall=text)) if text else design
+def with_shortfall(design: Design, budget: Budget, problem: Problem, x: Array, again: Again, roomy: Problem | None = None) -> Design:
+    """`roomy` is the problem that `again` answers, if that is another one."""
+    if design.scanner is None or budget.constraints is None:
+        return design
+
+    def with_room(limits: Constraints, _room: float) -> tuple[Array, float]:
+        found = again(limits)
+        return found, field_share(roomy or problem, found)
+
+    figures = budget.with_shortfall(design.scanner, x, field_share(problem, x), with_room)
+    return replace(design, scanner=figures)
 
 
 class _Iterations(Generic[Design]):

@@ -32,7 +32,8 @@ class ScannerFigures:
     volts: complex, shaped as the weights; each subpulse's peak. duration and tr: ms. What one pulse
     deposits: `joules` in each channel, `sar_dose` in J/kg, `b1_dose` in µT²·s as the ROI's mean, and
     `power_dose` by the power matrices of the scanner's files. `shortfall` says in words when a limit keeps
-    the `reached` flip angle, the ROI's mean, below the wanted one.
+    the `reached` flip angle, the ROI's mean, below the wanted one. `needed_length` is the length in
+    ms, of the pulse or of each subpulse, that those words name as a cure.
     """
 
     flip: float
@@ -45,6 +46,7 @@ class ScannerFigures:
     sar_dose: float | None = None
     power_dose: float | None = None
     shortfall: str = ""
+    needed_length: float | None = None
 
     def per_second(self, dose: float | None) -> float | None:
         return None if dose is None or self.tr is None else 1e3 * dose / self.tr

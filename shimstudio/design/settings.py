@@ -18,6 +18,11 @@ POLARITIES = ("auto", "monopolar", "bipolar")
 RF_RASTERS = (10.0, 5.0, 2.0, 1.0)
 MAX_SPOKES = 8
 MAX_SUBPULSES = 16
+MAX_POINTS = 16
+# Of the gradients. The subpulses and blips of kT-points take whole cells of it.
+RASTER_MS = 0.01
+LONGEST_KT_SUBPULSE = 20.0
+SLICE_SETTINGS = ("thickness", "time_bandwidth", "subpulse_duration", "offset_in_sequence", "polarity")
 FAT_SHIFT_PER_TESLA = -145.0
 ASSUMED_FIELD_STRENGTH = 3.0
 
@@ -120,7 +125,33 @@ class SpectralSettings:
         require_number("The fat band's weight", self.fat_weight, 0, 1e3)
 
 
-PulseSettings = SpokesSettings | SpectralSettings
+@dataclass(frozen=True, kw_only=True)
+class KtSettings:
+    """kT-points: the number of rectangular subpulses, and the flip angle in degrees for the whole ROI.
+
+    subpulse_duration and blip_duration: ms, in steps of 0.01.
+    """
+
+    points: int = 5
+    flip: float = 10.0
+    subpulse_duration: float = 0.1
+    blip_duration: float = 0.1
+
+    def __post_init__(self) -> None:
+        require_whole("The number of points", self.points, 1, MAX_POINTS)
+        require_number("The flip angle in degrees", self.flip, 0.1, 180)
+        require_number("The subpulse duration in ms", self.subpulse_duration, RASTER_MS, LONGEST_KT_SUBPULSE)
+        require_number("The blip duration in ms", self.blip_duration, 2 * RASTER_MS, 5)
+        for name, length in (("subpulse", self.subpulse_duration), ("blip", self.blip_duration)):
+            nearest = round(length / RASTER_MS) * RASTER_MS
+            if abs(length - nearest) > 1e-9:
+                raise InputError(
+                    f"A {name} duration of {length:g} ms does not fit the gradients' raster of 10 µs. "
+                    f"Choose a multiple of {RASTER_MS:g} ms, such as {nearest:g}."
+                )
+
+
+PulseSettings = SpokesSettings | SpectralSettings | KtSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +167,9 @@ class WaveformSettings:
     rf_raster: µs; None suits the slice's offset. offset_in_sequence: the RF is that of a slice at the
     isocentre, and the sequence moves it. polarity: of a spectral-spatial pulse's gradient lobes.
     gradient_delay: µs by which the gradients are known to lag; the RF waits for them.
+
+    kT-points select no slice, and ignore the SLICE_SETTINGS. Their short subpulses often pass the usual
+    max_b1, so there only another value refuses a waveform; the usual one warns.
     """
 
     thickness: float | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
-from shimstudio.design.budget import Budget
+from shimstudio.design.budget import Budget, Length
 from shimstudio.design.designer import Designer
 from shimstudio.design.drive import Drive, ScannerFigures
 from shimstudio.design.reference import Versus, versus_reference
@@ -87,7 +87,7 @@ class ShimDesigner(Designer[Shim]):
     ) -> None:
         self._protocol = protocol = protocol or Protocol()
         drive = Drive.rectangular(protocol, region.dataset.maps)
-        budget = Budget(region, limits or Limits(), drive, ("a pulse length", protocol.duration))
+        budget = Budget(region, limits or Limits(), drive, Length("a pulse length", protocol.duration))
         held = {channel: weight / region.weight_scale for channel, weight in (fixed or {}).items()}
         super().__init__(
             budget, Problem(region.rows.matrix, region.rows.target, beta, held), region.cp, limits_of

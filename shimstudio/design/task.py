@@ -22,6 +22,7 @@ class Kind(StrEnum):
     SLICES = "slices"
     SPOKES = "spokes"
     SPECTRAL = "spsp"
+    KT = "ktpoints"
 
     @property
     def pulsed(self) -> bool:

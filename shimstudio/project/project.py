@@ -11,9 +11,11 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import require_number, require_positive
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
 from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.design.pulses.train import without_slice
 from shimstudio.design.region import Region
 from shimstudio.design.settings import (
     ASSUMED_FIELD_STRENGTH,
+    KtSettings,
     Limits,
     Protocol,
     SpectralSettings,
@@ -84,6 +86,7 @@ class Project:
     limits: Limits = field(default_factory=Limits)
     spokes: SpokesSettings = field(default_factory=SpokesSettings)
     spectral: SpectralSettings = field(default_factory=SpectralSettings)
+    ktpoints: KtSettings = field(default_factory=KtSettings)
     hardware: WaveformSettings = field(default_factory=WaveformSettings)
     protocol: Protocol = field(default_factory=Protocol)
     underlay: Underlay | None = None
@@ -160,19 +163,19 @@ class Project:
         )
 
     def _pulse_task(self, kind: Kind) -> Task:
-        own = getattr(self, PULSE_KINDS[kind].field)
+        own, selective = getattr(self, PULSE_KINDS[kind].field), PULSE_KINDS[kind].selective
         return Task(
             kind,
             self.dataset,
-            self.where,
-            self.where.axis,
+            self.where if selective else None,
+            self.where.axis if selective else 2,
             self.target,
             self.settings,
             replace(self.limits, phase_only=False, goal="uniformity"),
             tuple((channel, 0j) for channel in sorted(self.hand.off)),
             own=own,
             protocol=Protocol(tr=self.protocol.tr, calibration=self.hardware.calibration),
-            hardware=self.hardware,
+            hardware=self.hardware if selective else without_slice(self.hardware),
             floor_for_best_only=self.floor_for_best_only,
         )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from shimstudio.design.pulses.kinds import PULSE_KINDS
+from shimstudio.design.pulses.train import without_slice
 from shimstudio.design.task import Kind, Task
 from shimstudio.project.project import Hand, Project
 
@@ -35,9 +36,10 @@ def restoring(project: Project, task: Task) -> dict[str, Any]:
     changes |= {"scanner": old.scanner, "named": old.named}
     if task.kind.pulsed:
         off, hand = frozenset(dict(task.fixed)), project.hand
+        selective = PULSE_KINDS[task.kind].selective
         return changes | {
             "b0": old.b0,
-            "hardware": task.hardware,
+            "hardware": task.hardware if selective else without_slice(task.hardware, project.hardware),
             "limits": replace(task.limits, phase_only=project.limits.phase_only, goal=project.limits.goal),
             "protocol": replace(project.protocol, tr=task.protocol.tr),
             "hand": hand if hand.off == off else replace(hand, off=off),

@@ -7,7 +7,14 @@ from shimstudio.analysis.nulls import Null
 from shimstudio.design.drive import ScannerFigures
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.reference import Versus
-from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import (
+    KtSettings,
+    Limits,
+    Protocol,
+    SpectralSettings,
+    SpokesSettings,
+    WaveformSettings,
+)
 from shimstudio.design.shim import Shim
 from shimstudio.design.task import Kind, Method, Task
 from shimstudio.fields.geometry import Grid, Slice
@@ -93,6 +100,7 @@ PULSE_SETTINGS = {
         {"subpulses": WHOLE, "field_strength": OPTIONAL}
         | _each(NUMBER, "flip water_width fat_width water_weight fat_weight"),
     ),
+    "ktpoints": Record(KtSettings, {"points": WHOLE} | _each(NUMBER, "flip subpulse_duration blip_duration")),
 }
 TASK = Record(
     Task,
@@ -130,7 +138,7 @@ FIGURES = Record(
     {"shortfall": TEXT}
     | _each(ARRAY, "volts joules")
     | _each(NUMBER, "flip reached duration b1_dose")
-    | _each(OPTIONAL, "tr sar_dose power_dose"),
+    | _each(OPTIONAL, "tr sar_dose power_dose needed_length"),
 )
 VERSUS = Record(Versus, {"cov": NUMBER, "power": NUMBER, "sar": OPTIONAL})
 _RESULT: dict[str, Any] = {
@@ -153,7 +161,8 @@ PULSE = Record(
     Pulse,
     _RESULT
     | {"kind": TEXT, "k": ARRAY, "times": ARRAY, "flip": NUMBER, "seed": WHOLE}
-    | {"hardware": HARDWARE, "uses_b0": TRUTH, "fat_shift": OPTIONAL},
+    | {"hardware": HARDWARE, "uses_b0": TRUTH}
+    | _each(OPTIONAL, "fat_shift subpulse_duration blip_duration"),
 )
 RUN = Record(
     Run,

@@ -108,6 +108,11 @@ class Solve:
     def done(self) -> bool:
         return self.steps >= self.total
 
+    @property
+    def costs(self) -> Array:
+        """Of the start and of each iteration so far."""
+        return self._costs[: self.steps + 1] * self._problem.unit**2
+
     def _restart_from(self, iteration: int) -> float:
         from shimstudio.solver import kernel
 
@@ -158,8 +163,7 @@ class Solve:
         problem = self._problem
         x = problem.from_basis(self._history[: self.steps + 1])
         x[0] = self._start
-        costs = self._costs[: self.steps + 1] * problem.unit**2
-        return Run(x, costs, self._explored, self._interval, self._batchsize, problem.rows, self._key)
+        return Run(x, self.costs, self._explored, self._interval, self._batchsize, problem.rows, self._key)
 
     def result(self) -> Array:
         """The last iterate; without refinement steps, inexact GS gives its lowest one."""

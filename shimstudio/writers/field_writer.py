@@ -37,7 +37,9 @@ def write_flip_angles(path: Path, pulse: Pulse, dataset: Dataset) -> None:
     """The predicted degrees of water, on the pulse's slice or over the whole volume."""
     grid = dataset.maps.grid
     degrees = np.zeros(grid.shape, np.float32)
-    for index in range(grid.shape[pulse.axis]) if pulse.slice is None else [pulse.slice]:
+    for index in (
+        range(grid.shape[pulse.axis]) if pulse.slice is None or not pulse.selective else [pulse.slice]
+    ):
         where = Slice(index, pulse.axis)
         degrees[where.key] = np.nan_to_num(flip_map(pulse, dataset, where))
     write_nifti(path, degrees, grid, "Predicted flip angle (degrees)" + " simulated" * dataset.maps.simulated)

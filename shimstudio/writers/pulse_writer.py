@@ -1,5 +1,6 @@
 """A pulse in the format that a file's name ends in."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ from shimstudio._base.errors import InputError
 from shimstudio.design import usage
 from shimstudio.design.drive import ScannerFigures
 from shimstudio.design.pulses.hazards import hazards_of
+from shimstudio.design.pulses.kt.figures import inversion_of
 from shimstudio.design.pulses.pulse import Pulse, geometry_doubt
 from shimstudio.design.pulses.timing import RASTER
-from shimstudio.design.pulses.waveforms import Waveforms, build_waveforms
+from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms, build_waveforms
 from shimstudio.fields.maps import Dataset
 from shimstudio.writers import field_writer, report
 from shimstudio.writers.arrays import write_matlab, write_npz
@@ -27,6 +29,15 @@ _AGREEING = 1e-3
 
 def pulse_json(pulse: Pulse, dataset: Dataset, trial: int = 0) -> dict[str, Any]:
     entry = design_json(pulse, dataset, trial) | {"times": pulse.times.tolist(), "flip": pulse.flip}
+    if not pulse.selective:
+        inversion = inversion_of(pulse, dataset)
+        return entry | {
+            "k": pulse.k.tolist(),
+            "cost_by_spokes": None,
+            "subpulse_duration": pulse.subpulse_duration,
+            "blip_duration": pulse.blip_duration,
+            "inversion": inversion and asdict(inversion),
+        }
     if pulse.fat_shift is None:
         return entry | {"k": pulse.k.tolist(), "cost_by_spokes": pulse.costs.tolist()}
     return entry | {"fat_shift": pulse.fat_shift}
@@ -61,9 +72,12 @@ def checked_waveforms(pulse: Pulse, dataset: Dataset, dwell: float | None) -> tu
     if doubt := geometry_doubt(pulse, dataset):
         raise InputError(doubt)
     waveforms = build_waveforms(pulse, dataset, dwell)
-    hazards = hazards_of(waveforms, dataset)
-    if hazards.refusal:
-        raise InputError(hazards.refusal)
+    warnings = waveforms.warnings
+    if isinstance(waveforms, SliceWaveforms):
+        hazards = hazards_of(waveforms, dataset)
+        if hazards.refusal:
+            raise InputError(hazards.refusal)
+        warnings += hazards.warnings
     over, over_before = (
         usage.excess(usage.scanner_uses(each, pulse.limits, dataset))
         for each in (waveforms.figures, pulse.scanner)
@@ -76,10 +90,10 @@ def checked_waveforms(pulse: Pulse, dataset: Dataset, dwell: float | None) -> tu
             f"{waveforms.figures.peak_volts:.4g} V, where the design states {pulse.scanner.peak_volts:.4g} V"
         )
         return waveforms, [
-            *hazards.warnings,
+            *warnings,
             f"In this file the peak is {volts}." + f" {cure}" * (dwell is not None),
         ]
-    return waveforms, hazards.warnings
+    return waveforms, warnings
 
 
 def agree(first: ScannerFigures, second: ScannerFigures) -> bool:
@@ -98,12 +112,17 @@ def _arrays(waveforms: Waveforms, dataset: Dataset) -> dict[str, Any]:
         "gradient_mT_per_m": waveforms.gradient,
         "dwell_s": waveforms.dwell,
         "b1_reference": waveforms.reference,
-        "slice_normal": waveforms.sampling.normal,
-        "slice_position_mm": waveforms.position,
-        "slice_thickness_mm": waveforms.timing.thickness,
-        "offset_in_sequence": pulse.hardware.offset_in_sequence,
         "maps_name": dataset.maps.title,
     }
+    if isinstance(waveforms, SliceWaveforms):
+        arrays |= {
+            "slice_normal": waveforms.sampling.normal,
+            "slice_position_mm": waveforms.position,
+            "slice_thickness_mm": waveforms.timing.thickness,
+            "offset_in_sequence": pulse.hardware.offset_in_sequence,
+        }
+    else:
+        arrays |= {"subpulse_duration_ms": pulse.subpulse_duration, "blip_duration_ms": pulse.blip_duration}
     if waveforms.figures is None:
         return arrays
     return arrays | {"rf_volts": waveforms.volts()} | scanner_arrays(waveforms.figures)

@@ -6,7 +6,7 @@ import numpy as np
 
 from shimstudio._base.files import atomic_path
 from shimstudio.design.pulses.timing import RASTER
-from shimstudio.design.pulses.waveforms import Waveforms
+from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms
 from shimstudio.fields.maps import HZ_PER_TESLA
 
 _DEAD_TIME, _RINGDOWN = 100e-6, 30e-6
@@ -15,7 +15,7 @@ _DEAD_TIME, _RINGDOWN = 100e-6, 30e-6
 def write_pulseq(path: Path, waveforms: Waveforms) -> None:
     import pypulseq  # Slow to import.
 
-    pulse, timing = waveforms.pulse, waveforms.timing
+    pulse = waveforms.pulse
     rf, gradient = waveforms.for_scanner(waveforms.rf)
     system = pypulseq.Opts(
         gamma=HZ_PER_TESLA,
@@ -36,7 +36,7 @@ def write_pulseq(path: Path, waveforms: Waveforms) -> None:
         dwell=waveforms.dwell,
         no_signal_scaling=True,
         system=system,
-        use="excitation",
+        use="inversion" if pulse.inverts else "excitation",
         center=waveforms.last_centre,
     )
     event.signal, event.t = rf.T.ravel(), np.tile(event.t, channels)
@@ -54,12 +54,15 @@ def write_pulseq(path: Path, waveforms: Waveforms) -> None:
         "TxChannels": channels,
         "SamplesPerChannel": samples,
         "NominalFlipAngle": pulse.flip,
-        "SliceThickness": timing.thickness / 1e3,
-        "SlicePosition": waveforms.position / 1e3,
         "B1Reference": waveforms.reference,
         "HzPerVolt": waveforms.hz_per_volt,
-        "OffsetInSequence": int(pulse.hardware.offset_in_sequence),
     }
+    if isinstance(waveforms, SliceWaveforms):
+        definitions |= {
+            "SliceThickness": waveforms.timing.thickness / 1e3,
+            "SlicePosition": waveforms.position / 1e3,
+            "OffsetInSequence": int(pulse.hardware.offset_in_sequence),
+        }
     if figures := waveforms.figures:
         definitions |= {
             "PeakVolts": figures.peak_volts,

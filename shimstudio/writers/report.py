@@ -13,6 +13,7 @@ from shimstudio._base.files import write_text
 from shimstudio._base.version import __version__
 from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.design import usage
+from shimstudio.design.pulses.kt.figures import inversion_of
 from shimstudio.design.pulses.pulse import Pulse, flip_map
 from shimstudio.design.shim import Shim
 from shimstudio.fields.geometry import Layout, Slice
@@ -81,6 +82,7 @@ def write_report(path: Path, entries: Sequence[Entry]) -> None:
         _image(maps_figure(entries), "The magnitude of each design's field"),
         "<h2>Metrics</h2>",
         _table(["Design", *header], ([label, *row] for (label, _), row in zip(labelled, rows, strict=True))),
+        *(f"<p>{escape(line)}</p>" for entry in entries for line in _inversions(entry)),
         "<h2>On the scanner</h2>",
         _table(
             ["Design", *names],
@@ -114,6 +116,11 @@ def _remarks(entry: Entry) -> list[str]:
         if part.scanner and part.scanner.shortfall:
             remarks.append(f"{entry.label(part)}. {part.scanner.shortfall}")
     return remarks
+
+
+def _inversions(entry: Entry) -> list[str]:
+    found = ((part, inversion_of(part, entry.dataset)) for part in entry.parts if isinstance(part, Pulse))
+    return [f"{entry.label(part)}, as an inversion: {inversion}." for part, inversion in found if inversion]
 
 
 def _weights(label: str, part: Shim | Pulse) -> list[list[str]]:

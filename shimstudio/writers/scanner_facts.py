@@ -55,6 +55,7 @@ def scanner_json(design: Shim | Pulse, dataset: Dataset) -> dict[str, Any] | Non
         "peak_volts": figures.peak_volts,
         "shortest_tr": usage.shortest_tr(figures, design.limits, dataset),
         "shortfall": figures.shortfall or None,
+        "needed_length": figures.needed_length,
     }
     if isinstance(design, Shim):
         found |= {

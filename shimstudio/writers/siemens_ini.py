@@ -7,7 +7,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.files import write_text
 from shimstudio.design.pulses.timing import RASTER
-from shimstudio.design.pulses.waveforms import Waveforms
+from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms
 
 
 def _numbers(values: Array) -> str:
@@ -16,7 +16,7 @@ def _numbers(values: Array) -> str:
 
 def _comments(waveforms: Waveforms) -> list[str]:
     lines, figures = [], waveforms.figures
-    if waveforms.pulse.hardware.offset_in_sequence:
+    if isinstance(waveforms, SliceWaveforms) and waveforms.pulse.hardware.offset_in_sequence:
         lines.append(
             f"# The sequence must move this slice from the isocentre to {waveforms.position:z.1f} mm."
         )
@@ -45,7 +45,7 @@ def write_ini(path: Path, waveforms: Waveforms) -> None:
         f"NominalFlipAngle = {pulse.flip:g}",
         f"Samples = {len(volts)}",
         f"PulseName = shimstudio_{pulse.kind}",
-        f"Comment = {waveforms.timing.thickness:g} mm slice at {waveforms.position:z.1f} mm, from {origin}",
+        f"Comment = {waveforms.excites}, from {origin}",
         "Family = pTX",
         "",
         "[Gradient]",

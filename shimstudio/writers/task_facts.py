@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from shimstudio.design import usage
 from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.settings import Limits
+from shimstudio.design.settings import SLICE_SETTINGS, Limits
 from shimstudio.design.shim import Shim
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import default_batchsize
@@ -41,9 +41,15 @@ def _pulse_facts(pulse: Pulse) -> dict[str, str]:
         "Subpulses": str(len(pulse.weights)),
         "B0": "allowed for" if pulse.uses_b0 else "none",
     }
+    if not pulse.selective:
+        own |= {
+            "Subpulse length": f"{pulse.subpulse_duration:g} ms",
+            "Blip length": f"{pulse.blip_duration:g} ms",
+        }
     return own | {
         name.replace("_", " "): "auto" if value is None else str(value)
         for name, value in vars(pulse.hardware).items()
+        if pulse.selective or name not in SLICE_SETTINGS
     }
 
 

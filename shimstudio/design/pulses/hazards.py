@@ -1,4 +1,4 @@
-"""What a waveform does that its design does not show: outside the slice, and with late gradients."""
+"""What a slice's waveform does that its design does not show: outside it, and with late gradients."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +9,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.design.pulses.pulse import Spins
 from shimstudio.design.pulses.sampling import OFFSET_CURES
-from shimstudio.design.pulses.waveforms import Waveforms
+from shimstudio.design.pulses.waveforms import SliceWaveforms
 from shimstudio.design.reference import whole_object
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
@@ -81,11 +81,11 @@ class Hazards:
         )
 
 
-def hazards_of(waveforms: Waveforms, dataset: Dataset) -> Hazards:
+def hazards_of(waveforms: SliceWaveforms, dataset: Dataset) -> Hazards:
     return Hazards(waveforms.pulse.flip, *_strays(waveforms, dataset), _fat(waveforms, dataset))
 
 
-def _strays(waveforms: Waveforms, dataset: Dataset) -> tuple[Stray, Stray]:
+def _strays(waveforms: SliceWaveforms, dataset: Dataset) -> tuple[Stray, Stray]:
     """Through the whole object, with each voxel's maps held over its thickness."""
     pulse, axis, grid = waveforms.pulse, waveforms.sampling.where.axis, dataset.maps.grid
     inside, mapped, thickness = whole_object(dataset), grid.slice_positions(axis), waveforms.timing.thickness
@@ -111,7 +111,7 @@ def _strays(waveforms: Waveforms, dataset: Dataset) -> tuple[Stray, Stray]:
     return worst[True], worst[False]
 
 
-def _turns(waveforms: Waveforms, places: Array) -> Array:
+def _turns(waveforms: SliceWaveforms, places: Array) -> Array:
     """(places, subpulses, channels): the small tip from each subpulse's samples, per unit of the maps."""
     sampling, dwell = waveforms.sampling, waveforms.dwell
     metres = places / 1e3 - waveforms.shift @ sampling.normal
@@ -127,7 +127,7 @@ def _turns(waveforms: Waveforms, places: Array) -> Array:
     return np.stack(tips, axis=1) * (dwell / waveforms.reference)
 
 
-def _fat(waveforms: Waveforms, dataset: Dataset) -> tuple[float, float] | None:
+def _fat(waveforms: SliceWaveforms, dataset: Dataset) -> tuple[float, float] | None:
     """Off the isocentre a delay turns each subpulse's phase, in the sense of its gradient lobe."""
     pulse, timing, where = waveforms.pulse, waveforms.timing, waveforms.sampling.where
     if pulse.fat_shift is None:

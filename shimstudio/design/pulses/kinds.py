@@ -7,6 +7,7 @@ from typing import Protocol
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import require_choice
 from shimstudio.design.course import Course
+from shimstudio.design.pulses.kt.designer import KtDesigner
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.pulses.spectral import SpectralDesigner
 from shimstudio.design.pulses.spokes import SpokesDesigner
@@ -14,6 +15,7 @@ from shimstudio.design.region import Region
 from shimstudio.design.settings import (
     METHODS,
     SPOKES_METHODS,
+    KtSettings,
     PulseSettings,
     SpectralSettings,
     SpokesSettings,
@@ -40,7 +42,8 @@ class PulseDesigner(Protocol):
 class PulseKind:
     """`field` holds its settings in a project, and `count` is the one that numbers its subpulses.
 
-    `part` is what it calls a subpulse, and `baseline` the design of the method "cp".
+    `part` is what it calls a subpulse, and `baseline` the design of the method "cp". A `selective` pulse
+    excites one slice; any other is designed for the whole ROI.
     """
 
     kind: Kind
@@ -52,6 +55,7 @@ class PulseKind:
     methods: tuple[str, ...]
     part: str
     baseline: str
+    selective: bool
 
 
 PULSE_KINDS = {
@@ -67,6 +71,7 @@ PULSE_KINDS = {
             SPOKES_METHODS,
             "spoke",
             "CP",
+            selective=True,
         ),
         PulseKind(
             Kind.SPECTRAL,
@@ -78,6 +83,19 @@ PULSE_KINDS = {
             METHODS,
             "subpulse",
             "Binomial in CP",
+            selective=True,
+        ),
+        PulseKind(
+            Kind.KT,
+            "kT-points",
+            KtSettings,
+            "ktpoints",
+            "points",
+            KtDesigner,
+            METHODS,
+            "kT-point",
+            "Reference",
+            selective=False,
         ),
     )
 }

@@ -1,4 +1,4 @@
-"""What the designers of slice-selective pulses share: the budget of a task, and the figures of a result."""
+"""What the designers of pulses share: the budget of a task, and the figures of a result."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.design import usage
-from shimstudio.design.budget import Budget
+from shimstudio.design.budget import Budget, Length
 from shimstudio.design.drive import Drive
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.pulses.sampling import Sampling, preferred, samplings
@@ -26,9 +26,9 @@ def require_pulse_limits(limits: Limits) -> None:
 
 
 class Player:
-    """For pulses whose subpulses play at `times`. `length` is as in `Budget`."""
+    """For slice-selective pulses whose subpulses play at `times`."""
 
-    def __init__(self, task: Task, region: Region, times: Array, length: tuple[str, float] | None) -> None:
+    def __init__(self, task: Task, region: Region, times: Array, length: Length | None) -> None:
         assert task.own is not None
         require_pulse_limits(task.limits)
         self._task, self._region, self._times, self._flip = task, region, times, task.own.flip
@@ -81,26 +81,42 @@ class Player:
             if self._offered
             else None
         )
-        scanner = self._drive(sampling).figures(region, weights, metrics.mean)
-        return Pulse(
-            kind=str(task.kind),
-            weights=weights,
-            k=k + 0.0,  # No negative zeros in what is printed.
-            times=self._times,
-            flip=self._flip,
-            metrics=metrics,
-            costs=costs,
-            method=method,
-            slice=region.slice_index,
-            seed=settings.seed,
-            seconds=0.0,
-            hardware=task.hardware,
-            axis=region.slice_axis,
-            uses_b0=region.dataset.b0 is not None,
-            settings=settings,
-            limits=task.limits_of(method),
-            locked=tuple(dict(task.fixed)),
-            protocol=replace(task.protocol, flip=self._flip),
-            scanner=scanner,
-            versus=None if scanner else versus_reference(region, metrics),
-        )
+        drive = self._drive(sampling)
+        return assembled(task, region, drive, weights, k, self._times, metrics, costs, method, settings)
+
+
+def assembled(
+    task: Task,
+    region: Region,
+    drive: Drive,
+    weights: Array,
+    k: Array,
+    times: Array,
+    metrics: Metrics,
+    costs: Array,
+    method: str,
+    settings: Settings,
+) -> Pulse:
+    scanner = drive.figures(region, weights, metrics.mean)
+    return Pulse(
+        kind=str(task.kind),
+        weights=weights,
+        k=k + 0.0,  # No negative zeros in what is printed.
+        times=times,
+        flip=drive.flip,
+        metrics=metrics,
+        costs=costs,
+        method=method,
+        slice=region.slice_index,
+        seed=settings.seed,
+        seconds=0.0,
+        hardware=task.hardware,
+        axis=region.slice_axis,
+        uses_b0=region.dataset.b0 is not None,
+        settings=settings,
+        limits=task.limits_of(method),
+        locked=tuple(dict(task.fixed)),
+        protocol=replace(task.protocol, flip=drive.flip),
+        scanner=scanner,
+        versus=None if scanner else versus_reference(region, metrics),
+    )

@@ -7,34 +7,53 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.analysis import bloch
 from shimstudio.analysis.metrics import nrmse
-from shimstudio.design.pulses.pulse import Spins
+from shimstudio.design.pulses.pulse import Spins, roi_voxels
 from shimstudio.design.pulses.sampling import envelope
-from shimstudio.design.pulses.waveforms import Waveforms
+from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms
 from shimstudio.design.region import Region
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
 
 _PROFILE_POINTS = 161
+_SPINS_PER_PASS = 8192
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """Flip angles of water in degrees: at `voxels` in the slice's mid-plane, and through the slice at the
-    ROI's centre, `offsets` millimetres from that plane.
-    """
+    """Flip angles of water in degrees, at the ROI's `voxels`."""
 
     voxels: Array
     predicted: Array
     simulated: Array
-    offsets: Array
-    predicted_profile: Array
-    simulated_profile: Array
 
     @property
     def nrmse(self) -> float:
         return nrmse(self.simulated, self.predicted) if self.predicted.any() else 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class SliceProof(Proof):
+    """Its voxels are in the slice's mid-plane. The profiles go through the slice at the ROI's centre,
+    `offsets` millimetres from that plane.
+    """
+
+    offsets: Array
+    predicted_profile: Array
+    simulated_profile: Array
+
+
 def prove(waveforms: Waveforms, dataset: Dataset) -> Proof:
+    """A `SliceProof` if the pulse is selective."""
+    if isinstance(waveforms, SliceWaveforms):
+        return _prove_slice(waveforms, dataset)
+    pulse = waveforms.pulse
+    voxels, parts = roi_voxels(pulse, dataset), []
+    for first in range(0, len(voxels), _SPINS_PER_PASS):
+        spins = Spins.at(dataset, voxels[first : first + _SPINS_PER_PASS], pulse.uses_b0)
+        parts.append([spins.flip_angles(pulse), _play(waveforms, spins)])
+    return Proof(voxels, *np.hstack(parts))
+
+
+def _prove_slice(waveforms: SliceWaveforms, dataset: Dataset) -> SliceProof:
     pulse, region = waveforms.pulse, Region(dataset, waveforms.sampling.where)
     spins = Spins.at(dataset, region.voxels, pulse.uses_b0)
     offsets = np.linspace(-1.5, 1.5, _PROFILE_POINTS) * waveforms.timing.thickness
@@ -44,7 +63,7 @@ def prove(waveforms: Waveforms, dataset: Dataset) -> Proof:
         spins.positions[centre] + np.outer(offsets / 1e3, waveforms.sampling.normal),
         spins.off_resonance[centre],
     )
-    return Proof(
+    return SliceProof(
         region.voxels,
         spins.flip_angles(pulse),
         _play(waveforms, spins),
@@ -62,7 +81,7 @@ def _play(waveforms: Waveforms, spins: Spins) -> Array:
     )
 
 
-def _small_tip_profile(waveforms: Waveforms, column: Spins, offsets: Array) -> Array:
+def _small_tip_profile(waveforms: SliceWaveforms, column: Spins, offsets: Array) -> Array:
     """Each subpulse's tip, weighted by the Fourier transform of the envelope."""
     pulse, timing = waveforms.pulse, waveforms.timing
     times = np.linspace(-0.5, 0.5, 201) * timing.select.flat

@@ -13,6 +13,7 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import report
+from shimstudio.design.budget import Length
 from shimstudio.design.course import Course, Improvements
 from shimstudio.design.designer import Designer, descending, with_shortfall
 from shimstudio.design.pulses.player import Player
@@ -135,7 +136,7 @@ class _Search:
 
     def player(self, count: int) -> Player:
         if count not in self._players:
-            length = "a spoke length", self._task.hardware.subpulse_duration
+            length = Length("a spoke length", self._task.hardware.subpulse_duration)
             self._players[count] = Player(self._task, self._region, self._times(count), length)
         return self._players[count]
 

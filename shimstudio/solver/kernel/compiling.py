@@ -21,38 +21,43 @@ _OPTIONS: dict[str, Any] = {
 _LOOSE = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 
 
-def _fingerprint() -> str:
-    """Of all that decides the machine code.
+def fingerprint(*others: Path) -> str:
+    """Of all that decides the machine code: this folder, and the `others` of a kernel that builds on it.
 
     Numba's own key misses the tiling, edits to other files and the order of a record's fields. It has the
     target, but two processors that compile at the same time can still be given one file.
     """
     layouts = [each._fields for each in vars(records).values() if hasattr(each, "_fields")]
     digest = hashlib.blake2s(repr((tiling.numba_target(), TILING, layouts)).encode(), digest_size=6)
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in [*sorted(Path(__file__).parent.rglob("*.py")), *others]:
         digest.update(source.read_bytes())
     return digest.hexdigest()
 
 
-_FINGERPRINT = _fingerprint()
+_FINGERPRINT = fingerprint()
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    function.__qualname__ += f"_{_FINGERPRINT}"  # The cache's files take this name.
+def _cached(function: Callable[..., Any], options: dict[str, Any], key: str = _FINGERPRINT) -> Any:
+    function.__qualname__ += f"_{key}"  # The cache's files take this name.
     try:
         return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile at each launch instead.
         return numba.njit(nogil=True, **options)(function)
 
 
-def entry(function: Callable[..., Any]) -> Any:
+def entry(function: Callable[..., Any], key: str = _FINGERPRINT) -> Any:
     """Compile a function that Python calls. It is cached along with all that it calls."""
-    return _cached(function, _OPTIONS)
+    return _cached(function, _OPTIONS, key)
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only compiled code calls."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def vectorised(function: Callable[..., Any]) -> Any:
+    """As `inner`, for plain loops that the compiler turns into vector code."""
+    return numba.njit(no_cpython_wrapper=True, **_LOOSE)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,223 @@
+"""The error of the Bloch flip angle θ after rectangular subpulses and blips, and its gradient.
+
+Going forward, M turns about ω in each subpulse and about z in each blip. A small extra turn δ at any
+moment changes the cost by δ·L, where L turns just as M does, and ends as ∂cost/∂θ · (z × M)/|z × M|. So one
+pass backward with L gives every slope, and no earlier M is needed.
+
+Voxels come in float32 tiles, as rows of TILE numbers in one flat array. The compiler can then see that
+rows do not overlap, and vectorises each loop.
+"""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio.solver.kernel.bounded import descent_on
+from shimstudio.solver.kernel.compiling import entry, fingerprint, inlined, inner, vectorised
+
+TILE = 128
+# Channels are taken this many at a time, and padded with zeros.
+GROUP = 4
+# The rows of a tile. Each channel's real and imaginary part follow.
+_X, _Y, _Z, _HERTZ, _WEIGHT, _TARGET, _PRESS, _MAPS = range(0, 8 * TILE, TILE)
+# The rows of the vector that is carried along, M or L, and of the turn about z during a subpulse.
+_VX, _VY, _VZ, _DRIFT = range(0, 4 * TILE, TILE)
+# What each subpulse keeps for the way back: ω, sin φ / φ and (1 − cos φ) / φ² of its length φ, and the blip.
+_WX, _WY, _SINC, _COSC, _SIN, _COS = range(0, 6 * TILE, TILE)
+HEAD_ROWS, CARRIED, KEPT = _MAPS // TILE, 4 * TILE, 6 * TILE
+
+_F = np.float32
+_S1, _S3, _S5, _S7, _S9, _S11 = (
+    _F((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1)) for n in range(6)
+)
+_C2, _C4, _C6, _C8, _C10, _C12 = (
+    _F((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n)) for n in range(1, 7)
+)
+_ONE, _TWO, _TINY = _F(1), _F(2), _F(1e-24)
+
+
+@inlined
+def _sine_and_versine(turns: Any) -> tuple[Any, Any]:
+    """sin and 1 − cos, by series in the half angle. The library's own would not be vectorised."""
+    t = turns - np.rint(turns)
+    q = t * t
+    sine = t * (_S1 + q * (_S3 + q * (_S5 + q * (_S7 + q * (_S9 + q * _S11)))))
+    cosine = _ONE + q * (_C2 + q * (_C4 + q * (_C6 + q * (_C8 + q * (_C10 + q * _C12)))))
+    return _TWO * sine * cosine, _TWO * sine * sine
+
+
+@inlined
+def _polar_angle(across: Any, along: Any) -> Any:
+    """Of a unit vector, by the series of the arctangent at a quarter of the angle."""
+    half = across / (_ONE + abs(along))
+    t = half / (_ONE + np.sqrt(_ONE + half * half))
+    q = t * t
+    tail = _F(1 / 9) - q * (_F(1 / 11) - q * (_F(1 / 13) - q * _F(1 / 15)))
+    angle = _F(4) * t * (_ONE - q * (_F(1 / 3) - q * (_F(1 / 5) - q * (_F(1 / 7) - q * tail))))
+    return angle if along >= 0 else _F(math.pi) - angle
+
+
+@vectorised
+def _add_field(maps: Array, w: Array, kept: Array) -> None:
+    ar, ai, br, bi, cr, ci, dr, di = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+    for n in range(TILE):
+        pr, pi, qr, qi = maps[n], maps[TILE + n], maps[2 * TILE + n], maps[3 * TILE + n]
+        rr, ri, sr, si = maps[4 * TILE + n], maps[5 * TILE + n], maps[6 * TILE + n], maps[7 * TILE + n]
+        kept[_WX + n] += pr * ar - pi * ai + qr * br - qi * bi + rr * cr - ri * ci + sr * dr - si * di
+        kept[_WY + n] += pr * ai + pi * ar + qr * bi + qi * br + rr * ci + ri * cr + sr * di + si * dr
+
+
+@vectorised
+def _add_slopes(maps: Array, kept: Array, slopes: Array) -> None:
+    """For two channels: the sums of more would not stay in registers."""
+    ar = ai = br = bi = _F(0)
+    for n in range(TILE):
+        gx, gy = kept[_WX + n], kept[_WY + n]
+        pr, pi, qr, qi = maps[n], maps[TILE + n], maps[2 * TILE + n], maps[3 * TILE + n]
+        ar += pr * gx + pi * gy
+        ai += pr * gy - pi * gx
+        br += qr * gx + qi * gy
+        bi += qr * gy - qi * gx
+    slopes[0] += ar
+    slopes[1] += ai
+    slopes[2] += br
+    slopes[3] += bi
+
+
+@vectorised
+def _subpulse(v: Array, kept: Array) -> None:
+    for n in range(TILE):
+        wx, wy, wz = kept[_WX + n], kept[_WY + n], v[_DRIFT + n]
+        angle = np.sqrt(wx * wx + wy * wy + wz * wz + _TINY)
+        sine, versine = _sine_and_versine(angle * _F(0.5 / math.pi))
+        inverse = _ONE / angle
+        kept[_SINC + n], kept[_COSC + n] = sine * inverse, versine * inverse * inverse
+    for n in range(TILE):
+        wx, wy, wz = kept[_WX + n], kept[_WY + n], v[_DRIFT + n]
+        x, y, z, sinc, cosc = v[_VX + n], v[_VY + n], v[_VZ + n], kept[_SINC + n], kept[_COSC + n]
+        px, py, pz = wy * z - wz * y, wz * x - wx * z, wx * y - wy * x
+        v[_VX + n] = x + sinc * px + cosc * (wy * pz - wz * py)
+        v[_VY + n] = y + sinc * py + cosc * (wz * px - wx * pz)
+        v[_VZ + n] = z + sinc * pz + cosc * (wx * py - wy * px)
+
+
+@vectorised
+def _subpulse_back(v: Array, kept: Array) -> None:
+    """Turns L back, and puts its mean over the subpulse, which is the slope by ω, in the place of ω."""
+    for n in range(TILE):
+        wx, wy, wz = kept[_WX + n], kept[_WY + n], v[_DRIFT + n]
+        x, y, z, sinc, cosc = v[_VX + n], v[_VY + n], v[_VZ + n], kept[_SINC + n], kept[_COSC + n]
+        px, py, pz = wy * z - wz * y, wz * x - wx * z, wx * y - wy * x
+        qx, qy, qz = wy * pz - wz * py, wz * px - wx * pz, wx * py - wy * px
+        third = (_ONE - sinc) / (wx * wx + wy * wy + wz * wz + _TINY)
+        kept[_WX + n], kept[_WY + n] = x - cosc * px + third * qx, y - cosc * py + third * qy
+        v[_VX + n] = x - sinc * px + cosc * qx
+        v[_VY + n] = y - sinc * py + cosc * qy
+        v[_VZ + n] = z - sinc * pz + cosc * qz
+
+
+@vectorised
+def _blip(tile: Array, step: Array, seconds: float, v: Array, kept: Array) -> None:
+    dx, dy, dz, dt = _F(-step[0]), _F(-step[1]), _F(-step[2]), _F(-seconds)
+    for n in range(TILE):
+        turns = dx * tile[_X + n] + dy * tile[_Y + n] + dz * tile[_Z + n] + dt * tile[_HERTZ + n]
+        sine, versine = _sine_and_versine(turns)
+        kept[_SIN + n], kept[_COS + n] = sine, _ONE - versine
+    for n in range(TILE):
+        x, y, sine, cosine = v[_VX + n], v[_VY + n], kept[_SIN + n], kept[_COS + n]
+        v[_VX + n], v[_VY + n] = cosine * x - sine * y, sine * x + cosine * y
+
+
+@vectorised
+def _blip_back(tile: Array, v: Array, kept: Array, slopes: Array) -> None:
+    for n in range(TILE):
+        x, y, sine, cosine = v[_VX + n], v[_VY + n], kept[_SIN + n], kept[_COS + n]
+        v[_VX + n], v[_VY + n] = cosine * x + sine * y, cosine * y - sine * x
+    gx = gy = gz = _F(0)
+    for n in range(TILE):
+        gx += v[_VZ + n] * tile[_X + n]
+        gy += v[_VZ + n] * tile[_Y + n]
+        gz += v[_VZ + n] * tile[_Z + n]
+    slopes[0] -= 2 * math.pi * gx
+    slopes[1] -= 2 * math.pi * gy
+    slopes[2] -= 2 * math.pi * gz
+
+
+@vectorised
+def _error(tile: Array, flip: float, knee: float, v: Array) -> float:
+    """The tile's part of the cost. L takes the place of M."""
+    per_flip, bend, total = _F(1 / flip), _F(knee), _F(0)
+    for n in range(TILE):
+        x, y = v[_VX + n], v[_VY + n]
+        across = np.sqrt(x * x + y * y + _TINY)
+        share = _polar_angle(across, v[_VZ + n]) * per_flip
+        misfit, lack = share - tile[_TARGET + n], max(bend - share, _F(0))
+        pull, push = tile[_WEIGHT + n] * misfit, tile[_PRESS + n] * lack
+        total += pull * misfit + push * lack
+        factor = _TWO * per_flip * (pull - push) / across
+        v[_VX + n], v[_VY + n], v[_VZ + n] = -factor * y, factor * x, _F(0)
+    return np.float64(total)
+
+
+@vectorised
+def _begin(tile: Array, seconds: float, v: Array) -> None:
+    per_hertz = _F(-2 * math.pi * seconds)
+    for n in range(TILE):
+        v[_VX + n], v[_VY + n], v[_VZ + n], v[_DRIFT + n] = _F(0), _F(0), _ONE, per_hertz * tile[_HERTZ + n]
+
+
+@inner
+def _objective(data: Any, x: Array, steps: Array, x_slope: Array, step_slope: Array) -> float:
+    """Σ weight · (θ/flip − target)² + press · max(0, knee − θ/flip)², with its slopes.
+
+    x (subpulses × channels) would tip by flip · |maps · x| alone. `steps` (blips × 3) are in cycles/m.
+    """
+    weights, slopes, v = data.weights, data.slopes, data.vector
+    points, width = weights.shape
+    channels, total = x.size // points, 0.0
+    for s in range(points):
+        for c in range(channels):
+            turn = -data.flip * x[s * channels + c]  # Spins turn clockwise about the field.
+            weights[s, 2 * c], weights[s, 2 * c + 1] = turn.real, turn.imag
+        for j in range(width):
+            slopes[s, j] = 0.0
+    for j in range(step_slope.size):
+        step_slope[j] = 0.0
+    for t in range(len(data.tiles)):
+        tile = data.tiles[t]
+        _begin(tile, data.subpulse, v)
+        for s in range(points):
+            kept = data.kept[s]
+            for n in range(2 * TILE):
+                kept[n] = 0
+            for j in range(0, width, 2 * GROUP):
+                _add_field(tile[_MAPS + j * TILE :], weights[s, j:], kept)
+            _subpulse(v, kept)
+            if s < points - 1:
+                _blip(tile, steps[3 * s :], data.blip, v, kept)
+        total += _error(tile, data.flip, data.knee, v)
+        for s in range(points - 1, -1, -1):
+            kept = data.kept[s]
+            if s < points - 1:
+                _blip_back(tile, v, kept, step_slope[3 * s :])
+            _subpulse_back(v, kept)
+            for j in range(0, 2 * channels, 4):
+                _add_slopes(tile[_MAPS + j * TILE :], kept, slopes[s, j:])
+    for s in range(points):
+        for c in range(channels):
+            x_slope[s * channels + c] = -data.flip * complex(slopes[s, 2 * c], slopes[s, 2 * c + 1])
+    return total
+
+
+_descend = descent_on(_objective)
+
+
+@partial(entry, key=fingerprint(Path(__file__)))
+def descend(
+    data: Any, limits: Any, state: Any, work: Any, values: Array, tolerance: float
+) -> tuple[float, int, bool]:
+    return _descend(data, limits, state, work, values, tolerance)

@@ -1,0 +1,130 @@
+"""A region's rows as the search meets them: in even samples of any size, tiled for the kernel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
+from shimstudio._base.jobs import checkpoint
+from shimstudio.analysis import bloch
+from shimstudio.design.pulses.pulse import Spins
+from shimstudio.design.pulses.train import Train
+from shimstudio.design.region import Region
+
+_ROWS_PER_COPY = 8192
+_ROWS_FOR_MOMENTS = 8192
+# Along a direction in which the ROI is thinner than this share of its length, a blip does nothing.
+_FLAT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Indices of a region's rows, with `weights` that make a sum over them stand for the cost."""
+
+    rows: Array
+    weights: Array
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Float32 zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + 16, np.float32)
+    first = -buffer.ctypes.data % 64 // 4
+    return buffer[first : first + size].reshape(shape)
+
+
+class Voxels:
+    """Only the `free` channels count, and positions are taken from the ROI's `centre`.
+
+    About the isocentre, a change of k would turn a distant ROI's phase as a whole, which the weights would
+    have to undo. `whitening` (3, 3) turns cycles per standard deviation of the ROI into cycles/m.
+    """
+
+    def __init__(self, region: Region, off: tuple[int, ...]) -> None:
+        self.region, self.count = region, len(region.rows.voxels)
+        self.free = np.array([c for c in range(region.dataset.maps.channels) if c not in off], np.intp)
+        if not self.free.size:
+            raise InputError("Every channel is locked or off. Free at least one for the solver.")
+        self._shares = region.rows.gains**2 / self.count
+        some = Spins.at(region.dataset, region.voxels[:: 1 + len(region.voxels) // _ROWS_FOR_MOMENTS], False)
+        self.centre = some.positions.mean(0)
+        offsets, maps = some.positions - self.centre, some.maps[:, self.free] / region.scale
+        if not maps.any():
+            raise InputError("The free channels have no field in the ROI. Check the maps, or free others.")
+        self.gram = maps.conj().T @ maps / len(maps)
+        variances, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
+        wide = variances > _FLAT**2 * variances[-1] + 1e-16
+        self.whitening = axes[:, wide] / np.sqrt(variances[wide]) @ axes[:, wide].T
+
+    def spins(self, rows: Array) -> Spins:
+        spins = Spins.at(self.region.dataset, self.region.rows.voxels[rows], uses_b0=True)
+        maps = spins.maps[:, self.free] / self.region.scale
+        return Spins(maps, spins.positions - self.centre, spins.off_resonance)
+
+    def all_channels(self, x: Array) -> Array:
+        """With zeros for the channels that are off."""
+        full = np.zeros((len(x), self.region.dataset.maps.channels), complex)
+        full[:, self.free] = x
+        return full
+
+    def uncentred(self, x: Array, k: Array) -> Array:
+        """For all channels, and with its phases as at the isocentre, where the gradients vanish."""
+        return self.all_channels(x) * np.exp(-2j * np.pi * k @ self.centre)[:, None]
+
+    def centred(self, weights: Array, k: Array) -> Array:
+        turned = weights[:, self.free] * np.exp(2j * np.pi * k @ self.centre)[:, None]
+        return turned / self.region.weight_scale
+
+    def tips(self, x: Array, k: Array, train: Train, flip: float) -> Array:
+        """What stands for Ax on the region's rows: θ/flip with the phase of Mx + iMy, times the gains.
+
+        x is uncentred. This is float64 NumPy, so no stated figure rests on the kernel.
+        """
+        rows, turns = self.region.rows, x * (math.radians(flip) / self.region.scale)
+        found = np.empty(self.count, complex)
+        for first in range(0, self.count, _ROWS_PER_COPY):
+            checkpoint()
+            part = slice(first, first + _ROWS_PER_COPY)
+            spins = Spins.at(self.region.dataset, rows.voxels[part], uses_b0=True)
+            m = spins.after_rectangles(turns, k, train.times, train.subpulse)
+            across = m[0] + 1j * m[1]
+            phases = np.divide(across, np.abs(across), out=np.ones_like(across), where=across != 0)
+            found[part] = phases * (bloch.flip_angles(m) * rows.gains[part] / flip)
+        return found
+
+    def wanted(self, rows: Array) -> Array:
+        """1 in the ROI and 0 in a dark region."""
+        return (rows < len(self.region.voxels)).astype(float)
+
+    def sample(self, size: int, rng: np.random.Generator, need: Array | None = None) -> Sample:
+        """One row from each of `size` runs of rows that hold equal shares of the cost's weight.
+
+        Rows are drawn more often, and count for less, in proportion to their `need`.
+        """
+        if 1.3 * size >= self.count:
+            return Sample(np.arange(self.count), self._shares)
+        density = self._shares if need is None else self._shares * need
+        ends = np.cumsum(density)
+        drawn = np.searchsorted(ends, (np.arange(size) + rng.random(size)) * (ends[-1] / size))
+        rows, times = np.unique(np.minimum(drawn, self.count - 1), return_counts=True)
+        return Sample(rows, times * self._shares[rows] / density[rows] * (ends[-1] / size))
+
+    def tiles(self, sample: Sample, press: Array | None = None) -> Array:
+        """As `kernel` takes them. `press` is each row's weight in the floor's penalty."""
+        from shimstudio.design.pulses.kt.kernel import GROUP, HEAD_ROWS, TILE
+
+        width = HEAD_ROWS + 2 * GROUP * -(-len(self.free) // GROUP)
+        tiles = aligned_zeros(-(-len(sample.rows) // TILE), width, TILE)
+        for first in range(0, len(sample.rows), _ROWS_PER_COPY):
+            checkpoint()
+            part = slice(first, first + _ROWS_PER_COPY)
+            rows = sample.rows[part]
+            spins, pressed = self.spins(rows), np.zeros(len(rows)) if press is None else press[part]
+            columns = spins.positions, spins.off_resonance, sample.weights[part], self.wanted(rows), pressed
+            table = np.column_stack([*columns, np.ascontiguousarray(spins.maps).view(float)])
+            padded = np.zeros((-(-len(rows) // TILE) * TILE, width), np.float32)
+            padded[: len(rows), : table.shape[1]] = table
+            tiles[first // TILE :][: len(padded) // TILE] = padded.reshape(-1, TILE, width).mT
+        return tiles
