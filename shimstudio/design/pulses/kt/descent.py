@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.jobs import report
+from shimstudio._base.jobs import checkpoint, report
 from shimstudio.analysis import bloch
-from shimstudio.design.pulses.kt.voxels import Sample, Voxels, aligned_zeros
+from shimstudio.design.pulses.kt.voxels import ROWS_PER_PASS, Sample, Voxels, aligned_zeros
 from shimstudio.design.pulses.train import Train
 from shimstudio.solver.bounded import Bounded, Kernel, Walk
 from shimstudio.solver.limits import Constraints
@@ -132,9 +132,14 @@ class Descent:
 
     def shares(self, trial: Trial, rows: Array) -> Array:
         """θ/flip on some rows."""
-        turns, train = trial.x * math.radians(self.flip), self.train
-        m = self.voxels.spins(rows).after_rectangles(turns, trial.k, train.times, train.subpulse)
-        return bloch.flip_angles(m) / self.flip
+        turns, train, parts = trial.x * math.radians(self.flip), self.train, []
+        for first in range(0, len(rows), ROWS_PER_PASS):
+            checkpoint()
+            spins = self.voxels.spins(rows[first : first + ROWS_PER_PASS])
+            parts.append(
+                bloch.flip_angles(spins.after_rectangles(turns, trial.k, train.times, train.subpulse))
+            )
+        return np.concatenate(parts) / self.flip
 
     def cost(self, trial: Trial, sample: Sample) -> float:
         misfit = self.shares(trial, sample.rows) - self.voxels.wanted(sample.rows)

@@ -20,7 +20,7 @@ from shimstudio.design.course import Course, Deferred
 from shimstudio.design.pulses.kt import starts
 from shimstudio.design.pulses.kt.descent import FINE, ROUGH, Descent, Goal, Trial, warm_up
 from shimstudio.design.pulses.kt.finishing import STIFFNESS, Finished, Finisher, knees
-from shimstudio.design.pulses.kt.search import search
+from shimstudio.design.pulses.kt.search import Search
 from shimstudio.design.pulses.kt.voxels import Sample, Voxels
 from shimstudio.design.pulses.player import assembled, require_pulse_limits
 from shimstudio.design.pulses.pulse import Pulse
@@ -33,7 +33,7 @@ from shimstudio.solver.limits import Constraints
 from shimstudio.solver.settings import Settings
 
 # Rows for a first descent, and for a last one. More than that change a cost by less than a thousandth.
-_ROWS, _LAST_ROWS = 4096, 50_000
+_ROWS, _LAST_ROWS = 4096, 100_000
 # A larger design needs more rows, or else it fits the sample and not the ROI.
 _ROWS_PER_UNKNOWN = 16
 _MOST_STEPS, _MOVING_STEPS = 1500, 200
@@ -110,7 +110,9 @@ class _Job:
         return Descent(self._voxels, train, self._flip, self._settings.beta, limits, reach)
 
     def _drawn(self, rows: int) -> Sample:
-        return self._voxels.sample(max(rows, _ROWS_PER_UNKNOWN * self._descent.unknowns), self._rng)
+        return self._voxels.everything.thinned(
+            max(rows, _ROWS_PER_UNKNOWN * self._descent.unknowns), self._rng
+        )
 
     @cached_property
     def _sample(self) -> Sample:
@@ -157,14 +159,15 @@ class _Job:
         yield partial(self._final, end, np.append(costs, walk.values[:-1]))
 
     def best(self) -> Pulse:
-        descent, seed = self._descent, self._settings.seed
-        walks = search(descent, seed)
+        descent, seed, pool = self._descent, self._settings.seed, self._drawn(_LAST_ROWS)
+        walks = Search(descent, pool, seed).lowest()
         report("Refining the best runs")
-        finisher = Finisher(descent, self._drawn(_LAST_ROWS), self._floor)
+        finisher = Finisher(descent, pool, self._floor)
         ends = [finisher.settle(walks[0])]
         if ends[0].lack:
             assert self._floor is not None
-            walks = walks[1:] + search(descent, seed, knees(self._floor)[0], STIFFNESS)
+            knee = knees(self._floor)[0] * finisher.mean(ends[0])
+            walks = walks[1:3] + Search(descent, pool, seed, knee, STIFFNESS).lowest(walks[:1])[:3]
             ends = sorted([*ends, *map(finisher.settle, walks)], key=lambda end: end.cost)
             # A plain minimum bounds what a penalty can reach near it.
             for end in ends[:2]:

@@ -90,6 +90,11 @@ class Finisher:
             stiffness = weak * 8 if enough == math.inf else math.sqrt(weak * enough) or enough / 8
         return best
 
+    def mean(self, found: Finished) -> float:
+        """The ROI's mean flip angle, as a share of the wanted one."""
+        gains = self._descent.voxels.region.rows.gains
+        return float(np.mean(np.abs(found.tips[: self._bright]) / gains[: self._bright]))
+
     def _null_rows(self, found: Finished) -> Array:
         floor = self._descent.voxels.region.floor(self._level, lambda x: x)
         assert floor.rows is not None
@@ -99,11 +104,9 @@ class Finisher:
         self, start: Finished, knee: float, stiffness: float, nulls: Array, everywhere: bool
     ) -> Finished:
         voxels, sample = self._descent.voxels, self._sample
-        gains = voxels.region.rows.gains[: self._bright]
-        mean = float(np.mean(np.abs(start.tips[: self._bright]) / gains))
         spread = sample.weights * voxels.wanted(sample.rows) * everywhere
         # A sample may miss a small null, so its voxels are added, for the penalty alone.
         press = stiffness * np.append(spread, np.full(len(nulls), 1 / self._bright))
         both = Sample(np.append(sample.rows, nulls), np.append(sample.weights, np.zeros(len(nulls))))
-        goal = Goal(voxels.tiles(both, press), knee * mean)
+        goal = Goal(voxels.tiles(both, press), knee * self.mean(start))
         return self.judge(self._descent.run(start.walk.copy(), goal, _MOST_STEPS // 2, 10 * FINE))

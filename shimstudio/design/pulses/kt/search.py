@@ -1,25 +1,118 @@
-"""Best: many short descents on a few voxels, of which the lowest go on, and then changes to those."""
+"""Best: short descents on a few voxels, of which the lowest go on; then the same from changes to those.
+
+Many starts alone seldom find the lowest minimum, as its basin can be small. Samples favour the voxels that
+good designs miss, so that a thousand rank minima as several thousand would.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
+from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import parallel_map, report
 from shimstudio.design.pulses.kt import starts
 from shimstudio.design.pulses.kt.descent import Descent, Goal, Trial
+from shimstudio.design.pulses.kt.voxels import Sample
 from shimstudio.solver.bounded import Walk
+from shimstudio.solver.settings import Settings, trial_seed
+
+_FIRST_STARTS, _ROUNDS, _STARTS_PER_ROUND, _ELITE = 48, 6, 16, 5
+# Rows for each unknown: to scout, to compare minima, and to choose among the last few.
+_SCOUTING, _COMPARING, _CHOOSING = 8, 32, 160
+_FEWEST_ROWS = 512
+_STEPS, _GS_STEPS = 80, 60
+# Above this flip angle descents take longer, and the order of the points counts even without B0.
+_LARGE_FLIP = 30.0
+# Costs this close are taken for one minimum.
+_SAME = 2e-3
+# Multiplications in a scouting step, above which a design gets fewer starts. Its minima differ less.
+_AFFORDABLE = 3_000_000
 
 
-def search(descent: Descent, seed: int, knee: float = 0.0, stiffness: float = 0.0) -> list[Walk]:
-    rng, voxels = np.random.default_rng(seed), descent.voxels
+class Search:
+    """On the rows of `pool`. With a `stiffness`, flip angles below `knee` times the wanted one pay."""
 
-    def goal(size: int) -> Goal:
-        sample = voxels.sample(size, rng)
-        return Goal(voxels.tiles(sample, stiffness * sample.weights * voxels.wanted(sample.rows)), knee)
+    def __init__(
+        self, descent: Descent, pool: Sample, seed: int, knee: float = 0.0, stiffness: float = 0.0
+    ) -> None:
+        self._descent, self._pool, self._seed = descent, pool, seed
+        self._knee, self._stiffness = knee, stiffness
+        self._rng, self._need = np.random.default_rng([seed, 1]), np.ones(len(pool.rows))
+        large = descent.flip > _LARGE_FLIP
+        self._steps = round(_STEPS * (1.5 if large else 1) * max(1, descent.unknowns / 150) ** 0.5)
+        self._changes = starts.changes(descent.train.points, large or descent.voxels.has_b0)
+        work = _SCOUTING * descent.unknowns * descent.work_per_row
+        self._effort = min(1.0, max(math.sqrt(_AFFORDABLE / work), 0.25))
 
-    report("Searching for the best")
-    trials = [Trial(starts.random_weights(descent, rng), starts.random_k(descent, rng)) for _ in range(60)]
-    walks = [descent.start(trial) for trial in trials]
-    for size, steps, kept in ((8, 120, 20), (12, 200, 5), (48, 200, 3)):
-        own = goal(max(size * descent.unknowns, 512))
-        walks = parallel_map(lambda walk: descent.run(walk, own, steps), walks)  # noqa: B023
-        walks = sorted(walks, key=lambda walk: walk.value)[:kept]
-    return walks
+    def lowest(self, known: Sequence[Walk] = ()) -> list[Walk]:
+        """A few distinct minima, lowest first. The first is about as low as any of the `known`, or lower."""
+        rounds = round(_ROUNDS * self._effort)
+        report("Searching for the best", 0, rounds + 1)
+        sample = self._sample(_SCOUTING)
+        fresh = [partial(self._fresh, sample, index) for index in range(round(_FIRST_STARTS * self._effort))]
+        elite = [*(walk.copy() for walk in known), *self._race(fresh, self._goal(sample))]
+        self._attend_to(elite[:3])
+        comparing = self._goal(self._sample(_COMPARING))
+        elite = _distinct(self._run(elite, comparing, self._steps))[:_ELITE]
+        for done in range(rounds):
+            report("Searching for the best", done + 1, rounds + 1)
+            found = self._race(self._changed(elite), self._goal(self._sample(_SCOUTING)))
+            elite = _distinct(self._run([*elite[:2], *found], comparing, self._steps) + elite[2:])[:_ELITE]
+        self._attend_to(elite[:2])
+        near = [walk for walk in elite if walk.value < 1.2 * elite[0].value]
+        return self._run(near, self._goal(self._sample(_CHOOSING)), self._steps // 2) + elite[len(near) :]
+
+    def _sample(self, per_unknown: int) -> Sample:
+        size = max(per_unknown * self._descent.unknowns, _FEWEST_ROWS * per_unknown // _SCOUTING)
+        return self._pool.thinned(size, self._rng, self._need)
+
+    def _goal(self, sample: Sample) -> Goal:
+        voxels = self._descent.voxels
+        press = self._stiffness * sample.weights * voxels.wanted(sample.rows)
+        return Goal(voxels.tiles(sample, press), self._knee)
+
+    def _attend_to(self, walks: Sequence[Walk]) -> None:
+        descent, rows = self._descent, self._pool.rows
+        shares = np.array([descent.shares(descent.trial(walk), rows) for walk in walks])
+        errors: Array = np.mean((shares - descent.voxels.wanted(rows)) ** 2, axis=0)
+        self._need = errors + np.average(errors, weights=self._pool.weights) + 1e-12
+
+    def _fresh(self, sample: Sample, index: int) -> Trial:
+        """Inexact GS avoids the worst minima, and weak random weights reach some that it does not."""
+        descent, seed = self._descent, trial_seed(self._seed, index + 1)
+        rng = np.random.default_rng(seed)
+        k = starts.random_k(descent, rng)
+        if index % 2:
+            return Trial(0.3 * starts.random_weights(descent, rng), k)
+        settings = Settings(iterations=_GS_STEPS, refine=0, init="random" if index else "cp", seed=seed)
+        x = starts.small_tip_solve(descent, sample, k, settings, inexact=True).advance().result()
+        return Trial(x.reshape(len(k), -1), k)
+
+    def _changed(self, elite: Sequence[Walk]) -> list[Callable[[], Trial]]:
+        """The lower a minimum, the more starts come from it."""
+        count, descent = round(_STARTS_PER_ROUND * self._effort), self._descent
+        parents = (len(elite) * self._rng.random(count) ** 2).astype(int)
+        return [
+            partial(self._changes[index % len(self._changes)], descent, descent.trial(elite[parent]), rng)
+            for index, (parent, rng) in enumerate(zip(parents, self._rng.spawn(count), strict=True))
+        ]
+
+    def _race(self, makers: Sequence[Callable[[], Trial]], goal: Goal) -> list[Walk]:
+        descent = self._descent
+        walks = parallel_map(lambda make: descent.run(descent.start(make()), goal, self._steps), makers)
+        leaders = _distinct(walks)[: len(walks) // 2]
+        return _distinct(self._run(leaders, goal, 2 * self._steps))[: max(len(walks) // 5, 2)]
+
+    def _run(self, walks: Sequence[Walk], goal: Goal, steps: int) -> list[Walk]:
+        ended = parallel_map(lambda walk: self._descent.run(walk, goal, steps), walks)
+        return sorted(ended, key=lambda walk: walk.value)
+
+
+def _distinct(walks: Sequence[Walk]) -> list[Walk]:
+    kept: list[Walk] = []
+    for walk in sorted(walks, key=lambda walk: walk.value):
+        if not kept or walk.value > kept[-1].value * (1 + _SAME):
+            kept.append(walk)
+    return kept

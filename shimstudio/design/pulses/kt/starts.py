@@ -1,6 +1,7 @@
 """Where descents begin: random points in k-space, with weights by GS or by chance, and changed designs."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from shimstudio.solver.settings import Settings
 
 # Of k, in cycles per standard deviation of the ROI: 2 to 4.5 cycles/m in a head.
 _DEVIATIONS = 0.07, 0.16
+Change = Callable[[Descent, Trial, np.random.Generator], Trial]
 
 
 def within_reach(k: Array, reach: float) -> Array:
@@ -45,23 +47,34 @@ def small_tip_solve(descent: Descent, sample: Sample, k: Array, settings: Settin
     return Solve(problem, problem.scaled(start), settings, inexact)
 
 
-def changed(descent: Descent, trial: Trial, rng: np.random.Generator, way: int) -> Trial:
-    """Low minima have much in common, so one is a good start for finding another."""
-    x, k, points = trial.x.copy(), trial.k.copy(), len(trial.k)
-    whitening = descent.voxels.whitening
-    if points == 1 or way == 0:
-        x *= np.exp(1j * rng.standard_normal(x.shape))
-    elif way == 1:
-        moved = rng.integers(points)
-        x[moved] *= 0.1
-        k[moved] = k.mean(0) + rng.normal(0, _DEVIATIONS[1], 3) @ whitening
-    elif way == 2:
-        order = np.arange(points)
-        taken, place = rng.choice(points, 2, replace=False)
-        order = np.insert(np.delete(order, taken), place, taken)
-        x, k = x[order], k[order]
-    elif way == 3:
-        x = random_weights(descent, rng)
-    elif way == 4:
-        k += rng.normal(0, _DEVIATIONS[0], k.shape) @ whitening
+def changes(points: int, order_counts: bool) -> list[Change]:
+    """Low minima have much in common, so one, changed in these ways, is a good start for finding another."""
+    if points == 1:
+        return [_turned, _other_weights]
+    return [_one_point_moved, _all_points_moved, _other_weights, _reordered if order_counts else _turned]
+
+
+def _turned(_descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
+    return Trial(trial.x * np.exp(1.5j * rng.standard_normal(trial.x.shape)), trial.k)
+
+
+def _other_weights(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
+    return Trial(random_weights(descent, rng), trial.k)
+
+
+def _one_point_moved(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
+    x, k, moved = trial.x.copy(), trial.k.copy(), rng.integers(len(trial.k))
+    x[moved] *= 0.1
+    k[moved] = k.mean(0) + rng.normal(0, _DEVIATIONS[1], 3) @ descent.voxels.whitening
     return Trial(x, within_reach(k, descent.reach))
+
+
+def _all_points_moved(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
+    moves = rng.normal(0, _DEVIATIONS[0], trial.k.shape) @ descent.voxels.whitening
+    return Trial(trial.x, within_reach(trial.k + moves, descent.reach))
+
+
+def _reordered(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
+    taken, place = rng.choice(len(trial.k), 2, replace=False)
+    order = np.insert(np.delete(np.arange(len(trial.k)), taken), place, taken)
+    return Trial(trial.x[order], within_reach(trial.k[order], descent.reach))

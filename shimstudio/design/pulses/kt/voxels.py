@@ -13,7 +13,8 @@ from shimstudio.design.pulses.pulse import Spins
 from shimstudio.design.pulses.train import Train
 from shimstudio.design.region import Region
 
-_ROWS_PER_COPY = 8192
+# Between two checkpoints. So few also stay in the cache.
+ROWS_PER_PASS = 4096
 _ROWS_FOR_MOMENTS = 8192
 # Along a direction in which the ROI is thinner than this share of its length, a blip does nothing.
 _FLAT = 1e-3
@@ -25,6 +26,19 @@ class Sample:
 
     rows: Array
     weights: Array
+
+    def thinned(self, size: int, rng: np.random.Generator, need: Array | float = 1.0) -> "Sample":
+        """One row from each of `size` runs of neighbours that hold equal shares of the weight.
+
+        Rows are drawn more often, and count for less, in proportion to their `need`.
+        """
+        if 1.3 * size >= len(self.rows):
+            return self
+        density = self.weights * need
+        ends = np.cumsum(density)
+        drawn = np.searchsorted(ends[:-1], (np.arange(size) + rng.random(size)) * (ends[-1] / size))
+        drawn, times = np.unique(drawn, return_counts=True)
+        return Sample(self.rows[drawn], times * self.weights[drawn] / density[drawn] * (ends[-1] / size))
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -47,7 +61,8 @@ class Voxels:
         self.free = np.array([c for c in range(region.dataset.maps.channels) if c not in off], np.intp)
         if not self.free.size:
             raise InputError("Every channel is locked or off. Free at least one for the solver.")
-        self._shares = region.rows.gains**2 / self.count
+        self.everything = Sample(np.arange(self.count), region.rows.gains**2 / self.count)
+        self.has_b0 = region.dataset.b0 is not None
         some = Spins.at(region.dataset, region.voxels[:: 1 + len(region.voxels) // _ROWS_FOR_MOMENTS], False)
         self.centre = some.positions.mean(0)
         offsets, maps = some.positions - self.centre, some.maps[:, self.free] / region.scale
@@ -84,9 +99,9 @@ class Voxels:
         """
         rows, turns = self.region.rows, x * (math.radians(flip) / self.region.scale)
         found = np.empty(self.count, complex)
-        for first in range(0, self.count, _ROWS_PER_COPY):
+        for first in range(0, self.count, ROWS_PER_PASS):
             checkpoint()
-            part = slice(first, first + _ROWS_PER_COPY)
+            part = slice(first, first + ROWS_PER_PASS)
             spins = Spins.at(self.region.dataset, rows.voxels[part], uses_b0=True)
             m = spins.after_rectangles(turns, k, train.times, train.subpulse)
             across = m[0] + 1j * m[1]
@@ -98,28 +113,15 @@ class Voxels:
         """1 in the ROI and 0 in a dark region."""
         return (rows < len(self.region.voxels)).astype(float)
 
-    def sample(self, size: int, rng: np.random.Generator, need: Array | None = None) -> Sample:
-        """One row from each of `size` runs of rows that hold equal shares of the cost's weight.
-
-        Rows are drawn more often, and count for less, in proportion to their `need`.
-        """
-        if 1.3 * size >= self.count:
-            return Sample(np.arange(self.count), self._shares)
-        density = self._shares if need is None else self._shares * need
-        ends = np.cumsum(density)
-        drawn = np.searchsorted(ends, (np.arange(size) + rng.random(size)) * (ends[-1] / size))
-        rows, times = np.unique(np.minimum(drawn, self.count - 1), return_counts=True)
-        return Sample(rows, times * self._shares[rows] / density[rows] * (ends[-1] / size))
-
     def tiles(self, sample: Sample, press: Array | None = None) -> Array:
         """As `kernel` takes them. `press` is each row's weight in the floor's penalty."""
         from shimstudio.design.pulses.kt.kernel import GROUP, HEAD_ROWS, TILE
 
         width = HEAD_ROWS + 2 * GROUP * -(-len(self.free) // GROUP)
         tiles = aligned_zeros(-(-len(sample.rows) // TILE), width, TILE)
-        for first in range(0, len(sample.rows), _ROWS_PER_COPY):
+        for first in range(0, len(sample.rows), ROWS_PER_PASS):
             checkpoint()
-            part = slice(first, first + _ROWS_PER_COPY)
+            part = slice(first, first + ROWS_PER_PASS)
             rows = sample.rows[part]
             spins, pressed = self.spins(rows), np.zeros(len(rows)) if press is None else press[part]
             columns = spins.positions, spins.off_resonance, sample.weights[part], self.wanted(rows), pressed
