@@ -118,7 +118,9 @@ def descending(problem: Problem, start: Array) -> Again:
     return lambda limits: constrained.descend(problem, limits, start, whole_path=False)[-1]
 
 
-def with_shortfall(design: Design, budget: Budget, problem: Problem, x: Array, again: Again, roomy: Problem | None = None) -> Design:
+def with_shortfall(
+    design: Design, budget: Budget, problem: Problem, x: Array, again: Again, roomy: Problem | None = None
+) -> Design:
     """`roomy` is the problem that `again` answers, if that is another one."""
     if design.scanner is None or budget.constraints is None:
         return design

@@ -7,6 +7,8 @@ from typing import Generic, TypeVar
 
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.nulls import DEFAULT_THRESHOLD
+from shimstudio.design.pulses.kt.designer import KtDesigner
+from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.reference import reference_weights
 from shimstudio.design.region import Region
 from shimstudio.design.settings import Limits
@@ -62,15 +64,26 @@ class Bench:
 
     def __init__(self) -> None:
         self._regions: Recent[tuple[Region, Recent[Shim]]] = Recent(2)
+        self._static: Recent[tuple[Pulse, Pulse]] = Recent(4)
 
     def clear(self) -> None:
         self._regions.clear()
+        self._static.clear()
 
     def _entry(self, task: Task) -> tuple[Region, Recent[Shim]]:
         return self._regions.get(tuple(task.region_inputs.values()), lambda: (task.region(), Recent(32)))
 
     def region(self, task: Task) -> Region:
         return self._entry(task)[0]
+
+    def static_pulses(self, task: Task) -> tuple[Pulse, Pulse]:
+        """The reference shim and the best one, each played as one rectangle in place of kT-points."""
+
+        def make() -> tuple[Pulse, Pulse]:
+            designer = KtDesigner(task, self.region(task))
+            return designer.design(Method.CP, task.settings), designer.static(task.settings)
+
+        return self._static.get(tuple(task.inputs.values()), make)
 
     def measure(self, task: Task, weights: Array, threshold: float = DEFAULT_THRESHOLD) -> Shim:
         """Any weights as a shim of this task."""

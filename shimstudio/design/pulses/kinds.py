@@ -57,6 +57,10 @@ class PulseKind:
     baseline: str
     selective: bool
 
+    def part_name(self, index: int) -> str:
+        """To begin a label with."""
+        return f"{self.part.capitalize() if self.part.islower() else self.part} {index + 1}"
+
 
 PULSE_KINDS = {
     each.kind: each

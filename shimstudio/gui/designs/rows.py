@@ -85,7 +85,11 @@ class RowPainter(QStyledItemDelegate):
         painter.drawText(
             line,
             _LEFT,
-            painter.fontMetrics().elidedText(row.name, Qt.TextElideMode.ElideMiddle, line.width()),
+            painter.fontMetrics().elidedText(
+                row.name,
+                Qt.TextElideMode.ElideMiddle if row.design.kept else Qt.TextElideMode.ElideRight,
+                line.width(),
+            ),
         )
         painter.setFont(self._small())
         metrics = painter.fontMetrics()

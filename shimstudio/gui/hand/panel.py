@@ -118,11 +118,11 @@ class WeightsPanel(Page):
         )
         self.subpulse.setVisible(pulsed and design is not None)
         if pulsed and design is not None:
-            part = PULSE_KINDS[selection.kind].part.capitalize()
+            part_name = PULSE_KINDS[selection.kind].part_name
             count = len(design.weights)
             fill_combo(
                 self.subpulse,
-                {n: f"{part} {n + 1}" for n in range(count)},
+                {n: part_name(n) for n in range(count)},
                 min(self._hand.subpulse, count - 1),
             )
         if weights is None or pulsed:

@@ -33,7 +33,7 @@ class LessonBar(Tinted):
 
     def end(self) -> None:
         self.lesson = None
-        self._stage.point_at("")
+        self._stage.leave()
         self.hide()
 
     def _go_to(self, position: int) -> None:

@@ -64,6 +64,15 @@ def _second_spoke(stage: Stage) -> str:
     )
 
 
+def _whole_head(stage: Stage) -> str:
+    static, pulse = stage.static_cov(), stage.pulse()
+    return (
+        f"The best shim leaves a CoV of {static:.1%}, and these {len(pulse.k)} kT-points "
+        f"{pulse.metrics.cov:.1%}. "
+        "Each blip turns the phase across the head, so the next subpulse adds where the others were weak."
+    )
+
+
 LESSONS = (
     Lesson(
         "Why 7 T is uneven",
@@ -192,5 +201,36 @@ LESSONS = (
         ),
         "What does the second spoke buy?",
         _second_spoke,
+    ),
+    Lesson(
+        "Why a shim is not enough",
+        (
+            Step(
+                "This is the best shim there is for the whole head. Eight weights can even out one slice, "
+                "but not "
+                "all of them at once: the middle stays bright, and the top and the base dark.",
+                "All three planes",
+                lambda stage: stage.whole_head_shim(),
+            ),
+            Step(
+                "kT-points play five short shims, with a gradient blip between each two. The weights and the "
+                "blips are designed together.",
+                "All three pulses",
+                lambda stage: stage.kt_points(),
+            ),
+            Step(
+                "The flip angles gather at 10°, where those of any shim are spread. The price is below: the "
+                "pulse relies on phases, so it minds a wrong B0.",
+                "Histogram and off-resonance",
+                lambda stage: stage.pulse_page("Against shims"),
+            ),
+        ),
+        Step(
+            "Drag a point in k-space, and watch the left maps. Ctrl+Z takes it back.",
+            "kT-points in kx and ky",
+            lambda stage: stage.pulse_page("Volume"),
+        ),
+        "How much more even are kT-points than the best shim?",
+        _whole_head,
     ),
 )

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
 from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.settings import SpokesSettings
+from shimstudio.design.settings import KtSettings, SpokesSettings
 from shimstudio.design.task import Kind, Method
 from shimstudio.gui.learn.pointer import Pointer
 from shimstudio.gui.shell.context import Context
@@ -40,11 +40,15 @@ class Stage:
     def perform(self, act: Callable[["Stage"], object]) -> None:
         """What a lesson changes is not the user's work, and so needs no saving."""
         workspace = self._context.workspace
-        modified = workspace.modified
+        modified, workspace.in_lesson = workspace.modified, True
         self._context.tabs.frame.restore()
         self._commands.switch("fold_plots", False)
         self._commands.attempt(lambda: act(self))
         workspace.mark_saved(workspace.path, modified)
+
+    def leave(self) -> None:
+        self._context.workspace.in_lesson = False
+        self.point_at("")
 
     def show_tab(self, name: str) -> None:
         self._context.tabs.show_tab(name)
@@ -100,8 +104,35 @@ class Stage:
 
     def two_spokes(self) -> None:
         self._prepare("Pulse", spokes=SpokesSettings(spokes=2))
-        self._context.views.put("pulse page", "Design")
         self._context.solvers.run(Kind.SPOKES)
+        self.pulse_page("Design")
+
+    def whole_head_shim(self) -> None:
+        self._prepare("Planes", whole_roi=True)
+        self._commands["view.magnitude"].trigger()
+        self._selection.turn_to([Kind.SHIM])
+        self._context.solvers.find_best(Kind.SHIM)
+
+    def kt_points(self) -> None:
+        self._prepare("Pulse", ktpoints=KtSettings())
+        self._context.solvers.run(Kind.KT)
+        self.pulse_page("Volume")
+
+    def pulse_page(self, title: str) -> None:
+        self.show_tab("Pulse")
+        self._context.views.put("pulse page", title)
+
+    def static_cov(self) -> float:
+        """Of the best static shim, in place of the selected kT-points."""
+        design, bench = self._selection.design(), self._selection.bench
+        if design.task.kind is not Kind.KT:
+            raise InputError("No kT-points are selected. Choose them in the Pulse tab, and ask again.")
+        found = self._context.waiter.wait(
+            "Searching for the best shim", lambda: bench.static_pulses(design.task)
+        )
+        if found is None:
+            raise InputError("The search was stopped. Ask again.")
+        return found[1].metrics.cov
 
     def metrics(self, method: str) -> Metrics:
         """Of a shim, on the ROI on screen."""

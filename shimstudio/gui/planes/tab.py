@@ -1,24 +1,25 @@
 """The Planes tab: the selected design in three planes with one cursor, beside its histogram."""
 
+from functools import partial
+
 import numpy as np
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from shimstudio.design.task import Kind
 from shimstudio.gui.planes.scene import Scene, compose
 from shimstudio.gui.shell import scales
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.histogram import histogram_panel
 from shimstudio.gui.shell.scales import LevelBar
+from shimstudio.gui.shell.surfaces import Surface
 from shimstudio.gui.shell.tab import Tab
+from shimstudio.gui.widgets.colours import MZ
 from shimstudio.gui.widgets.figure_cells import card_cells
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.gui.widgets.map_card import Figures
 from shimstudio.gui.widgets.map_view import MapView, show_anatomy
-from shimstudio.project.design import colour_of
-from shimstudio.writers.figure import MAGNITUDE_TOP, Figure, Panel, Series
-
-_EDGES = np.linspace(0, 1.25 * MAGNITUDE_TOP, 81)
+from shimstudio.writers.figure import Figure
 
 
 class PlanesTab(Tab):
@@ -31,7 +32,7 @@ class PlanesTab(Tab):
         self.scene: Scene | None = None
         self._counted: object = None
         self.views = [MapView(surface.link, f"Plane {axis}") for axis, surface in enumerate(self.surfaces)]
-        self._title, self.figures, self.histogram = label(bold=True), Figures(4), FigureView("Histogram")
+        self._title, self.figures, self.histogram = label(bold=True), Figures(5), FigureView("Histogram")
         self._title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._bar, grid = LevelBar(context.look), QGridLayout()
         grid.setSpacing(4)
@@ -45,7 +46,7 @@ class PlanesTab(Tab):
         self.setLayout(row(holding(row((grid, 1), self._bar), "All three planes"), margin=4))
         for surface in self.surfaces:
             surface.link.crosshair = True
-            surface.link.hovered.connect(lambda surface=surface: self._read_out(surface.where.axis))
+            surface.link.hovered.connect(partial(self._read_out, surface))
         for signal in (context.selection.changed, context.solvers.changed, context.look.changed):
             signal.connect(self.refresh)
         context.workspace.changed.connect(lambda names: self._lane.cancel() if "maps" in names else None)
@@ -74,7 +75,10 @@ class PlanesTab(Tab):
         self.scene, design, dataset = scene, scene.design, scene.project.dataset
         self._title.setText(design.title if design else self._selection.name(self._selection.choice))
         self.figures.show_cells(
-            card_cells(design.parts[0] if design and len(design.parts) == 1 else self._selection.part())
+            card_cells(
+                design.parts[0] if design and len(design.parts) == 1 else self._selection.part(),
+                scene.inversion,
+            )
         )
         if design is None:
             why = scene.refusal or self._context.solvers.why_none(self._selection.choice)
@@ -89,13 +93,16 @@ class PlanesTab(Tab):
         mode = "magnitude" if pulsed and self._look.mode == "phase" else self._look.mode
         target, unit = scales.in_unit("degrees" if pulsed else self._look.unit, design.parts[0], dataset.maps)
         values = [scales.values_of(mode, share, target) for share in scene.shares]
+        default = scales.default_scale(mode, target, unit)
+        if mode == "magnitude" and scene.inversion:
+            values, default = [np.cos(np.radians(degrees)) for degrees in values], MZ
         if mode == "b0" and dataset.b0 is not None:
             values = [
                 np.where(dataset.maps.usable[where.key], dataset.b0[where.key], np.nan)
                 for where in scene.slices
             ]
         scale = self._bar.fit(
-            scales.default_scale(mode, target, unit),
+            default,
             [each[dataset.roi[where.key]] for each, where in zip(values, scene.slices, strict=True)],
         )
         nulls = np.array([null.voxel for part in design.parts for null in part.metrics.nulls]).reshape(-1, 3)
@@ -112,39 +119,15 @@ class PlanesTab(Tab):
                 scale,
                 layout.to_screen(np.abs(scene.shares[where.axis])),
             )
-        counted = design.weights.tobytes(), design.task.region_inputs, list(scene.samples), target
-        if counted != self._counted:
-            self._counted = counted
-            self._count(scene, target, scales.default_scale("magnitude", target, unit).label)
-
-    def _count(self, scene: Scene, target: float, axis: str) -> None:
-        series = []
-        for choice, shares in scene.samples.items():
-            counts = 100 * np.histogram(np.minimum(shares, _EDGES[-1]), _EDGES)[0] / max(len(shares), 1)
-            baseline = scene.design is not None and choice != scene.design.choice
-            name = self._selection.name(choice) + " shim" * (baseline and choice.kind is Kind.SHIM)
-            series.append(
-                Series(
-                    target * np.repeat(_EDGES, 2)[1:-1],
-                    np.repeat(counts, 2),
-                    colour_of(choice),
-                    name,
-                    "dashed" if baseline else "line",
-                )
+        counted = design.weights.tobytes(), design.task.inputs, target
+        if counted != self._counted and scene.sample is not None:
+            self._counted, axis = counted, scales.default_scale("magnitude", target, unit).label
+            panel = histogram_panel(
+                {design.choice: scene.sample}, scene.baselines, self._selection.name, target, axis
             )
-        self.histogram.show_figure(Figure([[Panel("", axis, "Voxels (%)", series)]]))
+            self.histogram.show_figure(Figure([[panel]]))
 
-    def _read_out(self, axis: int) -> None:
-        link, scene = self.surfaces[axis].link, self.scene
-        if (
-            (cell := link.cell(link.cursor))
-            and scene
-            and (values := self.views[axis].values) is not None
-            and values.shape == link.layout.shape
-        ):
-            value = (
-                f": {values[cell]:.4g}, {self._bar.scale.label}"
-                if scene.design and np.isfinite(values[cell])
-                else ""
-            )
-            self._context.say(f"Voxel {link.layout.voxel(*cell, scene.slices[axis].index)}{value}")
+    def _read_out(self, surface: Surface) -> None:
+        shown = {"": self.views[surface.where.axis].values} if self.scene and self.scene.design else {}
+        if text := surface.read_out(shown, self._bar.scale.label):
+            self._context.say(text)

@@ -1,4 +1,4 @@
-"""The spokes in excitation k-space, where they can be dragged."""
+"""Spokes or kT-points in excitation k-space, where they can be dragged."""
 
 from typing import Any
 
@@ -17,28 +17,30 @@ class KspacePlot(Plot):
     let_go = Signal()
     moved = Signal(int, object)  # The spoke, and its k in the world frame.
 
-    def __init__(self) -> None:
-        super().__init__("Spokes in k-space", "kx (cycles/m)", "ky")
-        self.setToolTip(
-            "The spokes in the slice plane, numbered as they play. Drag one, and the weights are solved "
-            "again."
-        )
+    def __init__(self, name: str, tip: str) -> None:
+        super().__init__(name, "kx (cycles/m)", "ky")
+        self.setToolTip(f"{tip}, numbered as they play. Drag one, and the weights are solved again.")
         self.setAspectLocked()
         self.showGrid(True, True, 0.2)
         self._path = self.plot(symbol="o", symbolSize=17, symbolPen=None)
         self._numbers: list[Any] = []
         self._points: Array = np.zeros((0, 2))
-        self._axes, self._normal = [0, 1], np.eye(3)[2]
+        self._k: Array = np.zeros((0, 3))
+        self._axes = [0, 1]
+        self._normal: Array | None = None
         self._held: int | None = None
 
     def show_spokes(self, k: Array, normal: Array, colour: str) -> None:
         """Along the two world axes nearest the slice, so that its numbers are those of the files."""
+        self.show_points(k, np.delete(range(3), np.abs(normal).argmax()).tolist(), colour)
+        self._normal = normal
+
+    def show_points(self, k: Array, axes: list[int], colour: str) -> None:
         self._path.setPen(pen(colour, 1, dashed=True))
         self._path.setSymbolBrush(colour)
         if self._held is None or len(k) != len(self._points):  # The mouse is ahead of the solver.
-            self._axes, self._normal = np.delete(range(3), np.abs(normal).argmax()).tolist(), normal
-            self._points, self._held = k[:, self._axes], None
-            self.set_texts("", f"k{'xyz'[self._axes[0]]} (cycles/m)", f"k{'xyz'[self._axes[1]]}")
+            self._k, self._axes, self._points, self._held = k, axes, k[:, axes], None
+            self.set_texts("", f"k{'xyz'[axes[0]]} (cycles/m)", f"k{'xyz'[axes[1]]}")
             reach = 1.35 * max(np.abs(self._points).max(initial=0), 4)
             self.setRange(xRange=(-reach, reach), yRange=(-reach, reach), padding=0)
             self._draw()
@@ -72,9 +74,11 @@ class KspacePlot(Plot):
         point = self.plotItem.vb.mapSceneToView(event.position())
         self._points[self._held] = point.x(), point.y()
         self._draw()
-        k, through = np.zeros(3), np.abs(self._normal).argmax()
+        k = self._k[self._held].copy()
         k[self._axes] = self._points[self._held]
-        k[through] = -(k @ self._normal) / self._normal[through]  # A spoke stays in the slice's plane.
+        if self._normal is not None:  # A spoke stays in the slice's plane.
+            through = np.abs(self._normal).argmax()
+            k[through] -= k @ self._normal / self._normal[through]
         self.moved.emit(self._held, k)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from shimstudio.design.pulses.hazards import Hazards, hazards_of
 from shimstudio.design.pulses.proof import Proof, prove
-from shimstudio.design.pulses.pulse import Pulse
-from shimstudio.design.pulses.waveforms import Waveforms, build_waveforms
-from shimstudio.design.settings import POLARITIES, RF_RASTERS
+from shimstudio.design.pulses.pulse import Pulse, excited_slice
+from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms, build_waveforms
+from shimstudio.design.settings import POLARITIES, RF_RASTERS, SLICE_SETTINGS
 from shimstudio.design.task import Kind
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.pulses import pulse_figures
@@ -158,7 +158,7 @@ class WaveformPage(_PlayedPage):
         )
         self.channel = combo({}, "The channel whose RF is plotted")
         side = column(
-            label("Slice and limits", bold=True),
+            label("Slice and hardware", bold=True),
             self.form,
             row(label("Plot"), (self.channel, 1)),
             None,
@@ -174,22 +174,24 @@ class WaveformPage(_PlayedPage):
 
     def redraw(self) -> None:
         kind = self._selection.kind
-        self.form.forbid(
-            "polarity", "Only a spectral-spatial pulse can be bipolar." * (kind is not Kind.SPECTRAL)
-        )
-        self.form.forbid(
-            "subpulse_duration", "The fat shift sets the length of these subpulses." * (kind is Kind.SPECTRAL)
-        )
+        reasons = {
+            "polarity": "Only a spectral-spatial pulse can be bipolar." * (kind is not Kind.SPECTRAL),
+            "subpulse_duration": "The fat shift sets the length of these subpulses."
+            * (kind is Kind.SPECTRAL),
+        }
+        for name in SLICE_SETTINGS:
+            self.form.forbid(name, "kT-points select no slice." if kind is Kind.KT else reasons.get(name, ""))
         super().redraw()
 
     @staticmethod
-    def compute(waveforms: Waveforms, dataset: Dataset) -> tuple[Waveforms, Hazards]:
-        return waveforms, hazards_of(waveforms, dataset)
+    def compute(waveforms: Waveforms, dataset: Dataset) -> tuple[Waveforms, Hazards | None]:
+        return waveforms, hazards_of(waveforms, dataset) if isinstance(waveforms, SliceWaveforms) else None
 
-    def take(self, result: tuple[Waveforms, Hazards]) -> None:
+    def take(self, result: tuple[Waveforms, Hazards | None]) -> None:
         self.waveforms, hazards = result
-        self.summary.setText(f"{self.waveforms.describe()} {hazards.describe()}")
-        self.banner.tell(without_flags("\n".join(filter(None, [hazards.refusal, *hazards.warnings]))))
+        self.summary.setText(self.waveforms.describe() + (f" {hazards.describe()}" if hazards else ""))
+        warnings = [*self.waveforms.warnings, *([hazards.refusal, *hazards.warnings] if hazards else [])]
+        self.banner.tell(without_flags("\n".join(filter(None, warnings))))
         self._plot(self.waveforms)
 
     def _plot(self, result: Waveforms) -> None:
@@ -233,7 +235,8 @@ class BlochPage(_PlayedPage):
             return
         maps = design.task.dataset.maps
         self._link.simulated = maps.simulated
-        where = waveforms.sampling.where
+        where = excited_slice(waveforms.pulse, design.task.dataset)
+        here = proof.voxels[:, where.axis] == where.index
         layout = layout_of(self._look, design.task.dataset, where.axis)
         self._link.set_layout(layout, layout.to_screen(design.task.dataset.roi[where.key]))
         self.proof, difference = proof, proof.simulated - proof.predicted
@@ -243,14 +246,16 @@ class BlochPage(_PlayedPage):
             self._cards, (proof.predicted, proof.simulated, difference), scales, strict=True
         ):
             image = np.full(self._link.layout.shape, np.nan)
-            image[tuple(self._link.layout.cells(proof.voxels).T)] = values
+            image[tuple(self._link.layout.cells(proof.voxels[here]).T)] = values[here]
+            card.views[0].corner = f"Slice {where.index}"
             card.views[0].set_values(image, scale)
         for bar, scale in zip(self._bars, scales[1:], strict=True):
             bar.set_scale(scale)
         self.figure.show_figure(pulse_figures.profile_figure(proof))
         self.summary.setText(
             f"The sampled waveforms, played on water at {waveforms.pulse.flip:g}°, differ from the "
-            f"small-tip prediction by {proof.nrmse:.2%} NRMSE, and by at most "
+            f"{'small-tip ' * waveforms.pulse.selective}prediction by {proof.nrmse:.2%} NRMSE, and by at "
+            "most "
             f"{np.abs(difference).max():.2g}°."
         )
 

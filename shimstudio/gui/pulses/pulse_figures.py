@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from shimstudio.design.pulses.proof import Proof
+from shimstudio.design.pulses.proof import Proof, SliceProof
 from shimstudio.design.pulses.pulse import Pulse, Spins
-from shimstudio.design.pulses.waveforms import Waveforms
+from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms
 from shimstudio.fields.maps import Dataset
 from shimstudio.project.design import Choice, colour_of
 from shimstudio.writers.figure import (
@@ -61,7 +61,8 @@ def waveform_figure(waveforms: Waveforms, channel: int | None) -> Figure:
     colours, channels = channel_colours(count), range(count) if channel is None else [channel]
     amplitudes = [Series(times, np.abs(rf[:, c]), colours[c]) for c in channels]
     # Off the isocentre the phase turns many times in each subpulse, which would fill the plot.
-    plain = rf * waveforms.offset_phases[some, None].conj()
+    offset = waveforms.offset_phases[some, None] if isinstance(waveforms, SliceWaveforms) else np.ones(1)
+    plain = rf * offset.conj()
     phases = [
         Series(
             times, np.where(rf[:, c] != 0, np.round(np.angle(plain[:, c], deg=True), 6), np.nan), colours[c]
@@ -74,7 +75,7 @@ def waveform_figure(waveforms: Waveforms, channel: int | None) -> Figure:
     span = Series(times[[0, -1]], [0, 0], "#00000000")
     texts = (
         f"RF ({unit})",
-        "Phase less offset (°)" if waveforms.offset_phases.imag.any() else "RF phase (°)",
+        "Phase less offset (°)" if offset.imag.any() else "RF phase (°)",
         "Gradient (mT/m)",
     )
     rows = zip(texts, (amplitudes, phases, gradients), strict=True)
@@ -84,6 +85,11 @@ def waveform_figure(waveforms: Waveforms, channel: int | None) -> Figure:
 
 
 def profile_figure(proof: Proof) -> Figure:
+    """Through the slice; or without one, the histogram of the simulation's error."""
+    if not isinstance(proof, SliceProof):
+        counts, edges = np.histogram(proof.simulated - proof.predicted, 60)
+        steps = Series(np.repeat(edges, 2)[1:-1], np.repeat(counts, 2), PINK)
+        return Figure([[Panel("", "Bloch − predicted, in the whole ROI (°)", "Voxels", [steps])]])
     series = [
         Series(proof.offsets, proof.simulated_profile, PINK, "Bloch"),
         Series(proof.offsets, proof.predicted_profile, GREY, "Predicted", "dashed"),

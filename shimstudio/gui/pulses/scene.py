@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.pulses.kinds import designer_for
+from shimstudio.design.pulses.kt.figures import Inversion, inversion_of
 from shimstudio.design.pulses.pulse import Pulse, flip_map
+from shimstudio.fields.geometry import Slice
 from shimstudio.project.bench import Bench
 from shimstudio.project.design import Choice, Design, scope_text
 from shimstudio.project.project import Project
@@ -13,16 +15,20 @@ from shimstudio.project.project import Project
 
 @dataclass(frozen=True, eq=False)
 class Shown:
-    """`pulse` has its figures on the ROI on screen. `maps` are the flip angles of water, and of fat."""
+    """`pulse` has its figures on the ROI on screen.
+
+    `maps` are the flip angles of water on each slice, and then those of fat.
+    """
 
     choice: Choice
     design: Design | None = None
     pulse: Pulse | None = None
     maps: tuple[Array, ...] = ()
     refusal: str = ""
+    inversion: Inversion | None = None
 
 
-def shown(bench: Bench, project: Project, choice: Choice) -> Shown:
+def shown(bench: Bench, project: Project, choice: Choice, slices: list[Slice]) -> Shown:
     design, present = project.find(choice), project.task(choice.kind)
     if design is None:
         return Shown(choice)
@@ -42,5 +48,6 @@ def shown(bench: Bench, project: Project, choice: Choice) -> Shown:
         choice,
         design,
         pulse,
-        tuple(flip_map(pulse, project.dataset, project.where, hertz) for hertz in bands),
+        tuple(flip_map(pulse, project.dataset, where, hertz) for hertz in bands for where in slices),
+        inversion=inversion_of(pulse, project.dataset),
     )

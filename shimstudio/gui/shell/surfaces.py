@@ -1,6 +1,6 @@
 """Slices that can be drawn on. Each keeps its link in step with the project: layout, outlines and anatomy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from PySide6.QtCore import QObject, Signal
@@ -49,6 +49,20 @@ class Surface(QObject):
         """One that is not on show need not keep up."""
         self.awake = awake
         self._follow(frozenset({"roi", "underlay", "cursor"}))
+
+    def read_out(self, images: Mapping[str, Array | None], quantity: str) -> str:
+        """What these named images, as shown, hold under the mouse."""
+        if (cell := self.link.cell(self.link.cursor)) is None:
+            return ""
+        values = [
+            f"{name} {image[cell]:.4g}".strip()
+            for name, image in images.items()
+            if image is not None and image.shape == self.link.layout.shape and np.isfinite(image[cell])
+        ]
+        return (
+            f"Voxel {self.link.layout.voxel(*cell, self.where.index)}"
+            + f"    {quantity}: {', '.join(values)}" * bool(values)
+        )
 
     def _move_cursor(self) -> None:
         if cell := self.link.cell(self.link.probe):

@@ -122,6 +122,10 @@ class Solvers(QObject):
         """A hand copy of the selected pulse, solved again with one subpulse elsewhere in k-space."""
         design = self._selection.design()
         k = design.pulse.k.copy()
+        if not design.pulse.selective and index == len(k) - 1:
+            raise InputError(
+                "The last kT-point stays at k = 0, as only differences of k count. Drag another."
+            )
         k[index] = position
         self._solve_again(design, design.task, k, "move a subpulse")
 
@@ -210,7 +214,7 @@ class Solvers(QObject):
     def _refit(self, old: Task) -> None:
         """The waveform is on show beside the hardware's settings, and must answer them at once."""
         design = self._selection.peek()
-        if design is None or design.kept or not design.task.equals(old):
+        if design is None or design.kept or not design.task.equals(old) or old.equals(self._selection.task):
             return
         if design.method is Method.BEST:
             self.find_best(old.kind)

@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 from shimstudio.design.pulses.kinds import designer_for
 from shimstudio.design.region import Region
+from shimstudio.design.settings import Limits
 from shimstudio.design.shim import Shim, ShimDesigner
 from shimstudio.design.slices import filled_slices, for_each_slice
 from shimstudio.design.task import RACERS, Kind, Method, Task
@@ -22,7 +24,7 @@ def both_methods(task: Task, bench: Bench, pacer: Pacer) -> Iterator[list[Design
         yield from _slices(task, (Method.CP, *RACERS))
         return
     region = bench.region(task)
-    warm_up()
+    _prepare(task)
     if task.kind is Kind.SHIM:
         shims = ShimDesigner.of(task, region)
         yield from race(
@@ -40,7 +42,7 @@ def best(task: Task, bench: Bench) -> Iterator[list[Design]]:
         yield from _slices(task, (Method.CP, *RACERS, Method.BEST))
         return
     region = bench.region(task)
-    warm_up()
+    _prepare(task)
     if task.kind is Kind.SHIM:
         yield [
             Design(
@@ -59,7 +61,7 @@ def _slices(task: Task, methods: tuple[Method, ...]) -> Iterator[list[Design]]:
         return [designer.design(method, task.settings, task.start) for method in methods]
 
     slices, _ = filled_slices(task.dataset, task.axis)
-    warm_up()
+    _prepare(task)
     done: list[list[Shim]] = []
     due = 0.0
     for shims in for_each_slice(shims_for, slices):
@@ -69,3 +71,8 @@ def _slices(task: Task, methods: tuple[Method, ...]) -> Iterator[list[Design]]:
             due = time.monotonic() + _SECONDS_BETWEEN_SLICES
             columns = zip(methods, zip(*done, strict=True), strict=True)
             yield [Design(task, method, parts, finished=finished) for method, parts in columns]
+
+
+def _prepare(task: Task) -> None:
+    """A floor alone seldom needs the descent under limits, which takes long to compile."""
+    warm_up(limited=task.kind is not Kind.KT and replace(task.limits, floor=None) != Limits())

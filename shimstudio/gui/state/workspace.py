@@ -11,7 +11,14 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from shimstudio._base.arrays import Array
-from shimstudio.design.settings import Limits, Protocol, SpectralSettings, SpokesSettings, WaveformSettings
+from shimstudio.design.settings import (
+    KtSettings,
+    Limits,
+    Protocol,
+    SpectralSettings,
+    SpokesSettings,
+    WaveformSettings,
+)
 from shimstudio.design.task import Kind, Method
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices, Scanner
@@ -45,6 +52,7 @@ class Changes(TypedDict, total=False):
     protocol: Protocol
     spokes: SpokesSettings
     spectral: SpectralSettings
+    ktpoints: KtSettings
     hardware: WaveformSettings
     underlay: Underlay | None
     cursor: tuple[int, ...] | None
@@ -108,6 +116,7 @@ class Workspace(QObject):
         nothing = FieldMaps(np.zeros((1, 1, 1, 1), np.complex64), Grid.centred((1, 1, 1)))
         self.project = Project.of(Dataset(nothing, nothing.usable))
         self.loaded = self.modified = False
+        self.in_lesson = False  # What a lesson designs is not the user's work.
         self.path: Path | None = None
         self.sources: Sequence[str | Path] = ()  # What the maps were read from; a project has none.
         self.history = QUndoStack(self)
@@ -137,7 +146,7 @@ class Workspace(QObject):
             design.method in (Method.BEST, Method.PICKED) or (self.path and design.task.kind is not Kind.SHIM)
             for design in designs
         )
-        if slow and not self.modified:
+        if slow and not (self.modified or self.in_lesson):
             self.mark_saved(self.path, modified=True)
         self.change(results=store.added(self.project.results, designs, instead_of))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from shimstudio.design.pulses.kt.figures import INVERTED_MZ, Inversion
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.shim import Shim
 
@@ -32,7 +33,7 @@ def spending_cells(parts: Sequence[Shim | Pulse]) -> Cells:
     return [("Σ|w|²", f"{max(part.metrics.power for part in parts):.3g}")]
 
 
-def card_cells(part: Shim | Pulse | None) -> Cells:
+def card_cells(part: Shim | Pulse | None, inversion: Inversion | None = None) -> Cells:
     if part is None:
         return []
     metrics = part.metrics
@@ -41,6 +42,7 @@ def card_cells(part: Shim | Pulse | None) -> Cells:
         ("Nulls", str(len(metrics.nulls))),
         ("NRMSE", f"{metrics.nrmse:.1%}"),
         ("Min", f"{metrics.min_over_mean:.0%}"),
+        *([(f"Mz below {INVERTED_MZ:g}", f"{inversion.inverted:.1%}")] if inversion else []),
         *(
             ("Local SAR (estimate)" if name == "SAR" else name, value)
             for name, value in spending_cells([part])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen
-from PySide6.QtWidgets import QSizePolicy, QWidget
+from PySide6.QtWidgets import QLayout, QSizePolicy, QWidget
 
 from shimstudio.analysis.sar import DISCLAIMER
 from shimstudio.gui.widgets.enlarging import Card
@@ -49,7 +49,7 @@ class Figures(QWidget):
             font = painter.font()
             place = 0
             for index, (name, value) in enumerate(self.cells):
-                wide = "SAR" in name or "ref." in value  # These need more than half a line.
+                wide = "SAR" in name or "Mz" in name or "ref." in value  # These need more than half a line.
                 place += wide and place % 2
                 cell = QRectF(
                     place % 2 * (half + 2) + 4,
@@ -72,13 +72,16 @@ class Figures(QWidget):
 class MapCard(Card):
     chosen = Signal()
 
-    def __init__(self, heading: Sequence[QWidget], views: Sequence[MapView], lines: int) -> None:
+    def __init__(
+        self, heading: Sequence[QWidget], views: Sequence[MapView], lines: int, body: QLayout | None = None
+    ) -> None:
+        """The `views` stand above each other, unless a `body` lays them out."""
         super().__init__()
         self.views, self.figures = views, Figures(lines)
         self._colour, self._selected = QColor(), False
         layout = column(
             row((heading[0], 1), *heading[1:], spacing=2),
-            *((view, 1) for view in views),
+            (body or column(*((view, 1) for view in views), spacing=3), 1),
             self.figures,
             spacing=3,
         )

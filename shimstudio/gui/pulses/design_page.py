@@ -1,0 +1,111 @@
+"""Slice-selective pulses side by side, above their curves."""
+
+import numpy as np
+
+from shimstudio.design.task import Kind
+from shimstudio.fields.geometry import Slice
+from shimstudio.gui.pulses import pulse_figures
+from shimstudio.gui.pulses.kspace_plot import KspacePlot
+from shimstudio.gui.pulses.race_page import SIDES, RacePage
+from shimstudio.gui.pulses.scene import Shown
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.scales import LevelBar
+from shimstudio.gui.widgets.colours import Scale, flip_scale
+from shimstudio.gui.widgets.figure_view import FigureView
+from shimstudio.gui.widgets.layouts import column, holding, row
+from shimstudio.gui.widgets.map_card import MapCard
+from shimstudio.gui.widgets.map_view import MapView, show_anatomy
+from shimstudio.project.design import colour_of
+from shimstudio.project.project import Project
+from shimstudio.writers.figure import Figure
+
+
+class DesignPage(RacePage):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._link = context.link
+        cards = [
+            MapCard([title], [MapView(self._link, f"{side} {band} map") for band in ("flip-angle", "fat")], 3)
+            for title, side in zip(self.titles, SIDES, strict=True)
+        ]
+        self._bars = [LevelBar(context.look), LevelBar(context.look)]  # Water, then fat.
+        self.kspace, self.figure = (
+            KspacePlot("Spokes in k-space", "The spokes in the slice plane"),
+            FigureView("Pulse curves"),
+        )
+        self.take_charge_of(cards, [self.kspace])
+        bars = column(*self._bars, spacing=0)
+        bars.setContentsMargins(0, 20, 0, 50)
+        maps = holding(row(*((card, 1) for card in cards), bars, spacing=4), "All flip-angle maps")
+        plots, fold = holding(row((self.kspace, 1), (self.figure, 1))), context.commands["fold_plots"]
+        self.setLayout(column((maps, 2), (plots, 1), margin=4))
+        plots.setHidden(fold.isChecked())
+        fold.toggled.connect(plots.setHidden)
+        context.link.inspected.connect(self.refresh)
+
+    def slices(self, project: Project) -> list[Slice]:
+        return [project.where] * (self._selection.kind in (Kind.SPOKES, Kind.SPECTRAL))
+
+    def draw(self, project: Project, slices: list[Slice]) -> None:
+        shown, selected = self.shown, self._selection.choice
+        pulses, banded = (
+            {each.choice: each.pulse for each in shown if each.pulse},
+            shown[0].choice.kind is Kind.SPECTRAL,
+        )
+        if pulses:
+            flip = pulses.get(selected, next(iter(pulses.values()))).flip
+            inside = project.dataset.roi[project.where.key]
+            for band, scale in enumerate((flip_scale(flip), Scale(0, flip / 5, "In fat (°)"))):
+                self._bars[band].fit(
+                    scale, [each.maps[band][inside] for each in shown if len(each.maps) > band]
+                )
+        self._bars[1].setVisible(banded)
+        for each, card in zip(shown, self.cards, strict=True):
+            card.views[1].setVisible(banded)
+            self._show_card(project, each, card)
+        self.kspace.setVisible(not banded)
+        k = pulses[selected].k if selected in pulses and not banded else np.zeros((0, 3))
+        self.kspace.show_spokes(
+            k, project.dataset.maps.grid.plane_axes(project.where.axis)[2], colour_of(selected)
+        )
+        if not pulses:
+            self.figure.show_message("")
+            return
+        panels = [pulse_figures.cost_panel(pulses)]
+        if banded and (voxel := self._voxel()) is not None:
+            panels.append(pulse_figures.spectrum_panel(pulses, project.dataset, voxel))
+        self.figure.show_figure(Figure([panels]))
+
+    def _voxel(self) -> tuple[int, int, int] | None:
+        """The inspected voxel, or else one in the middle of the ROI."""
+        dataset, where = self._workspace.project.dataset, self._workspace.project.where
+        if cell := self._link.cell(self._link.probe):
+            voxel = self._link.layout.voxel(*cell, where.index)
+            if dataset.maps.usable[voxel]:
+                return voxel
+        inside = where.voxels(dataset.roi[where.key] & dataset.maps.usable[where.key])
+        return (
+            tuple(inside[np.argmin(np.abs(inside - inside.mean(0)).sum(1))].tolist()) if len(inside) else None
+        )
+
+    def _show_card(self, project: Project, shown: Shown, card: MapCard) -> None:
+        layout = self._link.layout
+        if shown.design is None or shown.pulse is None:
+            strength = layout.to_screen(project.dataset.maps.strength(project.where))
+            for band, view in enumerate(card.views):
+                show_anatomy(view, strength, self.why_none(shown) * (band == 0))
+            return
+        for band, (view, degrees) in enumerate(zip(card.views, shown.maps, strict=False)):
+            nulls = [
+                null.voxel
+                for null in shown.pulse.metrics.nulls
+                if null.voxel[project.where.axis] == project.where.index
+            ]
+            view.nulls = [tuple(layout.cells(np.array(voxel))) for voxel in nulls] * (band == 0)
+            view.message, view.corner = "", ("Water", "Fat")[band] * (len(shown.maps) > 1)
+            view.banner = self._solvers.headline(shown.design, project) * (band == 0)
+            view.set_values(
+                layout.to_screen(degrees),
+                self._bars[band].scale,
+                layout.to_screen(degrees / shown.pulse.flip) if band == 0 else None,
+            )

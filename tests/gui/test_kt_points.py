@@ -1,0 +1,92 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF
+
+from shimstudio import KtSettings, Settings
+from shimstudio.design.pulses.pulse import flip_map
+from shimstudio.design.task import Kind
+from shimstudio.project.storage import open_project
+from tests.support.same import assert_same
+from tests.support.user import choose, drag, type_into
+
+
+@pytest.fixture
+def tab(user):
+    user.workspace.change(settings=Settings(iterations=30), ktpoints=KtSettings(points=3))
+    user.do("Ctrl+4")
+    choose(user.tabs.front.kind, "kT-points")
+    user.settle()
+    return user.tabs.front
+
+
+def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers, tmp_path):
+    user.do("F5", "PgUp")
+    page, design = tab.volume_page, user.selection.design()
+    assert (page.isVisible(), user.selection.caveat(design)) == (True, ""), "it serves every slice"
+    assert design.pulse.metrics.voxels == user.project.dataset.roi.sum()
+    for view, surface in zip(page.cards[2].views, page.surfaces, strict=True):
+        degrees = flip_map(design.pulse, user.project.dataset, surface.where)
+        np.testing.assert_allclose(view.values, surface.link.layout.to_screen(degrees))
+    tab.pages.show_page("Against shims")
+    user.settle()
+    histogram, off_resonance = (view.panel.series for view in tab.evenness_page.figure.views())
+    assert [series.label for series in histogram] == [
+        "Reference shim",
+        "Best static shim",
+        "Exact GS",
+        "Inexact GS",
+    ]
+    reference, static, _, inexact = (np.interp(0, series.x, series.y) for series in off_resonance)
+    assert reference > static > inexact == pytest.approx(100 * design.pulse.metrics.nrmse)
+    tab.pages.show_page("Bloch simulation")
+    user.settle()
+    assert tab.bloch_page.proof.nrmse < 0.01
+    tab.pages.show_page("Waveforms")
+    user.settle()
+    assert "non-selective" in tab.waveform_page.summary.text()
+    assert not tab.waveform_page.form.editors["thickness"].isEnabled()
+    answers.files += [tmp_path / "p.ini", tmp_path / "p.json", tmp_path / "p.shimstudio"]
+    user.do("Ctrl+E", "Ctrl+E", "Ctrl+S", "Ctrl+6")
+    assert (tmp_path / "p.ini").stat().st_size
+    written = json.loads((tmp_path / "p.json").read_text())["results"][0]["weights"]
+    np.testing.assert_array_equal(np.array(written) @ [1, 1j], design.weights)
+    assert_same(open_project(tmp_path / "p.shimstudio").results, user.project.results)
+    assert len(user.tabs.front.histogram.views()[0].panel.series) == 3
+
+
+def test_a_dragged_point_moves_in_that_plane_alone_and_is_undone(user, tab):
+    user.do("F5")
+    before, plot = user.selection.design().pulse, tab.volume_page.kspace[1]
+    drag(plot, [plot.position_of(0), plot.position_of(0) + QPointF(0, -12)])
+    user.settle()
+    moved = user.selection.design().pulse
+    assert moved.method == "hand"
+    np.testing.assert_allclose(moved.k[:, :2], before.k[:, :2], atol=1e-6)
+    assert moved.k[0, 2] > before.k[0, 2] + 0.1
+    user.do("Ctrl+Z")
+    assert user.selection.design().pulse is before
+
+
+def test_an_inversion_that_lacks_volts_is_offered_longer_subpulses_and_shows_mz(user, tab):
+    user.workspace.change(limits=replace(user.project.limits, max_volts=200))
+    type_into(tab.forms[Kind.KT].editors["flip"], "180")
+    user.do("F5")
+    assert tab.offer.isVisible()
+    tab.lengthen.click()
+    user.settle()
+    pulse, page = user.selection.design().pulse, tab.volume_page
+    assert (pulse.subpulse_duration > 0.1, pulse.scanner.peak_volts <= 200, tab.offer.isVisible()) == (
+        True,
+        True,
+        False,
+    )
+    dataset, surface = user.project.dataset, page.surfaces[2]
+    mz = [np.cos(np.radians(flip_map(pulse, dataset, replace(surface.where, index=z)))) for z in range(9)]
+    np.testing.assert_allclose(
+        page.cards[2].views[2].values, surface.link.layout.to_screen(mz[surface.where.index])
+    )
+    share = np.mean(np.stack(mz, 2)[dataset.roi] < -0.9)
+    assert ("Mz below -0.9", f"{share:.1%}") in page.cards[2].figures.cells
