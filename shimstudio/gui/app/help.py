@@ -37,6 +37,6 @@ def about_text() -> str:
     return (
         f"ShimStudio {__version__}, under the MIT licence.\n\n"
         "The method: Martin, Sappo, Hardy and Grissom, “A Minibatch Alternating Projections Algorithm for "
-        "Robust and Efficient Magnitude Least-Squares RF Pulse Design in MRI”.\n\n"
+        "Robust and Efficient Magnitude Least-Squares RF Pulse Design in MRI”, arXiv:2407.14696 (2024).\n\n"
         f"{DISCLAIMER} No export has been tried on a scanner.\n\nErrors are logged in {log_path()}"
     )

@@ -1,8 +1,13 @@
 """How the scanner plays a design, and the selected one's figures in its units."""
 
+from dataclasses import replace
+
 from PySide6.QtWidgets import QSizePolicy
 
 from shimstudio.analysis.sar import DISCLAIMER
+from shimstudio.design.pulses.pulse import Pulse
+from shimstudio.design.shim import Shim
+from shimstudio.design.task import Kind, Method
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
@@ -10,6 +15,7 @@ from shimstudio.gui.widgets.facts_view import FactsView
 from shimstudio.gui.widgets.forms import Field
 from shimstudio.gui.widgets.layouts import column, label
 from shimstudio.project.bench import REFERENCE
+from shimstudio.project.design import Choice, Design
 from shimstudio.writers.scanner_facts import scanner_facts
 
 _PROTOCOL = (
@@ -71,8 +77,8 @@ class ProtocolPanel(Page):
         design, part = selection.peek(), selection.part()
         facts = scanner_facts(part, design.task.dataset) if design and part else {}
         facts.pop("TR", None)
-        reference = next((each.parts[0] for each in selection.standing if each.choice == REFERENCE), None)
-        if part and reference and selection.choice != REFERENCE:
+        reference = self._reference_for(design) if design else None
+        if part and reference and (part.slice, part.axis) == (reference.slice, reference.axis):
             facts["Reference's CoV"] = f"{reference.metrics.cov:.1%}, against {part.metrics.cov:.1%}"
         stale = design is not None and selection.caveat(design).startswith("Out of date")
         self.title.setText((selection.title() + " (out of date)" * stale) if design and part else "")
@@ -83,3 +89,15 @@ class ProtocolPanel(Page):
             DISCLAIMER * (project.dataset.sar is not None),
         ]
         self._note.setText(" ".join(filter(None, notes)))
+
+    def _reference_for(self, design: Design) -> Shim | Pulse | None:
+        """Only if it was measured on the design's own voxels."""
+        task, project = design.task, self._context.workspace.project
+        if task.kind is Kind.KT:
+            found = project.find(Choice(Kind.KT, Method.CP))
+        else:
+            found = next((each for each in self._selection.standing if each.choice == REFERENCE), None)
+        if found is None or found.choice == design.choice:
+            return None
+        same = replace(task, scope=found.task.scope).region_inputs["ROI"] == found.task.region_inputs["ROI"]
+        return found.parts[0] if same else None
