@@ -3,10 +3,13 @@
 import os
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
+from shimstudio import Settings
+from shimstudio.design.task import Kind
 from shimstudio.gui.app.launch import make_application
 from shimstudio.gui.app.window import MainWindow
 
@@ -39,7 +42,25 @@ def main() -> None:
     window.resize(1366, 768)
     window.start()
     capture(window, "compare", "theme.light", "speed.0")
+    workspace, docks, views = window.context.workspace, window.chrome.docks, window.context.views
+    usual = workspace.project
+    workspace.change(
+        settings=Settings(), limits=replace(usual.limits, max_volts=120, max_watts=2, max_local_sar=0.6)
+    )
+    docks["Limits"].raise_()
+    docks["ROIs"].raise_()
+    capture(window, "weights", "run", "best")
+    workspace.open(replace(usual, results=(), settings=replace(usual.settings, beta=0.01)))
+    views.put("compare page", "Minima")
+    docks["Data"].raise_()
+    capture(window, "minima", "run", "best")
+    workspace.open(replace(usual, results=()))
+    docks["Protocol"].raise_()
     capture(window, "pulse", "tab.Pulse", "run")
+    workspace.open(replace(usual, results=(), limits=replace(usual.limits, max_volts=100)))
+    window.context.selection.turn_to([Kind.KT])
+    capture(window, "ktpoints", "run")
+    docks["Parameters"].raise_()
     capture(window, "studies", "theme.dark", "tab.Studies", "run")
     window.context.workspace.mark_saved(None)
     application.closeAllWindows()
