@@ -141,14 +141,14 @@ class NullFinder:
         """Whether a small dip is in a field without noise, or the bottom of a bowl and deeper than noise."""
         index, i, j = self._cells[rows[0]].tolist()
         around = self._row_at[index, i - _REACH : i + _REACH + 1, j - _REACH : j + _REACH + 1]
-        if _is_smooth(np.where(around >= 0, field[around], np.nan), mean):
-            return True
         patch = np.where(around >= 0, magnitude[around], np.nan)
         patch[(around[..., None] == rows).any(-1)] = np.nan
         ring = patch[_REACH - 1 : _REACH + 2, _REACH - 1 : _REACH + 2]
         rim = 0.0 if len(rows) > 2 and np.isnan(ring).all() else _median(ring)
         if not rim < max(_VORTEX_RIM, 1.6 * threshold) and 2 * len(rows) < _SURE_SIZE:
             return False
+        if _is_smooth(np.where(around >= 0, field[around], np.nan), mean):
+            return True
         noise = _noise(patch)
         if 2 * len(rows) >= _SURE_SIZE and noise < _QUIET * threshold:
             return True

@@ -112,7 +112,8 @@ def _holes(designs: Sequence[Shim | Pulse]) -> list[str]:
     ]
     if not holed or floor == 0:
         return []
-    place = f"Slices {ranges_text([each.slice or 0 for each in holed])}: " * (len(designs) > 1)
+    numbers = ranges_text([each.slice or 0 for each in holed])
+    place = f"Slice{'s' * (len(holed) > 1)} {numbers}: " * (len(designs) > 1)
     if floor:
         worst = min((each.metrics for each in holed), key=lambda metrics: metrics.below_floor or 0)
         return [place + usage.floor_miss(worst, first.limits, first.method != "cp")]

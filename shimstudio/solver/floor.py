@@ -38,6 +38,11 @@ def best_of(judged: Iterable[Judged]) -> Judged:
     return min(judged, key=lambda each: each[:2])
 
 
+def _bar(best: Judged) -> float:
+    """The score that is worth working to beat."""
+    return math.inf if best.shortfall else 0.99 * best.score
+
+
 class Lift:
     """Descents that end above `floor`, or as near it as they can."""
 
@@ -86,15 +91,20 @@ class Lift:
                 break
         return best
 
-    def last_resort(self, judged: Sequence[Judged], tries: int = 3) -> Judged:
-        """The best of `judged`, or if none meets the floor, something that does or that comes nearer."""
-        best = best_of(judged)
-        if best.shortfall and self._floor.rows is not None:
-            nearest = distinct(self._problem, [(each.shortfall, each.x) for each in judged], tries)
-            best = best_of([best, *parallel_map(self._mend, [x for _, x in nearest])])
+    def last_resort(self, judged: Sequence[Judged], tries: int = 4) -> Judged:
+        """The best of `judged`, or better by mending some that miss the floor, or else the nearest to it."""
+        best, in_nulls = best_of(judged), self._floor.rows
+        if in_nulls is not None:
+            missing = distinct(self._problem, [each[1:] for each in judged if each.shortfall], _BASINS)
+            missing = [each for each in missing if each[0] < _bar(best)]
+            # On noisy rows a null's size says how hard it is to move, and its depth does not.
+            smallest = sorted(missing[1:], key=lambda each: len(in_nulls(each[1])))
+            for value, x in [*missing[:1], *smallest][:tries]:
+                if value < _bar(best):
+                    best = best_of([best, self._mend(x, _bar(best))])
         return self._nearer(best)
 
-    def _mend(self, x: Array) -> Judged:
+    def _mend(self, x: Array, bar: float) -> Judged:
         """Press only on rows that have been in a null. Noisy rows cannot be raised, and drown out these."""
         assert self._floor.rows is not None
         best, rows, stiffness = self.judge(x), np.zeros(0, int), 10 * _STIFFNESS
@@ -104,6 +114,8 @@ class Lift:
             if not tried.shortfall:
                 return self._bisect(tried, self._narrow, stiffness / 2, rows)
             best, x, stiffness = best_of([best, tried]), tried.x, 2 * stiffness
+            if tried.score > bar:
+                break
         return best
 
     def _nearer(self, best: Judged) -> Judged:
