@@ -12,8 +12,10 @@ from benchmarks import cases
 from benchmarks.measuring import finish, show
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import thread_pool
-from shimstudio.analysis.nulls import NullFinder
+from shimstudio.design import alternatives
 from shimstudio.design.region import Region
+from shimstudio.design.settings import Limits
+from shimstudio.design.task import Kind, Task
 from shimstudio.fields.geometry import Slice
 from shimstudio.solver.best import find_best
 from shimstudio.solver.constrained import Constraints, Floor, descend
@@ -24,12 +26,7 @@ LEVEL = 0.25
 
 
 def floor_of(region: Region) -> Floor:
-    finder = NullFinder(region.voxels)
-    return Floor(
-        LEVEL,
-        lambda x: finder.deepest(region.matrix @ x, LEVEL),
-        lambda x: finder.rows(region.matrix @ x, LEVEL),
-    )
+    return region.floor(LEVEL, lambda x: region.matrix @ x)
 
 
 def search(region: Region, beta: float, constraints: Constraints | None, seed: int) -> Array:
@@ -83,6 +80,16 @@ def speed(name: str, region: Region, beta: float, rounds: int = 7) -> None:
     show(f"  the slowest ({slowest})", 1e3 * times[slowest], "ms")
 
 
+def alternatives_of(name: str, region: Region) -> None:
+    task = Task(Kind.SHIM, region.dataset, region.where, limits=Limits(floor=LEVEL))
+    works: dict[str, Callable[[int], object]] = {
+        "minima": lambda _: alternatives.minima(task, region),
+        "trade-off against power": lambda _: alternatives.trade_off(task, region, "power"),
+    }
+    for label, seconds in processor_times(works, 3).items():
+        show(f"{name}, with a floor: {label}", seconds, "s")
+
+
 def sureness(
     name: str, region: Region, beta: float, constraints: Constraints, within: float, lowest: float = np.inf
 ) -> None:
@@ -111,6 +118,10 @@ def main() -> None:
     speed("Measured head, slice 13", Region(head, Slice(13)), 1e-4)
     speed("Simulated head, slice 29", Region(simulated, Slice(29)), 1e-2)
     speed("Simulated, 16 channels", Region(shimstudio.load("example:head-16ch"), Slice(29)), 1e-4, 3)
+    speed("Simulated, 30 channels", Region(shimstudio.load("example:head-30ch"), Slice(29)), 1e-2, 3)
+    speed("Measured head, whole", Region(head), 1e-4, 3)
+    alternatives_of("Brain", brain)
+    alternatives_of("Measured head, slice 13", Region(head, Slice(13)))
 
     print("Phase only: seeds within 0.1% of the lowest cost")
     phase_only = Constraints(equal_magnitudes=True)
