@@ -79,7 +79,8 @@ def _settle(work: Any, count: int) -> int:
     while True:
         assign(trial[:count], 1.0, work.wanted)
         solve_factored(work.factor, count, trial)
-        length, gone = 1.0, np.int64(-1)
+        length = 1.0
+        gone: Any = np.int64(-1)  # For a literal, Numba would compile what takes it a second time.
         for a in range(count):
             if trial[a] < 0 and duals[a] <= length * (duals[a] - trial[a]):
                 length, gone = duals[a] / (duals[a] - trial[a]), a
@@ -133,7 +134,8 @@ def subproblem(limits: Any, state: Any, work: Any) -> Any:
             work.trial_excess[work.active[a]] = 0.0
         before = count
         for _ in range(min(2 + count // 2, work.active.size - count)):
-            worst, most = np.int64(-1), 1e-9
+            worst: Any = np.int64(-1)
+            most = 1e-9
             for k in range(state.duals.size):
                 if work.trial_excess[k] > most:
                     worst, most = k, work.trial_excess[k]
