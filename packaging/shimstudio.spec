@@ -15,7 +15,10 @@ ROOT = Path(CONF["specpath"]).parent
 ICON = ROOT / "shimstudio" / "gui" / "icon.svg"
 # SciPy loads these on first use, and matplotlib its writers by name, where the analysis cannot see it.
 LAZY = [
-    *(f"scipy.{name}" for name in ("io", "linalg", "ndimage", "optimize", "sparse.csgraph", "special", "stats")),
+    *(
+        f"scipy.{name}"
+        for name in ("io", "linalg", "ndimage", "optimize", "sparse.csgraph", "special", "stats")
+    ),
     *(f"matplotlib.backends.backend_{name}" for name in ("agg", "svg")),
 ]
 

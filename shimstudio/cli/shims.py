@@ -24,7 +24,7 @@ from shimstudio.readers.weights_reader import read_weights
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
 from shimstudio.writers import shim_writer, tables, weights_writer
-from shimstudio.writers.scanner_facts import scanner_text
+from shimstudio.writers.scanner_facts import ONE_PULSE, scanner_text
 
 
 def shim(arguments: argparse.Namespace) -> Outcome:
@@ -151,6 +151,7 @@ def describe(trials: Sequence[Sequence[Shim | Pulse]], dataset: Dataset) -> str:
     ]
     if len(trials) == 1 and (metrics := lowest(trials[0]).metrics).rois:
         lines += ["", tables.aligned(*tables.roi_table(metrics))]
+    lines += [ONE_PULSE] * (len(trials) > 1 and trials[0][0].protocol.tr is not None)
     lines += [DISCLAIMER] * (dataset.sar is not None)
     shims = [each for each in map(lowest, trials) if isinstance(each, Shim)]
     if shims:

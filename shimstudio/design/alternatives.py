@@ -115,3 +115,19 @@ def _front(shims: list[Shim], spending: Spending) -> list[Shim]:
 
 def _picked(designer: ShimDesigner, x: Array, task: Task) -> Shim:
     return designer.result(x, np.array([designer.problem.cost(x)]), str(Method.PICKED), task.settings)
+
+
+def price_of_no_null(shims: list[Shim]) -> str:
+    """In words, from the `minima`."""
+    lowest, whole = shims[0], next((each for each in shims if not each.metrics.nulls), None)
+    if whole is None:
+        return "Every minimum found has a null." + " A floor looks further." * (not lowest.limits.floor)
+    if whole is lowest:
+        return "The lowest minimum has no null."
+    own, other = whole.metrics, lowest.metrics
+    power = spent(whole, "power") / spent(lowest, "power")
+    return (
+        f"Without a null (#{shims.index(whole) + 1}) against the lowest: cost "
+        f"{own.cost / other.cost - 1:+.0%}, "
+        f"CoV {own.cov:.1%} for {other.cov:.1%}, and {power:.2g}× the power at the same flip angle."
+    )

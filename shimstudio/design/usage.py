@@ -1,10 +1,14 @@
 """How much of each limit a design uses."""
 
+import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
-from shimstudio.design.drive import ScannerFigures
+from shimstudio.analysis.sar import largest_form
+from shimstudio.design.drive import OHMS, ScannerFigures
 from shimstudio.design.settings import Limits, WaveformSettings
 from shimstudio.fields.maps import Dataset, Scanner
 
@@ -87,6 +91,22 @@ def scanner_uses(figures: ScannerFigures | None, limits: Limits, dataset: Datase
         for field, name, used, limit, unit, averaged in rows
         if used is not None and limit
     ]
+
+
+def replayed(figures: ScannerFigures | None, tr: float | None, dataset: Dataset) -> ScannerFigures | None:
+    """The same volts, at another TR and by the SAR matrices of `dataset`. Subpulses share one envelope."""
+    if figures is None:
+        return None
+    sar, squares = dataset.sar, float(np.vdot(figures.volts, figures.volts).real)
+    roots = figures.volts * math.sqrt(OHMS * figures.joules.sum() / (squares or 1))
+    return replace(
+        figures,
+        tr=tr,
+        sar_dose=None if sar is None else largest_form(sar.forms, roots),
+        power_dose=None
+        if sar is None or sar.power_matrices is None
+        else largest_form(sar.power_matrices, roots),
+    )
 
 
 def uses(metrics: Metrics, figures: ScannerFigures | None, limits: Limits, dataset: Dataset) -> list[Use]:

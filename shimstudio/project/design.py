@@ -113,6 +113,16 @@ def excess(design: Design) -> str:
     return f"A null is below the floor of {holed[0].limits.floor:.0%}{slices}"
 
 
+def excess_now(design: Design, present: Task) -> str:
+    """Which limits on screen it passes, if it is played as it was designed; empty if none."""
+    dataset, tr = present.dataset, present.protocol.tr
+    for part in design.parts:
+        figures = part.scanner if design.task.equals(present) else usage.replayed(part.scanner, tr, dataset)
+        if over := usage.excess(usage.uses(part.metrics, figures, present.limits, dataset)):
+            return over
+    return ""
+
+
 def shortfall(design: Design) -> ScannerFigures | None:
     """The figures of the part that a limit holds back the most."""
     short = [part.scanner for part in design.parts if part.scanner and part.scanner.shortfall]

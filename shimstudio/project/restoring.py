@@ -3,9 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from shimstudio._base.arrays import Array
 from shimstudio.design.pulses.kinds import PULSE_KINDS
 from shimstudio.design.pulses.train import without_slice
 from shimstudio.design.task import Kind, Task
+from shimstudio.fields.maps import Dataset, NamedRoi
 from shimstudio.project.project import Hand, Project
 
 
@@ -22,7 +26,7 @@ def going_to(project: Project, task: Task) -> dict[str, Any]:
 
 
 def restoring(project: Project, task: Task) -> dict[str, Any]:
-    """The task of one slice leaves the ROI of the others as it is."""
+    """The task of one slice leaves the ROIs of the others as they are."""
     old, roi = task.dataset, task.dataset.roi
     if task.scope is not None:
         roi = project.dataset.roi.copy()
@@ -33,7 +37,7 @@ def restoring(project: Project, task: Task) -> dict[str, Any]:
         "settings": task.settings,
         "floor_for_best_only": task.floor_for_best_only,
     }
-    changes |= {"scanner": old.scanner, "named": old.named}
+    changes |= {"scanner": old.scanner, "named": _named(project.dataset, task)}
     if task.kind.pulsed:
         off, hand = frozenset(dict(task.fixed)), project.hand
         selective = PULSE_KINDS[task.kind].selective
@@ -52,6 +56,24 @@ def restoring(project: Project, task: Task) -> dict[str, Any]:
         "hand": _hand(project.hand, task),
         "start_from_hand": task.start is not None,
     }
+
+
+def _named(present: Dataset, task: Task) -> tuple[NamedRoi, ...]:
+    if task.scope is None:
+        return task.dataset.named
+    key, others = task.scope.key, {each.name: each for each in present.named}
+
+    def with_slice(roi: NamedRoi, elsewhere: Array, here: Array | bool) -> NamedRoi:
+        mask = elsewhere.copy()
+        mask[key] = here
+        return replace(roi, mask=mask)
+
+    restored = []
+    for old in task.dataset.named:
+        if old.within(task.dataset.roi, key).any():
+            elsewhere = others.pop(old.name).mask if old.name in others else np.zeros_like(old.mask)
+            restored.append(with_slice(old, elsewhere, old.mask[key]))
+    return (*restored, *(with_slice(each, each.mask, False) for each in others.values()))
 
 
 def _hand(hand: Hand, task: Task) -> Hand:

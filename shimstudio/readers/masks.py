@@ -106,7 +106,8 @@ def _read(fitting: list[Variable], opened: Source, grid: Grid, log: Log) -> Arra
     variable = opened.choose(fitting, _USUAL_NAMES, "mask", "mask_var")
     if others := [other.name for other in fitting if other is not variable]:
         log.warnings.append(
-            f"{variable.name} is taken for the ROI by its name; --mask-var chooses {', '.join(others)}."
+            f"{variable.name} is taken as the ROI, by its name. For {' or '.join(others)} instead, set "
+            "--mask-var."
         )
     return _inside(variable, opened, grid, log, "ROI")
 

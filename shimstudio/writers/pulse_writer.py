@@ -11,7 +11,7 @@ from shimstudio.design import usage
 from shimstudio.design.drive import ScannerFigures
 from shimstudio.design.pulses.hazards import hazards_of
 from shimstudio.design.pulses.kt.figures import inversion_of
-from shimstudio.design.pulses.pulse import Pulse, geometry_doubt
+from shimstudio.design.pulses.pulse import Pulse, distance_doubt, geometry_doubt
 from shimstudio.design.pulses.timing import RASTER
 from shimstudio.design.pulses.waveforms import SliceWaveforms, Waveforms, build_waveforms
 from shimstudio.fields.maps import Dataset
@@ -72,7 +72,7 @@ def checked_waveforms(pulse: Pulse, dataset: Dataset, dwell: float | None) -> tu
     if doubt := geometry_doubt(pulse, dataset):
         raise InputError(doubt)
     waveforms = build_waveforms(pulse, dataset, dwell)
-    warnings = waveforms.warnings
+    warnings = [*waveforms.warnings, *filter(None, [distance_doubt(pulse, dataset)])]
     if isinstance(waveforms, SliceWaveforms):
         hazards = hazards_of(waveforms, dataset)
         if hazards.refusal:

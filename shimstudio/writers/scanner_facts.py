@@ -14,6 +14,8 @@ from shimstudio.design.settings import Limits
 from shimstudio.design.shim import Shim
 from shimstudio.fields.maps import Dataset
 
+ONE_PULSE = "Watts and SAR count one slice in each TR. With N slices in a TR, give the TR over N."
+
 
 def pairs(values: Array) -> list[Any]:
     """Complex numbers for JSON, each as [re, im]."""

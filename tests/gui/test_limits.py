@@ -114,8 +114,22 @@ def test_the_reference_can_be_set_and_shown(user):
 def test_an_ini_is_offered_without_the_offset_and_holds_what_is_on_screen(user, panel, answers, tmp_path):
     user.workspace.change(hardware=replace(user.project.hardware, thickness=6))
     answers.files += [tmp_path / "p.ini"] * 2
-    answers.replies.append("Leave the offset to the sequence")
+    answers.replies.append("Yes, leaving the offset to the sequence")
     user.do("Ctrl+4", "F5", "Ctrl+E")
     assert not (tmp_path / "p.ini").exists()
     user.do("Ctrl+E")
     assert np.abs(played.read(tmp_path / "p.ini").volts).max() == pytest.approx(peak(user), rel=1e-5)
+
+
+def test_an_old_design_keeps_its_volts_and_is_held_to_the_limits_on_screen(user):
+    sar = user.project.dataset.sar
+    user.workspace.change(sar=None)
+    user.do("F5")
+    figures = user.selection.design().parts[0].scanner
+    estimate = max(np.vdot(figures.volts, q @ figures.volts).real for q in sar.matrices) / 100
+    user.workspace.change(sar=sar, limits=replace(user.project.limits, max_local_sar=estimate / 2))
+    user.do("Ctrl+[", "Ctrl+[", "Ctrl+C")
+    assert f"Over the limit: local SAR {estimate:.4g}" in user.notice.text
+    on_card = user.shown(2).measured.scanner
+    assert user.shown(2).metrics.voxels < user.selection.design().parts[0].metrics.voxels
+    assert (on_card.peak_volts, on_card.local_sar) == pytest.approx((figures.peak_volts, estimate))

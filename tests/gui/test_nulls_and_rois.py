@@ -137,3 +137,17 @@ def test_one_click_strips_the_scalp(at_head):
     after = at_head.project.dataset.roi
     assert not (after & ~before).any()
     assert 0.5 < after.sum() / before.sum() < 0.8
+
+
+def test_restoring_one_slice_leaves_the_named_rois_of_the_others(user):
+    user.do("F5", "K", "PgUp")
+    user.command("add_named.bright")
+    user.draw((14, 8), (16, 8))
+    user.do("PgDown")
+    user.draw((10, 8))
+    before = user.project.dataset.named[0].mask
+    user.pick("Inexact GS, slice 4 #1")
+    user.do("Ctrl+T")
+    after = user.project.dataset.named[0].mask
+    assert (user.selection.caveat(user.selection.design()), after[:, :, 4].any()) == ("", False)
+    np.testing.assert_array_equal(after[:, :, 5], before[:, :, 5])

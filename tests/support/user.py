@@ -201,5 +201,6 @@ class User:
                 plane = np.where(project.dataset.maps.usable[..., None], project.dataset.maps.data, np.nan)[
                     project.where.key
                 ]
-                expected = self.link.layout.to_screen(100 * np.abs(plane @ shown.weights) / scene.target)
+                target = shown.design.parts[0].metrics.target
+                expected = self.link.layout.to_screen(100 * np.abs(plane @ shown.weights) / target)
                 np.testing.assert_allclose(view.values, expected, atol=1e-3)

@@ -27,6 +27,7 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
 
 _INVERSION_FROM = 150.0
+_FAR_MM = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,10 +155,21 @@ def geometry_doubt(pulse: Pulse, dataset: Dataset) -> str:
     return ""
 
 
+def distance_doubt(pulse: Pulse, dataset: Dataset) -> str:
+    """Scans are seldom made far from the isocentre, so a table that was moved is the likelier story."""
+    grid, where = dataset.maps.grid, excited_slice(pulse, dataset)
+    position = grid.slice_positions(where.axis)[where.index]
+    if abs(position) <= _FAR_MM or not grid.sized or any(grid.isocentre or ()):
+        return ""
+    return (
+        f"The pulse is aimed {position:.0f} mm from the isocentre. If the table was moved, set --isocentre."
+    )
+
+
 def assumptions(pulse: Pulse, dataset: Dataset) -> list[str]:
     """What the user did not state, and the pulse depends on."""
     maps, found = dataset.maps, []
-    if doubt := geometry_doubt(pulse, dataset):
+    if doubt := geometry_doubt(pulse, dataset) or distance_doubt(pulse, dataset):
         found.append(doubt)
     if pulse.fat_shift == FAT_SHIFT_PER_TESLA * ASSUMED_FIELD_STRENGTH and maps.field_strength is None:
         found.append(

@@ -1,6 +1,6 @@
 """Number boxes would keep Ctrl+C and its kin for their own text. The window's commands get them instead."""
 
-from PySide6.QtCore import QEvent, QObject
+from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QWidget
 
@@ -26,7 +26,13 @@ class SharedKeys(QObject):
             box, "typed_in", False
         )
         pasting_weights = event.matches(_KEY.Paste) and len(QApplication.clipboard().text().split()) > 1
-        if event.matches(_KEY.Copy) or undoing or pasting_weights:
+        editing = any(map(event.matches, (_KEY.Undo, _KEY.Redo, _KEY.Paste, _KEY.Cut, _KEY.SelectAll)))
+        # On X11 they also take Ctrl+E, Ctrl+U and more, as Emacs does.
+        command = (
+            event.modifiers() & Qt.KeyboardModifier.ControlModifier
+            and Qt.Key.Key_A <= event.key() <= Qt.Key.Key_Z
+        )
+        if (command and not editing) or undoing or pasting_weights:
             event.ignore()
             return True
         return False

@@ -25,23 +25,6 @@ _COUNT = 6
 _WORTH_SHOWING = 3
 
 
-def price_of_no_null(shims: list[Shim]) -> str:
-    lowest, whole = shims[0], next((each for each in shims if not each.metrics.nulls), None)
-    if whole is None:
-        return "Every minimum found has a null." + " A floor in Limits looks further." * (
-            not lowest.limits.floor
-        )
-    if whole is lowest:
-        return "The lowest minimum has no null."
-    own, other = whole.metrics, lowest.metrics
-    power = alternatives.spent(whole, "power") / alternatives.spent(lowest, "power")
-    return (
-        f"Without a null (#{shims.index(whole) + 1}) against the lowest: cost "
-        f"{own.cost / other.cost - 1:+.0%}, "
-        f"CoV {own.cov:.1%} for {other.cov:.1%}, and {power:.2g}× the power at the same flip angle."
-    )
-
-
 class MinimaPage(AlternativesPage):
     def __init__(self, context: Context) -> None:
         super().__init__(context, "Searching for minima")
@@ -68,7 +51,7 @@ class MinimaPage(AlternativesPage):
             self.pick(self.shims[number], f"minimum {number + 1}")
 
     def show_shims(self, task: Task, why_none: str) -> None:
-        self.summary.setText(why_none or price_of_no_null(self.shims))
+        self.summary.setText(why_none or alternatives.price_of_no_null(self.shims))
         self.summary.setToolTip(self.summary.text())
         where, layout = self._context.workspace.project.where, self._context.link.layout
         inside = (task.dataset.roi & task.dataset.maps.usable)[where.key]

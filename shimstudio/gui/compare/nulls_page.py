@@ -137,7 +137,7 @@ class NullsPage(Page):
         link, maps, choice = self._link, scene.project.dataset.maps, self._selection.choice
         shown = next((each for each in scene.shown if each.choice == choice), None)
         cell = link.cell(link.probe)
-        if cell is None or shown is None or shown.weights is None:
+        if cell is None or shown is None or shown.design is None:
             self.chain.show_parts(
                 None, "\nClick a null, or a voxel with the Inspect tool, to see the channels add up."
             )
@@ -146,5 +146,5 @@ class NullsPage(Page):
         if not maps.usable[voxel]:
             self.chain.show_parts(None, f"The maps have no data at {voxel}.")
             return
-        parts = maps.data[voxel] * shown.weights / scene.target
+        parts = maps.data[voxel] * shown.design.weights / shown.design.parts[0].metrics.target
         self.chain.show_parts(parts, f"{self._selection.name(choice)} at {voxel}: {abs(parts.sum()):.0%}")

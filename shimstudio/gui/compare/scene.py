@@ -1,7 +1,7 @@
 """From a project and a choice of shims to what the maps show. This runs on a worker thread."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,9 +17,9 @@ from shimstudio.project.project import Project
 
 @dataclass(frozen=True, eq=False)
 class Shown:
-    """One shim. `field` is the slice as a share of the target, NaN where the maps are unusable.
+    """One shim. `field` is the slice as a share of its own target, NaN where the maps are unusable.
 
-    `measured` has the figures of that field for the task on screen. `drawn` holds the
+    `measured` has the figures of that field on the ROI on screen. `drawn` holds the
     voxels of the minibatch that made it. Without a `choice` the map is a difference.
     """
 
@@ -66,8 +66,15 @@ def compose(bench: Bench, project: Project, cards: Sequence[Choice | None], iter
             return Shown(choice, refusal=str(error))
         if choice is None or design is None:
             return Shown(choice)
-        field = np.where(usable, plane @ (design.weights / target), np.nan)
-        measured = None if refusal else bench.measure(task, design.weights, project.null_threshold)
+        # Its own target and protocol fix its volts, and those on the card must be the ones that are copied.
+        own, made = design.task.protocol, design.parts[0].metrics.target
+        field = np.where(usable, plane @ (design.weights / made), np.nan)
+        played = task if own == task.protocol else replace(task, protocol=own)
+        measured = (
+            None
+            if refusal
+            else bench.measure(played, design.weights * (target / made), project.null_threshold)
+        )
         return Shown(choice, design, field, measured, _minibatch(bench, project, choice, iteration))
 
     return Scene(project, refusal, float(target), strength, [shown(choice) for choice in cards])

@@ -2,7 +2,7 @@
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMenu, QSplitter, QToolButton
+from PySide6.QtWidgets import QSplitter, QToolButton
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.task import RACERS, Kind, Method
@@ -65,7 +65,10 @@ class CompareTab(Tab):
         self._splitter.addWidget(maps)
         self._splitter.addWidget(self.pages)
         self._splitter.setCollapsible(0, False)
-        self._share_room(False)
+        self._dragged = False
+        self._share_room()
+        self._splitter.splitterMoved.connect(lambda: setattr(self, "_dragged", True))
+        self.pages.currentChanged.connect(self._share_room)
         self.setLayout(column((self._splitter, 1), self.scrubber, margin=4, spacing=2))
         self.display.changed.connect(self._draw)
         context.selection.changed.connect(self.refresh)
@@ -77,20 +80,23 @@ class CompareTab(Tab):
         context.commands["present"].toggled.connect(self._share_room)
         context.jobs.changed.connect(self._follow_jobs)
 
-    def _share_room(self, presenting: bool) -> None:
-        """Larger text must not cost the maps their room."""
-        self._splitter.setSizes([7600, 2400] if presenting else [6800, 3200])
+    def _share_room(self) -> None:
+        """Until the user drags the splitter. Larger text must not cost the maps their room."""
+        presenting, page = self._context.commands["present"].isChecked(), self.pages.currentWidget()
+        below = 2600 if presenting else 3200
+        below = (
+            4000
+            if isinstance(page, MinimaPage | TradeOffPage) or (presenting and isinstance(page, NullsPage))
+            else below
+        )
+        if not self._dragged:
+            self._splitter.setSizes([10_000 - below, below])
 
     def _card(self, position: int) -> MapCard:
-        chooser, more, menu = self.choosers[position], QToolButton(), QMenu(self)
+        chooser, more = self.choosers[position], QToolButton()
+        menu = self._context.commands.pop_up(self, "keep", "restore", "copy", "Export")
         chooser.activated.connect(lambda index: self._put(position, self._offered[index]))
         menu.aboutToShow.connect(lambda: self.select(position))
-        menu.addActions(
-            [
-                self._context.commands[name]
-                for name in ("keep", "restore", "copy", "export", "export_field", "export_picture")
-            ]
-        )
         more.setText("⋯")
         more.setToolTip("Keep, copy or export this shim")
         more.setAutoRaise(True)

@@ -10,7 +10,7 @@ from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.layouts import column, row
 from shimstudio.project.bench import STANDING
-from shimstudio.project.design import Design
+from shimstudio.project.design import Design, excess
 
 
 def _order(row: Row) -> tuple[int, ...]:
@@ -43,6 +43,13 @@ class DesignsPanel(Page):
         self.view.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.view.setMinimumHeight(60)
+        self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        menu = context.commands.pop_up(
+            self, "keep", "restore", "compare_kept", "remove_kept", None, "copy", "Export"
+        )
+        self.view.customContextMenuRequested.connect(
+            lambda place: menu.popup(self.view.viewport().mapToGlobal(place))
+        )
         self._painter = RowPainter(self.view)
         self.view.setItemDelegate(self._painter)
         button = context.commands.button
@@ -83,7 +90,10 @@ class DesignsPanel(Page):
         project = self._workspace.project
         listed = project.listed(self._selection.standing)
         rows = sorted(
-            (Row(name, design, self._solvers.remark(design, project)) for name, design in listed.items()),
+            (
+                Row(name, design, self._solvers.remark(design, project), excess(design))
+                for name, design in listed.items()
+            ),
             key=_order,
         )
         same = [(each.name, len(each.details)) for each in rows] == [

@@ -25,9 +25,12 @@ class Row:
     name: str
     design: Design
     caveat: str
+    over: str = ""
 
     @property
     def state(self) -> str:
+        if self.over and not self.caveat:
+            return "over limit"
         return (
             "other slice"
             if self.caveat.startswith("Made for")
@@ -42,14 +45,19 @@ class Row:
         )
         cells = spending_cells(self.design.parts)
         spent = "  ".join(
-            value if value.endswith(("V", "W", "mJ")) else f"{name} {value}" for name, value in cells
+            value if value.endswith(("V", "W", "mJ", "/kg")) else f"{name} {value}" for name, value in cells
         )
         made = replace(self.design, name="").title
         return [figures, spent, *[made] * (made not in self.name)]
 
     @property
     def tip(self) -> str:
-        lines = [self.name, self.caveat or "Current: made for the task on screen", *self.details]
+        lines = [
+            self.name,
+            self.caveat or "Current: made for the task on screen",
+            *filter(None, [self.over]),
+            *self.details,
+        ]
         lines += ["Double-click to rename it."] * bool(self.design.kept)
         lines += [DISCLAIMER] * (self.design.parts[0].metrics.sar is not None)
         return "<p>" + "<br>".join(map(escape, lines)) + "</p>"
@@ -96,8 +104,9 @@ class RowPainter(QStyledItemDelegate):
         for number, text in enumerate(row.details):
             line = QRect(line.left(), line.bottom() + 1, line.width(), metrics.height())
             painter.setPen(palette.color(QPalette.ColorRole.PlaceholderText))
-            painter.drawText(line, _LEFT, metrics.elidedText(text, Qt.TextElideMode.ElideRight, line.width()))
-            if number == 0 and row.state in ("out of date", "unfinished"):
+            room = line.width() - (metrics.horizontalAdvance(row.state) + 4) * (number == 0)
+            painter.drawText(line, _LEFT, metrics.elidedText(text, Qt.TextElideMode.ElideRight, room))
+            if number == 0 and row.state in ("out of date", "unfinished", "over limit"):
                 painter.fillRect(
                     line.adjusted(line.width() - metrics.horizontalAdvance(row.state) - 3, 0, 3, 0),
                     QColor(YELLOW),

@@ -51,7 +51,7 @@ class Clipboard:
             if not here:
                 raise InputError(f"{name} has no shim for slice {where.index}. Go to a slice that has one.")
             shim, name = here[0], f"slice {where.index} of {name}"
-        name += f" (CoV {shim.metrics.cov:.1%}), at unit norm"
+        name += f" (CoV {shim.metrics.cov:.1%}), at unit norm and with the first channel at 0°"
         if figures := shim.scanner:
             volts = line_volts(figures, design.task.dataset, shim.limits)
             name += f": play it at {volts:g} V for {figures.reached:.3g}° in {figures.duration:g} ms"

@@ -89,7 +89,7 @@ class Exports:
             or (pulse.hardware.rf_raster == 10 and pulse.hardware.offset_in_sequence)
         ):
             return True  # No other raster would help, and the writer says what is wrong.
-        leave, keep = "Leave the offset to the sequence", "Keep it in the RF"
+        leave, keep = "Yes, leaving the offset to the sequence", "Yes, with the offset in the RF"
         try:
             checked = self._context.waiter.wait(
                 "Checking the samples",
@@ -123,7 +123,9 @@ class Exports:
                     workspace.project.hardware, rf_raster=10.0, offset_in_sequence=answer == leave
                 ),
             )
-            self._context.say("Nothing was written yet. Look over the new pulse, and export it.")
+            self._context.notice.refuse(
+                "Nothing was written yet. Look over the new pulse, and export it again."
+            )
         return False
 
     def report(self) -> None:

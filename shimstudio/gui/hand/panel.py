@@ -63,7 +63,9 @@ class WeightsPanel(Page):
             spacing=2,
         )
         self.setLayout(
-            column(self.title, (row((self.dial, 1), buttons, spacing=2), 1), (self.table, 1), margin=6)
+            column(
+                self.title, (row((self.dial, 1), buttons, spacing=2), 4), (self.table, 5), margin=4, spacing=2
+            )
         )
         self.dial.turned.connect(self._turn)
         self.dial.let_go.connect(workspace.commit)

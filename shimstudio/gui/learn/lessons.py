@@ -39,14 +39,6 @@ def _against_solver(stage: Stage) -> str:
     return f"Your CoV is {hand.cov:.1%}, and that of inexact GS {solver.cov:.1%}. {verdict}"
 
 
-def _charges(stage: Stage) -> str:
-    nulls = stage.metrics("exact").nulls
-    if not nulls:
-        return "Exact GS has no null here. Try another start, or scrub to an earlier iteration."
-    turns = ", ".join(f"{null.charge:+d}" for null in nulls)
-    return f"The charge is {turns}: whole turns only. A small step can move a null, but not unwind it."
-
-
 def _escape(stage: Stage) -> str:
     exact, inexact = stage.metrics("exact"), stage.metrics("inexact")
     return (
@@ -134,8 +126,9 @@ LESSONS = (
                 lambda stage: stage.compare(instant=True, view="phase", page="Nulls"),
             ),
             Step(
-                "Click the null of Exact GS in the list, then drag the scrubber back to see where it came "
-                "from.",
+                "The list gives the turns of phase round each null as its charge. They are whole, so a small "
+                "step can move a null but not unwind it. Click one, and drag the scrubber back to see its "
+                "past.",
                 "List of nulls",
             ),
             Step(
@@ -151,8 +144,8 @@ LESSONS = (
             "Limits has a floor.",
             "The minima",
         ),
-        "How many turns does the phase make round the null of exact GS?",
-        _charges,
+        "What does it cost to do without a hole?",
+        lambda stage: stage.price_of_no_null(),
     ),
     Lesson(
         "How a minibatch gets out",

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.errors import InputError
 from shimstudio.analysis.metrics import Metrics
+from shimstudio.design import alternatives
 from shimstudio.design.pulses.pulse import Pulse
 from shimstudio.design.settings import KtSettings, SpokesSettings
 from shimstudio.design.task import Kind, Method
@@ -83,6 +84,13 @@ class Stage:
         self._commands["view.magnitude"].trigger()
         self._context.views.put("compare page", "Minima")
         self._context.solvers.run(Kind.SHIM, instant=True)
+
+    def price_of_no_null(self) -> str:
+        task, bench = self._context.workspace.project.task(), self._selection.bench
+        found = self._context.waiter.wait(
+            "Searching for minima", lambda: alternatives.minima(task, bench.region(task))
+        )
+        return alternatives.price_of_no_null(found) if found else "The search was stopped. Ask again."
 
     def by_hand(self, preset: str, beside_solvers: bool = False) -> None:
         if beside_solvers:

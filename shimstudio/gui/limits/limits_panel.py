@@ -43,7 +43,8 @@ _ON_WEIGHTS = (
 _FLOOR = Field(
     "floor",
     "No null below (× mean)",
-    "The lowest cost is often a hole. With a floor, the result is the best without one.",
+    "The lowest cost is often a hole. With a floor, the result is the best without one. Single noisy voxels "
+    "are no nulls, and may still be lower.",
     low=0,
     high=0.9,
     step=0.05,
@@ -136,7 +137,7 @@ class LimitsPanel(Page):
 
     def redraw(self) -> None:
         dataset, design = self._workspace.project.dataset, self._selection.peek()
-        self._unit.setText(dataset.maps.field_unit or "a.u.")
+        self._unit.setText(dataset.maps.field_unit.replace("uT", "µT") or "a.u.")
         self._load.setVisible(dataset.sar is None)
         self.convention.setVisible(dataset.sar is not None)
         self.convention.show_values({"convention": dataset.sar and dataset.sar.convention})
@@ -159,7 +160,7 @@ class LimitsPanel(Page):
             not dataset.maps.weight_unit and project.hardware.calibration is None
         )
         no_sar = "This needs SAR matrices." * (dataset.sar is None)
-        no_files = "No file of the scanner's states a limit for these maps." * (
+        no_files = "These come from SysDataUser.mat and SarDataUser.mat, and neither states any here." * (
             not usage.has_scanner_limits(dataset)
         )
         reasons = {
@@ -198,7 +199,7 @@ class LimitsPanel(Page):
         if part is None:
             return ""
         self.target.editors["target"].set_automatic(part.metrics.target)
-        figures = part.scanner and replace(part.scanner, tr=project.protocol.tr)
+        figures = usage.replayed(part.scanner, project.protocol.tr, project.dataset)
         every: dict[str, Any] = dict.fromkeys(gauges, 1.0)
         for use in usage.uses(part.metrics, figures, Limits(**every), project.dataset):
             gauges[use.field].show_use(f"{use.used:.3g}")

@@ -16,7 +16,7 @@ from shimstudio.gui.widgets.forms import Field
 from shimstudio.gui.widgets.layouts import column, label
 from shimstudio.project.bench import REFERENCE
 from shimstudio.project.design import Choice, Design
-from shimstudio.writers.scanner_facts import scanner_facts
+from shimstudio.writers.scanner_facts import ONE_PULSE, scanner_facts
 
 _PROTOCOL = (
     Field("flip", "Flip (°)", "The flip angle that a shim's target stands for.", low=0.1, high=180, step=10),
@@ -31,7 +31,8 @@ _PROTOCOL = (
     Field(
         "tr",
         "TR (ms)",
-        "The repetition time, which watts and SAR are averaged over.",
+        "The repetition time, which watts and SAR are averaged over. They count one pulse in each TR; with N "
+        "slices in a TR, enter the TR over N.",
         low=0.01,
         high=1e6,
         step=0,
@@ -86,6 +87,7 @@ class ProtocolPanel(Page):
         notes = [
             apart,
             _NO_UNIT * (part is not None and part.scanner is None and not absolute),
+            ONE_PULSE * (selection.kind is Kind.SLICES and part is not None and part.scanner is not None),
             DISCLAIMER * (project.dataset.sar is not None),
         ]
         self._note.setText(" ".join(filter(None, notes)))

@@ -22,7 +22,7 @@ class KspacePlot(Plot):
         self.setToolTip(f"{tip}, numbered as they play. Drag one, and the weights are solved again.")
         self.setAspectLocked()
         self.showGrid(True, True, 0.2)
-        self._path = self.plot(symbol="o", symbolSize=17, symbolPen=None)
+        self._path = self.plot(symbol="o", symbolSize=15, symbolPen=None)
         self._numbers: list[Any] = []
         self._points: Array = np.zeros((0, 2))
         self._k: Array = np.zeros((0, 3))
@@ -41,7 +41,7 @@ class KspacePlot(Plot):
         if self._held is None or len(k) != len(self._points):  # The mouse is ahead of the solver.
             self._k, self._axes, self._points, self._held = k, axes, k[:, axes], None
             self.set_texts("", f"k{'xyz'[axes[0]]} (cycles/m)", f"k{'xyz'[axes[1]]}")
-            reach = 1.35 * max(np.abs(self._points).max(initial=0), 4)
+            reach = 1.35 * max(np.abs(self._points).max(initial=0), 2)
             self.setRange(xRange=(-reach, reach), yRange=(-reach, reach), padding=0)
             self._draw()
 

@@ -256,7 +256,7 @@ class BlochPage(_PlayedPage):
             f"The sampled waveforms, played on water at {waveforms.pulse.flip:g}°, differ from the "
             f"{'small-tip ' * waveforms.pulse.selective}prediction by {proof.nrmse:.2%} NRMSE, and by at "
             "most "
-            f"{np.abs(difference).max():.2g}°."
+            f"{np.abs(difference).max():.2f}°."
         )
 
     def clear(self, message: str) -> None:

@@ -87,7 +87,9 @@ def waveform_figure(waveforms: Waveforms, channel: int | None) -> Figure:
 def profile_figure(proof: Proof) -> Figure:
     """Through the slice; or without one, the histogram of the simulation's error."""
     if not isinstance(proof, SliceProof):
-        counts, edges = np.histogram(proof.simulated - proof.predicted, 60)
+        errors = proof.simulated - proof.predicted
+        reach = max(float(np.abs(errors).max()), 0.1)
+        counts, edges = np.histogram(errors, 61, (-reach, reach))
         steps = Series(np.repeat(edges, 2)[1:-1], np.repeat(counts, 2), PINK)
         return Figure([[Panel("", "Bloch − predicted, in the whole ROI (°)", "Voxels", [steps])]])
     series = [

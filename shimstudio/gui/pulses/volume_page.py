@@ -100,7 +100,10 @@ class VolumePage(RacePage):
         k = pulses[selected].k if selected in pulses else np.zeros((0, 3))
         for plot, axes in zip(self.kspace, _K_PLANES, strict=True):
             plot.show_points(k, axes, colour_of(selected))
-        self.figure.show_figure(Figure([[pulse_figures.cost_panel(pulses)]] if pulses else []))
+        if (panel := pulse_figures.cost_panel(pulses)).series:
+            self.figure.show_figure(Figure([[panel]]))
+        else:
+            self.figure.show_message("Run shows the cost of both methods here.")
 
     def _show_plane(
         self, project: Project, shown: Shown, view: MapView, where: Slice, values: list[Array]

@@ -5,7 +5,7 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QIcon, QKeySequence, QPalette, QPixmap
-from PySide6.QtWidgets import QApplication, QCheckBox, QMainWindow, QMenu, QMenuBar, QToolButton
+from PySide6.QtWidgets import QApplication, QCheckBox, QMainWindow, QMenu, QMenuBar, QToolButton, QWidget
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.menus import Command, Menu, commands_in, plain
@@ -69,6 +69,16 @@ class Commands(QObject):
         if text:
             button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         return button
+
+    def pop_up(self, parent: QWidget, *names: str | None) -> QMenu:
+        """Of commands, and of whole menus by their titles. None is a separator."""
+        menu = QMenu(parent)
+        for name in names:
+            if name is None:
+                menu.addSeparator()
+            else:
+                menu.addAction(self.menus[name].menuAction() if name in self.menus else self[name])
+        return menu
 
     def check_box(self, name: str) -> QCheckBox:
         box = QCheckBox(self[name].iconText())

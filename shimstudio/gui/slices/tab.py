@@ -168,6 +168,8 @@ class SlicesTab(Tab):
     def _status(self, sheet: Sheet) -> str:
         done = min(len(design.parts) for design in sheet.designs.values())
         text = f"{done} of {len(sheet.slices)} slices. Click one for its weights."
+        timed = any(design.parts[0].scanner for design in sheet.designs.values())
+        text += " Watts and SAR count one slice in each TR." * timed
         return text + f" Skipped as empty: {ranges_text(sheet.skipped)}." * bool(sheet.skipped)
 
     def _lay_out(self, sheet: Sheet) -> None:

@@ -15,7 +15,7 @@ from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.workspace import EVERYTHING, Workspace
 from shimstudio.project import bench
 from shimstudio.project.bench import CP, HAND, STANDING, START, Bench
-from shimstudio.project.design import Choice, Design, caveat, excess, method_name, scope_text
+from shimstudio.project.design import Choice, Design, caveat, excess, excess_now, method_name, scope_text
 from shimstudio.project.restoring import going_to
 from shimstudio.solver.gs import Run
 
@@ -169,7 +169,8 @@ class Selection(QObject):
 
     def objection(self, design: Design) -> str:
         """Why it should not leave the window without a word."""
-        return ". ".join(filter(None, [self.caveat(design), excess(design)]))
+        over = excess_now(design, self._workspace.project.task(design.task.kind)) or excess(design)
+        return ". ".join(filter(None, [self.caveat(design), over]))
 
     def part(self) -> Shim | Pulse | None:
         """The selected design as it stands, or its shim for the slice on show; it may lag behind a drag."""

@@ -82,8 +82,13 @@ class Solvers(QObject):
             return remark
         if design.finished and design.method is not Method.START and (over := excess(design)):
             return over
-        short = shortfall(design)
-        return f"A limit holds it at {short.reached:.3g}° of {short.flip:g}°; see Limits" if short else ""
+        if (short := shortfall(design)) is None:
+            return ""
+        worst = next(part.slice for part in design.parts if part.scanner is short)
+        return (
+            f"Slice {worst}: " * (len(design.parts) > 1)
+            + f"A limit allows {short.reached:.3g}° of {short.flip:g}°"
+        )
 
     def set_live(self, live: bool) -> None:
         self.live, self._fleeting = live, []

@@ -57,7 +57,7 @@ class DataPanel(QWidget):
                 for name, part in (("B0 map", dataset.b0), ("SAR matrices", dataset.sar))
                 if part is not None
             ]
-            lines = [f"{maps.channels} channels, {maps.unit or 'arbitrary units'}"]
+            lines = [f"{maps.channels} channels, {maps.unit.replace('uT', 'µT') or 'arbitrary units'}"]
             lines += [
                 f"{shape_text(grid.shape)}, " + (f"{size} mm" if grid.sized else "size unknown"),
                 ", ".join(extras),
@@ -79,5 +79,5 @@ class DataPanel(QWidget):
             unusable = np.count_nonzero(here & ~usable)
             self.count.setText(
                 text
-                + (f"\n{unusable:,} unusable (pink)" if unusable else "\nAll are usable" * int(here.any()))
+                + (f"\n{unusable:,} unusable (pink)" if unusable else "\nAll have data" * int(here.any()))
             )

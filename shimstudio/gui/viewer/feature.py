@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QGraphicsView, QMenu, QWidget
+from PySide6.QtWidgets import QGraphicsView, QWidget
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.context import Context
@@ -97,6 +97,8 @@ _VIEW = (
 )
 MENUS = (Menu("&View", _VIEW),)
 _ON_MAPS = (
+    "Scale and colours",
+    "Anatomy",
     "zoom_roi",
     "reset_view",
     "rotate",
@@ -105,8 +107,7 @@ _ON_MAPS = (
     None,
     "keep",
     "copy",
-    "export",
-    "export_picture",
+    "Export",
 )
 _SWITCHES = {"auto_levels": "auto_levels", "contours": "contours", "hide_mask": "roi_hidden"}
 _GROUPS = {"view": "mode", "unit": "unit", "colours": "colours"}
@@ -187,15 +188,14 @@ def _install_look(context: Context) -> None:
 
 def _pop_up(context: Context, widget: QWidget, place: QPoint) -> None:
     """For whatever lies under the mouse in a tab."""
-    menu, commands, view = QMenu(context.window), context.commands, widget.parentWidget()
+    view = widget.parentWidget()
+    menu = context.commands.pop_up(
+        context.window, *(("fold_plots", "Export") if isinstance(view, Plot) else _ON_MAPS)
+    )
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    if isinstance(view, QGraphicsView):
-        menu.addAction("Go back" if context.tabs.frame.enlarged else "Enlarge", lambda: toggle_enlarged(view))
+    menu.addSeparator()
     if isinstance(view, Plot):
         menu.addAction("Show all", view.autoRange)
-        menu.addActions([commands["fold_plots"], commands["export_picture"]])
-    else:
-        menu.addActions([commands.menus[title].menuAction() for title in ("Scale and colours", "Anatomy")])
-        for name in _ON_MAPS:
-            menu.addSeparator() if name is None else menu.addAction(commands[name])
+    if isinstance(view, QGraphicsView):
+        menu.addAction("Go back" if context.tabs.frame.enlarged else "Enlarge", lambda: toggle_enlarged(view))
     menu.popup(place)

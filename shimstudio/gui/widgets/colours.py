@@ -47,7 +47,7 @@ MZ = Scale(-1, 0, "Mz")
 
 
 def flip_scale(degrees: float) -> Scale:
-    return Scale(0, MAGNITUDE_TOP * degrees, "Flip angle (°)")
+    return Scale(0, min(MAGNITUDE_TOP * degrees, 180), "Flip angle (°)")
 
 
 def to_image(rgba: Array) -> QImage:

@@ -118,7 +118,9 @@ class NumberBox(QAbstractSpinBox):
         self.set_value(self.value)
         kind = "a whole number" if field.kind is int else "a number"
         reach = f"from {field.low:g} to {field.high:g}" if field.high < 1e9 else f"of {field.low:g} or more"
-        self.refused.emit(f"{field.label} must be {kind} {reach}, not {text!r}.")
+        reach = "above 0" if 0 < field.low < 1e-20 else reach
+        empty = f" Leave it empty for “{field.unset}”." * bool(field.unset)
+        self.refused.emit(f"{field.label} must be {kind} {reach}, not {text!r}.{empty}")
         return False
 
     def _accept(self, value: float | None) -> None:

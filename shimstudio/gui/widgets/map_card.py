@@ -13,8 +13,9 @@ from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.writers.figure import RED
 
 METRICS_TIP = (
-    "Over the usable ROI voxels.\nCoV: standard deviation of |B1+| over its mean.\n"
-    "NRMSE: RMS distance from the target, over the target.\nMin: the lowest |B1+| over the mean.\n"
+    "Over the usable voxels of the ROI on screen.\nCoV: standard deviation of |B1+| over its mean.\n"
+    "NRMSE: RMS distance from the target, over the target.\nMin: the lowest voxel over the mean. On noisy "
+    "maps it may be low without any null.\n"
     "Peak: the highest voltage of any channel.\nPower: all channels' mean over the TR.\n"
     "× ref.: a multiple of the reference shim at the same mean field, as the maps have no absolute unit.\n"
     f"{DISCLAIMER}"

@@ -119,7 +119,8 @@ class Choice:
         chosen = (usual or offered)[0]
         if passed_over := [variable.name for variable in offered if variable is not chosen]:
             self._log.warnings.append(
-                f"{chosen.name} is taken for the maps by its name; --var chooses {', '.join(passed_over)}."
+                f"{chosen.name} is taken as the maps, by its name. For {' or '.join(passed_over)} instead, "
+                "set --var."
             )
         return readings[chosen.name]
 
