@@ -127,7 +127,7 @@ def _search_under_limits(descent: Descent, starts: Sequence[Array], seed: int) -
     problem, constraints, runs = descent.problem, descent.constraints, _ROUND // 2
     count = runs // 2
     if descent.is_small:  # Equal magnitudes make many minima, and the lowest may have a tiny basin.
-        count = max(16, 640 // max(8, len(problem.free))) if constraints.equal_magnitudes else runs
+        count = max(16, 1280 // max(8, len(problem.free))) if constraints.equal_magnitudes else runs
 
     def attempt(index: int) -> list[Candidate]:
         x = _explore(problem, starts, seed, index)
