@@ -12,6 +12,7 @@ NAMES = (
     "limits",
     "refinement",
     "spokes",
+    "ktpoints",
     "loading",
     "window",
     "startup",

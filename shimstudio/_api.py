@@ -47,7 +47,7 @@ from shimstudio.solver.gs import Solve
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import runner
-from shimstudio.studies.catalogue import STUDIES
+from shimstudio.studies.catalogue import STUDIES, study_of
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.runner import StudyResult
 from shimstudio.writers.pulse_writer import write_pulse
@@ -261,10 +261,11 @@ def run_study(
     slice: int | None = None,
     trials: int | None = None,
     quick: bool = False,
+    points: int | None = None,
     executor: Executor | None = None,
 ) -> StudyResult:
     """Run a study on `dataset` or on its simulated subjects, on all cores or on `executor`."""
     require_choice("The study", name, STUDIES)
     where = None if slice is None else Slice(slice)
-    plan = Plan(dataset, where, settings=settings or Settings(), trials=trials, quick=quick)
-    return deque(runner.run(STUDIES[name](plan), executor), maxlen=1)[0]
+    plan = Plan(dataset, where, settings=settings or Settings(), trials=trials, quick=quick, points=points)
+    return deque(runner.run(study_of(name, plan), executor), maxlen=1)[0]

@@ -68,9 +68,11 @@ class NullFinder:
 
     def __init__(self, voxels: Array, axis: int = 2) -> None:
         self._voxels = voxels
+        checkpoint()
         cells = voxels[:, [axis, *Slice(0, axis).in_plane]].astype(np.intp)
         margin = np.array([0, _REACH, _REACH])  # Lets every dip be cut out with its surroundings.
         self._cells = cells - cells.min(0) + margin
+        checkpoint()
         self._row_at = np.full(self._cells.max(0) + margin + 1, -1)
         self._row_at[tuple(self._cells.T)] = np.arange(len(cells))
 
@@ -94,6 +96,7 @@ class NullFinder:
 
     def _dips(self, field: Array, threshold: float) -> Iterator[_Dip]:
         """The connected patches below the threshold that are not noise, deepest first."""
+        checkpoint()
         magnitude = np.abs(field)
         mean = magnitude.mean()
         low = np.flatnonzero(magnitude < threshold * mean)

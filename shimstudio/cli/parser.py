@@ -270,6 +270,7 @@ def _add_study(commands: Any) -> None:
     study.add_argument(
         "--channels", type=int, choices=HEAD_COILS, default=8, help="of the simulated head coil"
     )
+    study.add_argument("--points", type=int, metavar="N", help="run trials on N kT-points, not on a shim")
     study.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 

@@ -15,7 +15,7 @@ from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.examples import PREFIX, is_simulated
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import runner
-from shimstudio.studies.catalogue import STUDIES
+from shimstudio.studies.catalogue import study_of
 from shimstudio.studies.plan import Plan
 from shimstudio.writers.weights_writer import write_json
 
@@ -24,7 +24,7 @@ def study(arguments: argparse.Namespace) -> Outcome:
     plan = _plan(arguments)
     files = _files(arguments.output, arguments.name)
     console.claim(files, arguments.force)
-    chosen, result = STUDIES[arguments.name](plan), None
+    chosen, result = study_of(arguments.name, plan), None
     warnings = list(plan.dataset.warnings if plan.dataset else ())
     with runner.cluster(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
         try:
@@ -70,6 +70,7 @@ def _plan(arguments: argparse.Namespace) -> Plan:
         settings=fill(Settings, arguments),
         trials=arguments.trials,
         quick=arguments.quick,
+        points=arguments.points,
     )
     bare = replace(options, voxel_size=None) == LoadOptions()
     if not arguments.maps and not bare:

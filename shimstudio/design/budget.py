@@ -20,12 +20,11 @@ from shimstudio.solver.problem import Problem
 _INSIDE = 1 - 4e-5
 _BINDING = 0.995
 # Shares of the flip angle: below the first a design falls short, and a cure must pass the second.
-_SHORT, _CURED = 0.95, 0.965
-_MOST_TRIES = 14
+SHORT, CURED = 0.95, 0.965
+# Of the search for a cure, and of the room from one try to the next.
+MOST_TRIES, LEAST_GROWTH = 14, 1.15
 # What the same method gives under other limits.
 Again = Callable[[Constraints], Array]
-# The same with its share of the flip angle, for limits that are wider by a factor.
-WithRoom = Callable[[Constraints, float], tuple[Array, float]]
 
 
 class Length(NamedTuple):
@@ -34,7 +33,6 @@ class Length(NamedTuple):
     name: str
     value: float
     step: float = 0.0
-    longest: float = math.inf
 
     def times(self, factor: float) -> float:
         length = _rounded_up(self.value * factor)
@@ -101,33 +99,57 @@ class Budget:
             self.drive.figures(self.region, weights, 0.0), self.limits, self.region.dataset
         )
 
-    def with_shortfall(
-        self, figures: ScannerFigures, x: Array, share: float, again: WithRoom
-    ) -> ScannerFigures:
-        """`figures`, saying so if a limit holds x at only a `share` of the flip angle.
+    @property
+    def limits_volts(self) -> bool:
+        return bool(usage.stated(self.limits, self.region.dataset).max_volts)
 
-        The cure is found by designing with more room.
+    def binds(self, x: Array) -> bool:
+        return self.constraints is not None and _BINDING**2 < self.constraints.load(x) <= 1
+
+    def binding(self, x: Array) -> list[usage.Use]:
+        """Of the limits in the scanner's units."""
+        return [use for use in self._uses(x) if use.share > _BINDING]
+
+    def widened(self, room: float) -> Constraints:
+        """As if the scanner allowed `room` times the volts, and so its square times the watts and SAR."""
+        return self._constraints(replace(self.drive, flip=self.drive.flip / room))
+
+    def needs(self, problem: Problem, share: float, again: Again) -> Array | None:
+        """What gives the flip angle where a design gives only a `share`, by designing with more room."""
+        room = 1.0
+        for _ in range(MOST_TRIES):
+            room *= max(share**-1.5, LEAST_GROWTH)
+            wider = self.widened(room)
+            x = again(wider)
+            share = field_share(problem, x)
+            if share > CURED or wider.load(x) < _BINDING**2:
+                return x
+        return None
+
+    def with_shortfall(
+        self,
+        figures: ScannerFigures,
+        x: Array,
+        needed: Array | None,
+        only: float | None = None,
+        or_longer: bool = True,
+    ) -> ScannerFigures:
+        """`figures`, saying which limit holds x back and what would allow the `needed` x.
+
+        That reaches the flip angle, or `only` so many degrees. `or_longer` lets a length stand in for a TR.
         """
-        if self.constraints is None or not _BINDING**2 < self.constraints.load(x) <= 1 or share > _SHORT:
-            return figures
-        binding = [use for use in self._uses(x) if use.share > _BINDING]
+        binding = self.binding(x)
         named = (
             " and ".join(f"{use.limit:g} {use.unit or 'on ' + use.name}" for use in binding)
             or "on the weights"
         )
         limit, flip = f"The limit {'of ' * bool(binding)}{named}", self.drive.flip
-        text = f"{limit} holds the mean flip angle at {figures.reached:.3g}° of {flip:g}°."
-        room, cure, length = 1.0, "Raise the limit.", None
-        for _ in range(_MOST_TRIES if binding else 0):
-            room *= max(max(share, 1e-3) ** -1.5, 1.15)
-            wider = self._constraints(replace(self.drive, flip=self.drive.flip / room))
-            x, share = again(wider, room)
-            if share > _CURED or wider.load(x) < _BINDING**2:
-                cure, length = self._cure(self._uses(x))
-                break
-        return replace(figures, shortfall=f"{text} {cure}", needed_length=length)
+        outcome = "It would be reached" if only is None else f"It would rise to {only:.3g}°"
+        cure, length = self._cure([] if needed is None else self._uses(needed), outcome, or_longer)
+        text = f"{limit} holds the mean flip angle at {figures.reached:.3g}° of {flip:g}°. {cure}"
+        return replace(figures, shortfall=text, needed_length=length)
 
-    def _cure(self, needed: list[usage.Use]) -> tuple[str, float | None]:
+    def _cure(self, needed: list[usage.Use], outcome: str, or_longer: bool) -> tuple[str, float | None]:
         """In words, and the length in them. Volts fall with that. Watts and SAR also fall with the TR."""
         volts = max([1.0, *(use.share for use in needed if not use.averaged)])
         heat, tr = max([1.0, *(use.share for use in needed if use.averaged)]), self.drive.tr or math.inf
@@ -135,24 +157,24 @@ class Budget:
         def longer_tr(factor: float) -> str:
             return f"a TR of {_rounded_up(tr * factor):g} ms"
 
+        if volts == heat == 1:
+            return "Raise the limit.", None
         if self._length is None:
             if volts == 1:
-                return f"It would be reached with {longer_tr(heat)}.", None
+                return f"{outcome} with {longer_tr(heat)}.", None
             lower = -_rounded_up(-self.drive.flip / max(volts, math.sqrt(heat)))
             reach = f"a flip angle of {lower:g}° is within reach"
             return f"The fat shift sets this pulse's length; {reach}.", None
         length = self._length.times(volts if volts > 1 else heat)
-        longer, possible = f"{self._length.name} of {length:g} ms", length <= self._length.longest
+        longer = f"{self._length.name} of {length:g} ms"
         if volts > 1:
-            if not possible:
-                return "Raise the limit.", None
             stretch = max(heat / volts, self.drive.duration * length / self._length.value / tr)
-            cure = longer + (f" and {longer_tr(stretch)}" if stretch > 1 else "")
-        elif possible and self.drive.duration * heat < tr / 2:
-            cure = f"{longer_tr(heat)}, or {longer}"
-        else:
-            return f"It would be reached with {longer_tr(heat)}.", None
-        return f"It would be reached with {cure}.", length
+            return f"{outcome} with {longer}" + (
+                f" and {longer_tr(stretch)}." if stretch > 1 else "."
+            ), length
+        if or_longer and self.drive.duration * heat < tr / 2:
+            return f"{outcome} with {longer_tr(heat)}, or {longer}.", length
+        return f"{outcome} with {longer_tr(heat)}.", None
 
 
 def field_share(problem: Problem, x: Array) -> float:

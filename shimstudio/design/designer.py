@@ -10,7 +10,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice, require_whole
 from shimstudio._base.jobs import parallel_map
-from shimstudio.design.budget import Again, Budget, field_share
+from shimstudio.design.budget import SHORT, Again, Budget, field_share
 from shimstudio.design.course import Course
 from shimstudio.design.settings import METHODS, Limits
 from shimstudio.solver import constrained
@@ -122,15 +122,10 @@ def with_shortfall(
     design: Design, budget: Budget, problem: Problem, x: Array, again: Again, roomy: Problem | None = None
 ) -> Design:
     """`roomy` is the problem that `again` answers, if that is another one."""
-    if design.scanner is None or budget.constraints is None:
+    if design.scanner is None or not budget.binds(x) or (share := field_share(problem, x)) > SHORT:
         return design
-
-    def with_room(limits: Constraints, _room: float) -> tuple[Array, float]:
-        found = again(limits)
-        return found, field_share(roomy or problem, found)
-
-    figures = budget.with_shortfall(design.scanner, x, field_share(problem, x), with_room)
-    return replace(design, scanner=figures)
+    needed = budget.needs(roomy or problem, share, again) if budget.binding(x) else None
+    return replace(design, scanner=budget.with_shortfall(design.scanner, x, needed))
 
 
 class _Iterations(Generic[Design]):

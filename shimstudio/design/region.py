@@ -52,10 +52,13 @@ class Region:
             checkpoint()
             part = slice(first, first + _ROWS_PER_COPY)
             self.matrix[part] = maps.data[tuple(self.voxels[part].T)]
+        checkpoint()
         self.scale = math.sqrt(np.vdot(self.matrix, self.matrix).real / len(self.matrix))
         self.matrix /= self.scale
+        checkpoint()
         offsets = (self.voxels - self.voxels.mean(0)) @ maps.grid.affine[:3, :3].T
         self.centre_row = int(np.argmin(np.vecdot(offsets, offsets)))
+        checkpoint()
         self.cp = np.exp(-1j * np.angle(self.matrix[self.centre_row])) / math.sqrt(maps.channels)
         if target is not None:
             require_positive("The target", target)
@@ -137,11 +140,15 @@ class Region:
         """`product` is Ax on the `rows`, for `weights` of any number of subpulses."""
         rows, count = self.rows, len(self.voxels)
         field, misfit = product[:count] * (self.target / rows.gains[:count]), np.abs(product) - rows.target
+        checkpoint()
         magnitude, power = np.abs(field), float(np.vdot(weights, weights).real)
         named = zip(
             self.dataset.named, (np.abs(product[own]) / rows.gains[own] for own in rows.named), strict=True
         )
         sar = self.dataset.sar
+        checkpoint()
+        nulls = find_nulls(self.voxels, field, self.slice_axis, null_threshold)
+        checkpoint()
         return Metrics(
             voxels=len(field),
             target=self.target,
@@ -153,7 +160,7 @@ class Region:
             power=power,
             peak_amplitude=float(np.abs(weights).max()),
             sar=None if sar is None else peak_local_sar(sar, weights),
-            nulls=find_nulls(self.voxels, field, self.slice_axis, null_threshold),
+            nulls=nulls,
             rois=tuple(
                 RoiFigures(
                     each.name,
@@ -185,6 +192,7 @@ def _usable_voxels(dataset: Dataset, where: Slice | None) -> tuple[Array, int]:
         dataset.maps.grid.check(where)
         roi, usable, place = roi[where.key], usable[where.key], f" on slice {where.index}"
     voxels = np.argwhere(roi & usable) if where is None else where.voxels(roi & usable)
+    checkpoint()
     count = int(np.count_nonzero(roi))
     if not count:
         raise InputError(f"The ROI is empty{place}. Draw or load one, or choose another slice.")

@@ -1,16 +1,37 @@
 """Every study, by name."""
 
+from shimstudio._base.errors import InputError
 from shimstudio.studies.angle import Angle
 from shimstudio.studies.batchsize import Batchsize
 from shimstudio.studies.interval import Interval
 from shimstudio.studies.lcurve import LCurve
-from shimstudio.studies.plan import Study
+from shimstudio.studies.plan import Plan, Study
 from shimstudio.studies.population import Population
 from shimstudio.studies.surface import Surface
 from shimstudio.studies.timing import Timing
-from shimstudio.studies.trials import SpectralTrials, Trials
+from shimstudio.studies.trials import KtTrials, SpectralTrials, Trials
 
 STUDIES: dict[str, type[Study]] = {
     study.name: study
-    for study in (Trials, Angle, Surface, Batchsize, Interval, LCurve, Population, SpectralTrials, Timing)
+    for study in (
+        Trials,
+        Angle,
+        Surface,
+        Batchsize,
+        Interval,
+        LCurve,
+        Population,
+        SpectralTrials,
+        KtTrials,
+        Timing,
+    )
 }
+
+
+def study_of(name: str, plan: Plan) -> Study:
+    """With a number of points, the trials are those of kT-points."""
+    if plan.points is None:
+        return STUDIES[name](plan)
+    if name not in (Trials.name, KtTrials.name):
+        raise InputError(f"The study {name} designs no kT-points. Drop --points, or run {Trials.name}.")
+    return KtTrials(plan)

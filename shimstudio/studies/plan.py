@@ -10,7 +10,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_whole
 from shimstudio.design.region import Region
-from shimstudio.design.settings import PulseSettings
+from shimstudio.design.settings import MAX_POINTS, PulseSettings
 from shimstudio.design.slices import filled_slices
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
@@ -60,6 +60,7 @@ class Plan:
     """Without a dataset, a study runs on its simulated subjects, with the coil of `channels` channels.
 
     `example` names the one simulated subject to use. `trials` and `voxel_size` replace the study's own.
+    `points` is the number of kT-points.
     """
 
     dataset: Dataset | None = None
@@ -70,10 +71,13 @@ class Plan:
     settings: Settings = field(default_factory=Settings)
     trials: int | None = None
     quick: bool = False
+    points: int | None = None
 
     def __post_init__(self) -> None:
         if self.trials is not None:
             require_whole("The number of trials", self.trials, 1, 1_000_000)
+        if self.points is not None:
+            require_whole("The number of points", self.points, 1, MAX_POINTS)
 
     def trial_count(self, full: int, quick: int) -> int:
         return self.trials or (quick if self.quick else full)

@@ -1,19 +1,21 @@
-"""Both methods from many random starts: for shims, and for spectral-spatial pulses."""
+"""Both methods from many random starts: for shims, spectral-spatial pulses and kT-points."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.analysis.metrics import Metrics
+from shimstudio.design.pulses.kinds import PulseDesigner, designer_for
 from shimstudio.design.pulses.spectral import SpectralDesigner
-from shimstudio.design.settings import SpectralSettings
+from shimstudio.design.settings import KtSettings, SpectralSettings
 from shimstudio.design.shim import ShimDesigner
 from shimstudio.design.task import Kind, Task
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import statistics
-from shimstudio.studies.plan import Case, Pick, SliceStudy
+from shimstudio.studies.plan import Case, Pick, Plan, SliceStudy
 from shimstudio.writers.figure import GREY, METHOD_COLOURS, METHOD_NAMES, Panel, Series
 from shimstudio.writers.map_panels import shim_panel
 
@@ -30,9 +32,13 @@ def _measures(metrics: Metrics) -> list[float]:
 
 class _PairedStudy(SliceStudy):
     columns = ("trial", "seed", *(f"{method}_{measure}" for method in _METHODS for measure in _MEASURES))
+    failures = "Results with a null"
 
     def tasks(self) -> Iterator[tuple[Any, ...]]:
         return self.in_batches(self.plan.trial_count(100, 20), 5)
+
+    def failed(self, rows: Array, method: str) -> Array:
+        return rows[f"{method}_nulls"] > 0
 
     def distributions(self, rows: Array, more: Sequence[Series] = ()) -> list[Panel]:
         picks = [self.pick(rows["trial"][row]) for row in statistics.shown(len(rows))]
@@ -43,13 +49,13 @@ class _PairedStudy(SliceStudy):
                 *statistics.violin(position, percent, colour),
                 statistics.swarm(position, percent, colour, picks),
             ]
-            share = 100 * np.mean(rows[f"{method}_nulls"] > 0)
+            share = 100 * np.mean(self.failed(rows, method))
             outline = position + np.array([-0.3, -0.3, 0.3, 0.3]), [0, share, share, 0]
             bars += [Series(*outline, colour, style="area"), Series(*outline, colour)]
         ticks = {float(position): METHOD_NAMES[method] for position, method in enumerate(_METHODS)}
         return [
             Panel(f"{len(rows)} random starts", y_label="NRMSE (%)", series=violins, x_ticks=ticks),
-            Panel("Failures", y_label="Results with a null (%)", series=bars, x_ticks=ticks),
+            Panel("Failures", y_label=f"{self.failures} (%)", series=bars, x_ticks=ticks),
         ]
 
     def summary(self, rows: Array) -> dict[str, float | None]:
@@ -128,11 +134,52 @@ class SpectralTrials(_PairedStudy):
         return super().summary(rows) | {"binomial_nrmse": self._binomial_nrmse()}
 
 
+class KtTrials(_PairedStudy):
+    """On the whole ROI. Both methods of a trial start from the same random k."""
+
+    name = "ktpoints"
+    title = "kT-points"
+    published = "None for kT-points. For shims, inexact GS ends lower on average and fails less often."
+    failures = "Over twice the lowest cost"
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(replace(plan, where=None))
+        self._own = KtSettings(points=plan.points or KtSettings.points)
+
+    @property
+    def subject(self) -> str:
+        return f"{self.region.dataset.maps.title}, whole ROI, {self._own.points} points"
+
+    def tasks(self) -> Iterator[tuple[Any, ...]]:
+        dataset = replace(self.region.dataset, sar=None)
+        for _, trials in self.in_batches(self.plan.trial_count(100, 8), 4):
+            yield dataset, self._own, trials
+
+    @staticmethod
+    def run(*task: Any) -> list[list[float]]:
+        dataset, own, trials = task
+        designer = designer_for(Task(Kind.KT, dataset, own=own))
+        return [_row(designer, number, settings) for number, settings in trials]
+
+    def pick(self, trial: int, **changes: Any) -> Pick:
+        return Pick(self.case, self.plan.trial(trial), self._own)
+
+    def failed(self, rows: Array, method: str) -> Array:
+        return rows[f"{method}_cost"] > 2 * min(rows[f"{each}_cost"].min() for each in _METHODS)
+
+    def panels(self, rows: Array) -> list[list[Panel]]:
+        return [self.distributions(rows)]
+
+    def summary(self, rows: Array) -> dict[str, float | None]:
+        shares = {f"{each}_share_over_twice_lowest": self.failed(rows, each).mean() for each in _METHODS}
+        return super().summary(rows) | shares
+
+
 def _spectral(case: Case, beta: float) -> SpectralDesigner:
     task = Task(Kind.SPECTRAL, *case.opened(), settings=Settings(beta=beta), own=SpectralSettings())
     return SpectralDesigner(task, task.region())
 
 
-def _row(designer: ShimDesigner | SpectralDesigner, number: int, settings: Settings) -> list[float]:
+def _row(designer: ShimDesigner | PulseDesigner, number: int, settings: Settings) -> list[float]:
     exact, inexact = (_measures(designer.design(method, settings).metrics) for method in _METHODS)
     return [number, settings.seed, *exact, *inexact]

@@ -39,7 +39,7 @@ def read(path):
         sequence.read(str(path))
         block, stated = sequence.get_block(1), sequence.definitions
         volts = block.rf.signal.reshape(int(stated["TxChannels"]), -1).T / stated["HzPerVolt"]
-        cells = len(block.gz.waveform)
+        cells = round(len(volts) * stated["RadiofrequencyRasterTime"] / 1e-5)
         gradient = np.column_stack(
             [np.zeros(cells) if each is None else each.waveform for each in (block.gx, block.gy, block.gz)]
         )

@@ -114,6 +114,15 @@ def _learn(inverse: Array, work: Any, length: float, promised: float) -> None:
         step[i] = gradient[i]
 
 
+@inner
+def _longest(limits: Any, step: Array, first_real: int) -> float:
+    """The sines repeat, so no parameter moves by more than a radian."""
+    most = 1.0
+    for i in range(step.size):
+        most = max(most, abs(step[i]) * (limits.per_magnitude if i < first_real else 1 / limits.reach))
+    return 1 / most
+
+
 def descent_on(objective: Any) -> Any:
     """The compiled descent for `objective(data, x, y, x_slope, y_slope)`, which fills in both slopes."""
 
@@ -140,7 +149,8 @@ def descent_on(objective: Any) -> Any:
             idle = idle + 1 if promised < tolerance * size else 0
             if idle > 3 or not promised > 0:
                 return value, taken, True
-            length = min(1.0, 4 * size / promised)  # The objective cannot fall far below zero.
+            # The objective cannot fall far below zero.
+            length = min(_longest(limits, step, 2 * work.x.size), 4 * size / promised)
             for tries_left in range(_MOST_TRIES, -1, -1):
                 for i in range(p.size):
                     trial[i] = p[i] + length * step[i]

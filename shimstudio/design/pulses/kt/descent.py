@@ -104,7 +104,10 @@ class Descent:
     def _first_inverse(self) -> Array:
         """As in a GS step, if the subpulses were far apart in k."""
         gram, points = self.voxels.gram, self.train.points
-        damping = self.beta + _LEAST_DAMPING * gram.trace().real / len(gram)
+        # Limits that hold the field at a share of the wanted one pull as a larger β would.
+        even = np.full((points, len(gram)), 1 / math.sqrt(points * gram.trace().real), complex)
+        load = self.limits.load(self.voxels.all_channels(even).ravel()) if self.limits else 0.0
+        damping = self.beta + max(math.sqrt(load) - 1, _LEAST_DAMPING) * gram.trace().real / len(gram)
         block = np.linalg.inv(gram + damping * np.eye(len(gram))) / 2
         real = np.kron(block.real, np.eye(2)) + np.kron(block.imag, [[0, -1], [1, 0]])
         inverse, first = np.zeros((self.unknowns, self.unknowns)), points * len(real)

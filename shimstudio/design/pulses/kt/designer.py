@@ -21,6 +21,7 @@ from shimstudio.design.pulses.kt import starts
 from shimstudio.design.pulses.kt.descent import FINE, ROUGH, Descent, Goal, Trial, warm_up
 from shimstudio.design.pulses.kt.finishing import STIFFNESS, Finished, Finisher, knees
 from shimstudio.design.pulses.kt.search import Search
+from shimstudio.design.pulses.kt.shortfall import Again, with_shortfall
 from shimstudio.design.pulses.kt.voxels import Sample, Voxels
 from shimstudio.design.pulses.player import assembled, require_pulse_limits
 from shimstudio.design.pulses.pulse import Pulse
@@ -29,14 +30,17 @@ from shimstudio.design.reference import reference_weights
 from shimstudio.design.region import Region
 from shimstudio.design.settings import LONGEST_KT_SUBPULSE, METHODS, RASTER_MS, KtSettings
 from shimstudio.design.task import Task
-from shimstudio.solver.limits import Constraints
 from shimstudio.solver.settings import Settings
 
 # Rows for a first descent, and for a last one. More than that change a cost by less than a thousandth.
 _ROWS, _LAST_ROWS = 4096, 100_000
 # A larger design needs more rows, or else it fits the sample and not the ROI.
 _ROWS_PER_UNKNOWN = 16
+# Rows × columns² that GS may factor, which cannot be stopped halfway.
+_GS_WORK = 50_000_000
 _MOST_STEPS, _MOVING_STEPS = 1500, 200
+# Of each design that is tried as the cure of a shortfall.
+_OTHER_STARTS = 4
 # A course shows every so many iterations, of GS and of a descent that usually takes this many.
 _STRIDE, _USUAL_STEPS = 10, 400
 
@@ -101,13 +105,10 @@ class _Job:
         self._floor, self._rng = task.limits_of(method).floor, np.random.default_rng(settings.seed)
         self._drive = train.drive(self._flip, task.protocol.tr, self._region.dataset.maps, task.hardware)
         # The baseline is as long as all subpulses together, but the setting is the length of one.
-        length = Length("a subpulse length", task.own.subpulse_duration, RASTER_MS, LONGEST_KT_SUBPULSE)
-        self._budget = Budget(self._region, task.limits, self._drive, length)
-        self._descent = self._under(self._budget.constraints, train)
-
-    def _under(self, limits: Constraints | None, train: Train) -> Descent:
-        reach = train.reach(self._task.hardware)
-        return Descent(self._voxels, train, self._flip, self._settings.beta, limits, reach)
+        self._length = Length("a subpulse length", task.own.subpulse_duration, RASTER_MS)
+        self._budget = Budget(self._region, task.limits, self._drive, self._length)
+        limits, reach = self._budget.constraints, train.reach(task.hardware)
+        self._descent = Descent(voxels, train, self._flip, settings.beta, limits, reach)
 
     def _drawn(self, rows: int) -> Sample:
         return self._voxels.everything.thinned(
@@ -139,12 +140,14 @@ class _Job:
             return Trial(min(found, most, key=cost) * shape.x, shape.k)
 
         trial = scaled(self._descent)
-        return self._with_shortfall(self._shown(trial, np.zeros(0)), trial, lambda wider, _: scaled(wider))
+        return self._with_shortfall(self._shown(trial, np.zeros(0)), trial, lambda wider, *_: scaled(wider))
 
     def by_gs(self) -> Iterator[Callable[[], Pulse]]:
         """Random k, weights by GS in the small-tip model, and then the descent on both."""
         descent, k = self._descent, starts.random_k(self._descent, self._rng)
-        solve = starts.small_tip_solve(descent, self._sample, k, self._settings, self._method == "inexact")
+        columns = len(k) * len(self._voxels.free)
+        sample = self._sample.thinned(max(_GS_WORK // columns**2, 4 * columns), self._rng)
+        solve = starts.small_tip_solve(descent, sample, k, self._settings, self._method == "inexact")
         while True:
             first, costs = Trial(solve.result().reshape(len(k), -1), k), solve.costs
             yield partial(self._shown_within_limits, first, costs[:-1])
@@ -202,31 +205,20 @@ class _Job:
         return self._shown(self._descent.trial(self._descent.start(trial)), earlier)
 
     def _final(self, end: Finished, earlier: Array, hold_k: bool = False) -> Pulse:
-        def again(wider: Descent, start: Trial) -> Trial:
-            return wider.trial(wider.run(wider.start(start, hold_k), self._goal, _MOVING_STEPS))
+        def again(wider: Descent, start: Trial, anew: bool) -> Trial:
+            trials, rng = [start], self._rng
+            for _ in range(_OTHER_STARTS * anew):
+                k = start.k if hold_k else starts.random_k(wider, rng)
+                trials.append(Trial(starts.random_weights(wider, rng), k))
+            few = Goal(self._voxels.tiles(self._sample.thinned(len(self._sample.rows) // 4, rng)))
+            walks = [wider.run(wider.start(each, hold_k), few, _MOVING_STEPS) for each in trials]
+            return wider.trial(wider.run(min(walks, key=lambda walk: walk.value), self._goal, _MOVING_STEPS))
 
         trial = self._descent.trial(end.walk)
         return self._with_shortfall(self._shown(trial, earlier, end.tips), trial, again)
 
-    def _with_shortfall(self, pulse: Pulse, trial: Trial, again: Callable[[Descent, Trial], Trial]) -> Pulse:
+    def _with_shortfall(self, pulse: Pulse, trial: Trial, again: Again) -> Pulse:
         if pulse.scanner is None or self._budget.constraints is None:
             return pulse
-
-        def entries(found: Trial) -> Array:
-            return self._voxels.all_channels(found.x).ravel()
-
-        def share(descent: Descent, found: Trial) -> float:
-            wanted = self._sample.weights * self._voxels.wanted(self._sample.rows)
-            return float(np.average(descent.shares(found, self._sample.rows), weights=wanted + 1e-300))
-
-        def with_room(limits: Constraints, room: float) -> tuple[Array, float]:
-            nonlocal trial
-            # Longer subpulses also give B0 more time.
-            wider = self._under(limits, replace(self._train, subpulse=self._train.subpulse * room))
-            trial = again(wider, trial)
-            return entries(trial), share(wider, trial)
-
-        figures = self._budget.with_shortfall(
-            pulse.scanner, entries(trial), share(self._descent, trial), with_room
-        )
-        return replace(pulse, scanner=figures)
+        search = self._descent, self._sample, trial, again, LONGEST_KT_SUBPULSE / self._length.value
+        return replace(pulse, scanner=with_shortfall(pulse.scanner, self._budget, *search))

@@ -23,6 +23,8 @@ _FIRST_STARTS, _ROUNDS, _STARTS_PER_ROUND, _ELITE = 48, 6, 16, 5
 _SCOUTING, _COMPARING, _CHOOSING = 8, 32, 160
 _FEWEST_ROWS = 512
 _STEPS, _GS_STEPS = 80, 60
+# With more unknowns, factoring A for GS takes longer than the descent that follows.
+_MOST_FOR_GS = 256
 # Above this flip angle descents take longer, and the order of the points counts even without B0.
 _LARGE_FLIP = 30.0
 # Costs this close are taken for one minimum.
@@ -84,7 +86,7 @@ class Search:
         descent, seed = self._descent, trial_seed(self._seed, index + 1)
         rng = np.random.default_rng(seed)
         k = starts.random_k(descent, rng)
-        if index % 2:
+        if index % 2 or descent.unknowns > _MOST_FOR_GS:
             return Trial(0.3 * starts.random_weights(descent, rng), k)
         settings = Settings(iterations=_GS_STEPS, refine=0, init="random" if index else "cp", seed=seed)
         x = starts.small_tip_solve(descent, sample, k, settings, inexact=True).advance().result()

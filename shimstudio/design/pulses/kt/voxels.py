@@ -34,6 +34,7 @@ class Sample:
         """
         if 1.3 * size >= len(self.rows):
             return self
+        checkpoint()
         density = self.weights * need
         ends = np.cumsum(density)
         drawn = np.searchsorted(ends[:-1], (np.arange(size) + rng.random(size)) * (ends[-1] / size))
@@ -62,6 +63,7 @@ class Voxels:
         if not self.free.size:
             raise InputError("Every channel is locked or off. Free at least one for the solver.")
         self.everything = Sample(np.arange(self.count), region.rows.gains**2 / self.count)
+        checkpoint()
         self.has_b0 = region.dataset.b0 is not None
         some = Spins.at(region.dataset, region.voxels[:: 1 + len(region.voxels) // _ROWS_FOR_MOMENTS], False)
         self.centre = some.positions.mean(0)
