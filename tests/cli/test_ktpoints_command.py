@@ -75,7 +75,9 @@ def test_the_rf_waits_for_late_gradients(run, tmp_path, delay):
     assert document["bloch_nrmse"] < 1e-6
 
 
-@pytest.mark.parametrize("flags", [["--method", "cp"], ["--points", 1], ["--slice", 2, *QUICK]])
+@pytest.mark.parametrize(
+    "flags", [["--method", "cp"], ["--points", 1, "--subpulse-duration", 0.01], ["--slice", 2, *QUICK]]
+)
 def test_every_kind_of_design_can_be_written(run, tmp_path, flags):
     for name in ("p.seq", "p.ini", "p.json", "p.nii"):
         run(*flags, "--flip", 60, "-o", tmp_path / name)

@@ -62,7 +62,8 @@ class Train:
 
     def _cells(self, hardware: WaveformSettings) -> int:
         milliseconds = self.points * (self.subpulse + self.blip) - self.blip
-        return round(milliseconds / 1e3 / RASTER) + _spare_cells(hardware)
+        # Pulseq takes no shape of a single sample.
+        return max(round(milliseconds / 1e3 / RASTER), 2) + _spare_cells(hardware)
 
 
 def without_slice(hardware: WaveformSettings, source: WaveformSettings | None = None) -> WaveformSettings:

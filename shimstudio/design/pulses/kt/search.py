@@ -18,7 +18,10 @@ from shimstudio.design.pulses.kt.voxels import Sample
 from shimstudio.solver.bounded import Walk
 from shimstudio.solver.settings import Settings, trial_seed
 
-_FIRST_STARTS, _ROUNDS, _STARTS_PER_ROUND, _ELITE = 48, 6, 16, 5
+_FIRST_STARTS, _STARTS_PER_ROUND, _ELITE = 48, 18, 6
+# Few rounds will do if this share of the first starts ends this near the lowest of them.
+_AGREEING, _NEAR = 0.2, 1.1
+_FEW_ROUNDS, _MOST_ROUNDS, _MOST_LARGE_ROUNDS = 6, 20, 8
 # Rows for each unknown: to scout, to compare minima, and to choose among the last few.
 _SCOUTING, _COMPARING, _CHOOSING = 8, 32, 160
 _FEWEST_ROWS = 512
@@ -29,6 +32,8 @@ _MOST_FOR_GS = 256
 _LARGE_FLIP = 30.0
 # Costs this close are taken for one minimum.
 _SAME = 2e-3
+# Points whose distances from each other differ by less than this share are one pattern.
+_ALIKE = 0.06
 # Multiplications in a scouting step, above which a design gets fewer starts. Its minima differ less.
 _AFFORDABLE = 3_000_000
 
@@ -44,24 +49,28 @@ class Search:
         self._rng, self._need = np.random.default_rng([seed, 1]), np.ones(len(pool.rows))
         large = descent.flip > _LARGE_FLIP
         self._steps = round(_STEPS * (1.5 if large else 1) * max(1, descent.unknowns / 150) ** 0.5)
-        self._changes = starts.changes(descent.train.points, large or descent.voxels.has_b0)
+        self._changes = starts.changes(descent.train.points, descent.voxels.has_b0, large)
+        self._most_rounds = _MOST_LARGE_ROUNDS if large else _MOST_ROUNDS
         work = _SCOUTING * descent.unknowns * descent.work_per_row
         self._effort = min(1.0, max(math.sqrt(_AFFORDABLE / work), 0.25))
 
     def lowest(self, known: Sequence[Walk] = ()) -> list[Walk]:
         """A few distinct minima, lowest first. The first is about as low as any of the `known`, or lower."""
-        rounds = round(_ROUNDS * self._effort)
-        report("Searching for the best", 0, rounds + 1)
+        report("Searching for the best")
         sample = self._sample(_SCOUTING)
         fresh = [partial(self._fresh, sample, index) for index in range(round(_FIRST_STARTS * self._effort))]
-        elite = [*(walk.copy() for walk in known), *self._race(fresh, self._goal(sample))]
+        found = self._race(fresh, self._goal(sample))
+        agreeing = sum(walk.value <= _NEAR * found[0].value for walk in found) / len(fresh)
+        rounds = round((_FEW_ROUNDS if agreeing >= _AGREEING else self._most_rounds) * self._effort)
+        elite = [*(walk.copy() for walk in known), *_distinct(found)[: 2 * _ELITE]]
         self._attend_to(elite[:3])
         comparing = self._goal(self._sample(_COMPARING))
-        elite = _distinct(self._run(elite, comparing, self._steps))[:_ELITE]
+        elite = self._diverse(self._run(elite, comparing, self._steps))
         for done in range(rounds):
             report("Searching for the best", done + 1, rounds + 1)
             found = self._race(self._changed(elite), self._goal(self._sample(_SCOUTING)))
-            elite = _distinct(self._run([*elite[:2], *found], comparing, self._steps) + elite[2:])[:_ELITE]
+            found = self._run([*elite[:2], *_distinct(found)[:4]], comparing, self._steps)
+            elite = self._diverse(found + elite[2:])
         self._attend_to(elite[:2])
         near = [walk for walk in elite if walk.value < 1.2 * elite[0].value]
         return self._run(near, self._goal(self._sample(_CHOOSING)), self._steps // 2) + elite[len(near) :]
@@ -104,8 +113,21 @@ class Search:
     def _race(self, makers: Sequence[Callable[[], Trial]], goal: Goal) -> list[Walk]:
         descent = self._descent
         walks = parallel_map(lambda make: descent.run(descent.start(make()), goal, self._steps), makers)
-        leaders = _distinct(walks)[: len(walks) // 2]
-        return _distinct(self._run(leaders, goal, 2 * self._steps))[: max(len(walks) // 5, 2)]
+        leaders = sorted(walks, key=lambda walk: walk.value)[: len(walks) // 2]
+        return self._run(leaders, goal, 2 * self._steps)
+
+    def _diverse(self, walks: Sequence[Walk]) -> list[Walk]:
+        """The lowest. The same points in another order, or mirrored, must not crowd out all other patterns."""
+        kept: list[tuple[Walk, Array]] = []
+        for walk in _distinct(walks):
+            k = self._descent.trial(walk).k
+            distances = np.sort(np.linalg.norm(k[:, None] - k, axis=2).ravel())
+            alike = sum(
+                np.linalg.norm(distances - other) < _ALIKE * np.linalg.norm(other) for _, other in kept
+            )
+            if alike < 2:
+                kept.append((walk, distances))
+        return [walk for walk, _ in kept[:_ELITE]]
 
     def _run(self, walks: Sequence[Walk], goal: Goal, steps: int) -> list[Walk]:
         ended = parallel_map(lambda walk: self._descent.run(walk, goal, steps), walks)

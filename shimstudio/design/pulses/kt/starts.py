@@ -13,7 +13,9 @@ from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 
 # Of k, in cycles per standard deviation of the ROI: 2 to 4.5 cycles/m in a head.
-_DEVIATIONS = 0.07, 0.16
+_DEVIATIONS = 0.07, 0.17
+# Likewise, of a point that is placed anew, and of a move of all points.
+_JUMPS, _SHAKES = (0.14, 0.24), (0.06, 0.13)
 Change = Callable[[Descent, Trial, np.random.Generator], Trial]
 
 
@@ -47,11 +49,13 @@ def small_tip_solve(descent: Descent, sample: Sample, k: Array, settings: Settin
     return Solve(problem, problem.scaled(start), settings, inexact)
 
 
-def changes(points: int, order_counts: bool) -> list[Change]:
+def changes(points: int, has_b0: bool, large: bool) -> list[Change]:
     """Low minima have much in common, so one, changed in these ways, is a good start for finding another."""
     if points == 1:
         return [_turned, _other_weights]
-    return [_one_point_moved, _all_points_moved, _other_weights, _reordered if order_counts else _turned]
+    if large:  # Large turns do not commute, so their order counts even without B0.
+        return [_some_points_moved, _all_points_moved, _other_weights, _reordered]
+    return [_some_points_moved, _all_points_moved] * 2 + [_reordered] * has_b0
 
 
 def _turned(_descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
@@ -62,15 +66,16 @@ def _other_weights(descent: Descent, trial: Trial, rng: np.random.Generator) -> 
     return Trial(random_weights(descent, rng), trial.k)
 
 
-def _one_point_moved(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
-    x, k, moved = trial.x.copy(), trial.k.copy(), rng.integers(len(trial.k))
+def _some_points_moved(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
+    x, k = trial.x.copy(), trial.k.copy()
+    moved = rng.choice(len(k), 1 + (rng.random() < 0.3), replace=False)
     x[moved] *= 0.1
-    k[moved] = k.mean(0) + rng.normal(0, _DEVIATIONS[1], 3) @ descent.voxels.whitening
+    k[moved] = k.mean(0) + rng.normal(0, rng.uniform(*_JUMPS), (len(moved), 3)) @ descent.voxels.whitening
     return Trial(x, within_reach(k, descent.reach))
 
 
 def _all_points_moved(descent: Descent, trial: Trial, rng: np.random.Generator) -> Trial:
-    moves = rng.normal(0, _DEVIATIONS[0], trial.k.shape) @ descent.voxels.whitening
+    moves = rng.normal(0, rng.uniform(*_SHAKES), trial.k.shape) @ descent.voxels.whitening
     return Trial(trial.x, within_reach(trial.k + moves, descent.reach))
 
 
