@@ -69,9 +69,11 @@ class NullFinder:
     def __init__(self, voxels: Array, axis: int = 2) -> None:
         self._voxels = voxels
         checkpoint()
-        cells = voxels[:, [axis, *Slice(0, axis).in_plane]].astype(np.intp)
+        cells = np.array([voxels[:, each] for each in (axis, *Slice(0, axis).in_plane)], np.intp).T
         margin = np.array([0, _REACH, _REACH])  # Lets every dip be cut out with its surroundings.
-        self._cells = cells - cells.min(0) + margin
+        checkpoint()
+        cells += margin - cells.min(0)
+        self._cells = cells
         checkpoint()
         self._row_at = np.full(self._cells.max(0) + margin + 1, -1)
         self._row_at[tuple(self._cells.T)] = np.arange(len(cells))

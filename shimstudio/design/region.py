@@ -19,6 +19,7 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.solver.limits import Floor
 
 _ROWS_PER_COPY = 16_384
+_CELLS_PER_SCAN = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ class Region:
         self.matrix /= self.scale
         checkpoint()
         offsets = (self.voxels - self.voxels.mean(0)) @ maps.grid.affine[:3, :3].T
+        checkpoint()
         self.centre_row = int(np.argmin(np.vecdot(offsets, offsets)))
         checkpoint()
         self.cp = np.exp(-1j * np.angle(self.matrix[self.centre_row])) / math.sqrt(maps.channels)
@@ -185,14 +187,23 @@ class Region:
         return 2 if self.where is None else self.where.axis
 
 
+def _indices(inside: Array) -> Array:
+    """As np.argwhere, which on a large volume would keep a Stop waiting."""
+    parts, step = [], max(1, _CELLS_PER_SCAN // inside[0].size)
+    for first in range(0, len(inside), step):
+        checkpoint()
+        parts.append(np.argwhere(inside[first : first + step]))
+        parts[-1][:, 0] += first
+    return np.concatenate(parts)
+
+
 def _usable_voxels(dataset: Dataset, where: Slice | None) -> tuple[Array, int]:
     """Their indices (N, 3), and the number of ROI voxels left out."""
     roi, usable, place = dataset.roi, dataset.maps.usable, ""
     if where is not None:
         dataset.maps.grid.check(where)
         roi, usable, place = roi[where.key], usable[where.key], f" on slice {where.index}"
-    voxels = np.argwhere(roi & usable) if where is None else where.voxels(roi & usable)
-    checkpoint()
+    voxels = _indices(roi & usable) if where is None else where.voxels(roi & usable)
     count = int(np.count_nonzero(roi))
     if not count:
         raise InputError(f"The ROI is empty{place}. Draw or load one, or choose another slice.")

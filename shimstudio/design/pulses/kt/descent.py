@@ -12,10 +12,11 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint, report
 from shimstudio.analysis import bloch
-from shimstudio.design.pulses.kt.voxels import ROWS_PER_PASS, Sample, Voxels, aligned_zeros
+from shimstudio.design.pulses.kt.voxels import ROWS_PER_PASS, Sample, Voxels
 from shimstudio.design.pulses.train import Train
 from shimstudio.solver.bounded import Bounded, Kernel, Walk
 from shimstudio.solver.limits import Constraints
+from shimstudio.solver.records import aligned_zeros
 
 # A descent ends when steps promise less than this share of the cost.
 FINE, ROUGH = 2e-6, 1e-4

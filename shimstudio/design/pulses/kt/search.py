@@ -117,7 +117,7 @@ class Search:
         return self._run(leaders, goal, 2 * self._steps)
 
     def _diverse(self, walks: Sequence[Walk]) -> list[Walk]:
-        """The lowest. The same points in another order, or mirrored, must not crowd out all other patterns."""
+        """The lowest. The same points in another order, or mirrored, must not crowd out other patterns."""
         kept: list[tuple[Walk, Array]] = []
         for walk in _distinct(walks):
             k = self._descent.trial(walk).k

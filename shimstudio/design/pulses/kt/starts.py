@@ -1,7 +1,7 @@
 """Where descents begin: random points in k-space, with weights by GS or by chance, and changed designs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def small_tip_solve(descent: Descent, sample: Sample, k: Array, settings: Settin
     return Solve(problem, problem.scaled(start), settings, inexact)
 
 
-def changes(points: int, has_b0: bool, large: bool) -> list[Change]:
+def changes(points: int, has_b0: bool, large: bool) -> Sequence[Change]:
     """Low minima have much in common, so one, changed in these ways, is a good start for finding another."""
     if points == 1:
         return [_turned, _other_weights]

@@ -12,6 +12,7 @@ from shimstudio.analysis import bloch
 from shimstudio.design.pulses.pulse import Spins
 from shimstudio.design.pulses.train import Train
 from shimstudio.design.region import Region
+from shimstudio.solver.records import aligned_zeros
 
 # Between two checkpoints. So few also stay in the cache.
 ROWS_PER_PASS = 4096
@@ -40,14 +41,6 @@ class Sample:
         drawn = np.searchsorted(ends[:-1], (np.arange(size) + rng.random(size)) * (ends[-1] / size))
         drawn, times = np.unique(drawn, return_counts=True)
         return Sample(self.rows[drawn], times * self.weights[drawn] / density[drawn] * (ends[-1] / size))
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Float32 zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 16, np.float32)
-    first = -buffer.ctypes.data % 64 // 4
-    return buffer[first : first + size].reshape(shape)
 
 
 class Voxels:
