@@ -55,8 +55,9 @@ class Region:
             self.matrix[part] = maps.data[tuple(self.voxels[part].T)]
         checkpoint()
         self.scale = math.sqrt(np.vdot(self.matrix, self.matrix).real / len(self.matrix))
-        self.matrix /= self.scale
-        checkpoint()
+        for first in range(0, len(self.voxels), _ROWS_PER_COPY):
+            checkpoint()
+            self.matrix[first : first + _ROWS_PER_COPY] /= self.scale
         offsets = (self.voxels - self.voxels.mean(0)) @ maps.grid.affine[:3, :3].T
         checkpoint()
         self.centre_row = int(np.argmin(np.vecdot(offsets, offsets)))
