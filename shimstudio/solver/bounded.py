@@ -6,13 +6,13 @@ The forms are kept by the method of multipliers: Nocedal and Wright, "Numerical 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.solver.limits import Constraints, packed_values
+from shimstudio.solver.records import BoundedLimits, BoundedState, BoundedWork
 
 # Results stay this far inside each limit, so that rounding on the way out cannot cross it.
 _MARGIN = 1e-9
@@ -21,39 +21,8 @@ _START_SHARE = 0.995
 _STEPS_PER_UPDATE = 20
 # Of the multipliers, as multiples of the objective.
 _STIFFNESS, _MOST_STIFFNESS = 4.0, 1e4
-
-
-class _Limits(NamedTuple):
-    beta: float
-    per_magnitude: float
-    reach: float
-    forms: Array
-    block: int
-
-
-class _State(NamedTuple):
-    p: Array
-    inverse: Array
-    duals: Array
-    stiffness: float
-
-
-class _Work(NamedTuple):
-    x: Array
-    x_slope: Array
-    y: Array
-    y_slope: Array
-    products: Array
-    form: Array
-    gradient: Array
-    trial_gradient: Array
-    trial: Array
-    step: Array
-    bent: Array
-
-
 # What `kernel.bounded.descent_on` makes, with its data filled in.
-Kernel = Callable[[_Limits, _State, _Work, Array, float], tuple[float, int, bool]]
+Kernel = Callable[[BoundedLimits, BoundedState, BoundedWork, Array, float], tuple[float, int, bool]]
 
 
 @dataclass(eq=False)
@@ -90,7 +59,7 @@ class Bounded:
         self._entries, self._reals, self._reach = blocks * len(free), reals, reach * (1 - _MARGIN)
         block = self._caps.shape[-1]
         forms = self._caps.reshape(len(caps), block**2)
-        self._limits = _Limits(float(beta), 1 / self._most, self._reach, forms, block)
+        self._limits = BoundedLimits(float(beta), 1 / self._most, self._reach, forms, block)
         self.size = 2 * self._entries + reals
 
     def walk(self, x: Array, y: Array, inverse: Array) -> Walk:
@@ -121,7 +90,7 @@ class Bounded:
 
         It ends when a step promises less than `tolerance` of the objective, and the forms are met.
         """
-        work = _Work(
+        work = BoundedWork(
             *np.zeros((2, self._entries), complex),
             *np.zeros((2, self._reals)),
             *np.zeros((2, self._limits.block**2)),
@@ -130,7 +99,10 @@ class Bounded:
 
         def call(count: int) -> tuple[int, bool]:
             checkpoint()
-            values, state = np.empty(count), _State(walk.p, walk.inverse, walk.duals, walk.stiffness or 1.0)
+            values, state = (
+                np.empty(count),
+                BoundedState(walk.p, walk.inverse, walk.duals, walk.stiffness or 1.0),
+            )
             walk.value, taken, ended = kernel(self._limits, state, work, values, tolerance)
             walk.values += values[:taken].tolist()
             return taken, ended

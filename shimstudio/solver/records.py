@@ -113,3 +113,32 @@ class Batch(NamedTuple):
     values: Array
     inverse: Array
     tolerance: float
+
+
+class BoundedLimits(NamedTuple):
+    beta: float
+    per_magnitude: float
+    reach: float
+    forms: Array
+    block: int
+
+
+class BoundedState(NamedTuple):
+    p: Array
+    inverse: Array
+    duals: Array
+    stiffness: float
+
+
+class BoundedWork(NamedTuple):
+    x: Array
+    x_slope: Array
+    y: Array
+    y_slope: Array
+    products: Array
+    form: Array
+    gradient: Array
+    trial_gradient: Array
+    trial: Array
+    step: Array
+    bent: Array

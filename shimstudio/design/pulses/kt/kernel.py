@@ -216,7 +216,8 @@ def _objective(data: Any, x: Array, steps: Array, x_slope: Array, step_slope: Ar
 _descend = descent_on(_objective)
 
 
-@partial(entry, key=fingerprint(Path(__file__)))
+# The layout of `data` is set in descent.py.
+@partial(entry, key=fingerprint(Path(__file__), Path(__file__).with_name("descent.py")))
 def descend(
     data: Any, limits: Any, state: Any, work: Any, values: Array, tolerance: float
 ) -> tuple[float, int, bool]:
