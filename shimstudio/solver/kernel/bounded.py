@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from shimstudio._base.arrays import Array
-from shimstudio.solver.kernel.compiling import inner, vectorised
+from shimstudio.solver.kernel.compiling import inner, loose_inner
 
 # An objective in float32 is this uncertain, relative to its size.
 _NOISE = 3e-7
@@ -18,7 +18,7 @@ _MOST_GROWTH = 1.2
 _MOST_TRIES = 6
 
 
-@vectorised
+@loose_inner
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(a.size):
@@ -51,7 +51,7 @@ def _by_parameters(limits: Any, p: Array, x_slope: Array, y_slope: Array, gradie
         gradient[at] = y_slope[j] * math.cos(p[at] / limits.reach)
 
 
-@vectorised
+@loose_inner
 def _prices(limits: Any, state: Any, work: Any) -> float:
     """What β and the packed forms add to the objective. Their slope is added to `work.x_slope`."""
     x, slope, block, products, form = work.x, work.x_slope, limits.block, work.products, work.form
@@ -82,7 +82,7 @@ def _prices(limits: Any, state: Any, work: Any) -> float:
     return value
 
 
-@vectorised
+@loose_inner
 def _learn(inverse: Array, work: Any, length: float, promised: float) -> None:
     """Update H after a step of `length` along `work.step`, and put the next step there.
 

@@ -55,11 +55,6 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def vectorised(function: Callable[..., Any]) -> Any:
-    """As `inner`, for plain loops that the compiler turns into vector code."""
-    return numba.njit(no_cpython_wrapper=True, **_LOOSE)(function)
-
-
 def inlined(function: Callable[..., Any]) -> Any:
     """Make a function part of its callers, so that its vectors stay in registers."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

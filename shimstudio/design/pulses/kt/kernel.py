@@ -17,7 +17,7 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.solver.kernel.bounded import descent_on
-from shimstudio.solver.kernel.compiling import entry, fingerprint, inlined, inner, vectorised
+from shimstudio.solver.kernel.compiling import entry, fingerprint, inlined, inner, loose_inner
 
 TILE = 128
 # Channels are taken this many at a time, and padded with zeros.
@@ -61,7 +61,7 @@ def _polar_angle(across: Any, along: Any) -> Any:
     return angle if along >= 0 else _F(math.pi) - angle
 
 
-@vectorised
+@loose_inner
 def _add_field(maps: Array, w: Array, kept: Array) -> None:
     ar, ai, br, bi, cr, ci, dr, di = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
     for n in range(TILE):
@@ -71,7 +71,7 @@ def _add_field(maps: Array, w: Array, kept: Array) -> None:
         kept[_WY + n] += pr * ai + pi * ar + qr * bi + qi * br + rr * ci + ri * cr + sr * di + si * dr
 
 
-@vectorised
+@loose_inner
 def _add_slopes(maps: Array, kept: Array, slopes: Array) -> None:
     """For two channels: the sums of more would not stay in registers."""
     ar = ai = br = bi = _F(0)
@@ -88,7 +88,7 @@ def _add_slopes(maps: Array, kept: Array, slopes: Array) -> None:
     slopes[3] += bi
 
 
-@vectorised
+@loose_inner
 def _subpulse(v: Array, kept: Array) -> None:
     for n in range(TILE):
         wx, wy, wz = kept[_WX + n], kept[_WY + n], v[_DRIFT + n]
@@ -105,7 +105,7 @@ def _subpulse(v: Array, kept: Array) -> None:
         v[_VZ + n] = z + sinc * pz + cosc * (wx * py - wy * px)
 
 
-@vectorised
+@loose_inner
 def _subpulse_back(v: Array, kept: Array) -> None:
     """Turns L back, and puts its mean over the subpulse, which is the slope by ω, in the place of ω."""
     for n in range(TILE):
@@ -120,7 +120,7 @@ def _subpulse_back(v: Array, kept: Array) -> None:
         v[_VZ + n] = z - sinc * pz + cosc * qz
 
 
-@vectorised
+@loose_inner
 def _blip(tile: Array, step: Array, seconds: float, v: Array, kept: Array) -> None:
     dx, dy, dz, dt = _F(-step[0]), _F(-step[1]), _F(-step[2]), _F(-seconds)
     for n in range(TILE):
@@ -132,7 +132,7 @@ def _blip(tile: Array, step: Array, seconds: float, v: Array, kept: Array) -> No
         v[_VX + n], v[_VY + n] = cosine * x - sine * y, sine * x + cosine * y
 
 
-@vectorised
+@loose_inner
 def _blip_back(tile: Array, v: Array, kept: Array, slopes: Array) -> None:
     for n in range(TILE):
         x, y, sine, cosine = v[_VX + n], v[_VY + n], kept[_SIN + n], kept[_COS + n]
@@ -147,7 +147,7 @@ def _blip_back(tile: Array, v: Array, kept: Array, slopes: Array) -> None:
     slopes[2] -= 2 * math.pi * gz
 
 
-@vectorised
+@loose_inner
 def _error(tile: Array, flip: float, knee: float, v: Array) -> float:
     """The tile's part of the cost. L takes the place of M."""
     per_flip, bend, total = _F(1 / flip), _F(knee), _F(0)
@@ -163,7 +163,7 @@ def _error(tile: Array, flip: float, knee: float, v: Array) -> float:
     return np.float64(total)
 
 
-@vectorised
+@loose_inner
 def _begin(tile: Array, seconds: float, v: Array) -> None:
     per_hertz = _F(-2 * math.pi * seconds)
     for n in range(TILE):
