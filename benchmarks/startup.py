@@ -11,25 +11,29 @@ from benchmarks.measuring import finish, medians, seconds, show
 # Each program ends at the first painting of an image.
 _PREAMBLE = """
 import os
-def end_at_painting(kind):
-    paint = kind.paint
+def end_at_painting(kind, method, content):
+    paint = getattr(kind, method)
     def paint_and_end(item, *arguments):
         paint(item, *arguments)
-        if item.image is not None:
+        if getattr(item, content) is not None:
             os._exit(0)
-    kind.paint = paint_and_end
-import PySide6.QtWidgets, pyqtgraph
-end_at_painting(pyqtgraph.ImageItem)
+    setattr(kind, method, paint_and_end)
 """
 _BARE = """
-import numpy
+import PySide6.QtWidgets, pyqtgraph, numpy
+end_at_painting(pyqtgraph.ImageItem, "paint", "image")
 application = PySide6.QtWidgets.QApplication([])
 view = pyqtgraph.PlotWidget()
 view.addItem(pyqtgraph.ImageItem(numpy.eye(64)))
 view.show()
 application.exec()
 """
-_OURS = "from shimstudio.__main__ import main; main([])"
+_OURS = """
+from shimstudio.__main__ import main
+from shimstudio.gui.widgets.map_view import MapView
+end_at_painting(MapView, "paintEvent", "values")
+main([])
+"""
 
 
 def run(*arguments: str, **environment: str) -> None:

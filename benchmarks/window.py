@@ -62,7 +62,7 @@ def until_painted(user: Any, change: Callable[[], object]) -> float:
         change()
         spin_until(lambda: user.scene is not before and user.jobs.idle and user.compare.settled)
         for view in user.compare.views:
-            view.viewport().repaint()
+            view.repaint()
 
     return seconds(work)
 

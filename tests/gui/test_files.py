@@ -1,4 +1,5 @@
 import sys
+import warnings
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
@@ -18,9 +19,9 @@ from tests.support.user import LEFT, PLAIN, in_dialog, wait_until
 def drop(user, path):
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(str(path))])
-    QApplication.sendEvent(
-        user.window, QDragEnterEvent(QPointF(9, 9).toPoint(), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
-    )
+    with warnings.catch_warnings(action="ignore"):  # PySide6 6.8 takes only the deprecated QPoint.
+        entering = QDragEnterEvent(QPointF(9, 9).toPoint(), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
+    QApplication.sendEvent(user.window, entering)
     QApplication.sendEvent(
         user.window, QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
     )

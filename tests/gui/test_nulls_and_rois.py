@@ -34,7 +34,7 @@ def test_find_best_keeps_the_floor_of_a_new_project_and_the_minima_show_its_pric
     page = user.compare.pages.currentWidget()
     assert page.shims[0].metrics.cost == pytest.approx(0.06005, rel=0.01)
     assert f"{best.metrics.cost / page.shims[0].metrics.cost - 1:+.0%}" in page.summary.text()
-    QTest.mouseClick(page.tiles[0].view.viewport(), LEFT)
+    QTest.mouseClick(page.tiles[0].view, LEFT)
     user.settle()
     np.testing.assert_array_equal(user.panels["Weights"].dial.weights, page.shims[0].weights)
     assert "below the floor of 25%" in user.compare.views[0].banner

@@ -11,7 +11,7 @@ from shimstudio.gui.learn.pointer import Pointer
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
-from tests.support.user import LEFT, User, choose, drag, type_into, wait_until
+from tests.support.user import LEFT, User, choose, drag, surface_of, type_into, wait_until
 
 
 def test_anatomy_shows_under_its_voxel_and_is_saved_and_undone(user, answers, tmp_path):
@@ -86,7 +86,7 @@ def test_a_double_click_enlarges_and_escape_goes_back(user, subject):
     user.do("F5")
     view = user.view if subject == "map" else user.compare.cost.plot
     size = view.size()
-    QTest.mouseDClick(view.viewport(), LEFT)
+    QTest.mouseDClick(surface_of(view), LEFT)
     wait_until(lambda: view.width() * view.height() > 2.5 * size.width() * size.height())
     QTest.keyClick(view, Qt.Key.Key_Escape)
     wait_until(lambda: view.size() == size)
@@ -147,7 +147,7 @@ def test_the_right_button_opens_a_menu_unless_it_erases(user):
     def menu_after_right_click():
         place = QPoint(40, 40)
         event = QContextMenuEvent(QContextMenuEvent.Reason.Mouse, place, user.view.mapToGlobal(place))
-        QApplication.sendEvent(user.view.viewport(), event)
+        QApplication.sendEvent(user.view, event)
         return next((menu for menu in user.window.findChildren(QMenu) if menu.isVisible()), None)
 
     menu = menu_after_right_click()

@@ -30,8 +30,12 @@ def wait_until(condition, seconds=60):
         pump()
 
 
+def surface_of(widget):
+    return widget.viewport() if hasattr(widget, "viewport") else widget
+
+
 def mouse(widget, kind, position, button=LEFT, held=None, modifiers=PLAIN):
-    target = widget.viewport() if hasattr(widget, "viewport") else widget
+    target = surface_of(widget)
     kinds = {
         "press": QEvent.Type.MouseButtonPress,
         "move": QEvent.Type.MouseMove,
@@ -65,7 +69,7 @@ def wheel(view, position, notches, modifiers=PLAIN):
         Qt.ScrollPhase.NoScrollPhase,
         False,
     )
-    QApplication.sendEvent(view.viewport(), event)
+    QApplication.sendEvent(surface_of(view), event)
 
 
 def type_into(box, text):

@@ -1,5 +1,6 @@
 """The one selected design, which the dial, the table, the clipboard, Keep and Export all follow."""
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -21,7 +22,7 @@ from shimstudio.solver.gs import Run
 
 EXACT, INEXACT = (Choice(Kind.SHIM, method) for method in RACERS)
 USUAL_CARDS = (START, EXACT, INEXACT)
-# While a handle is dragged, the list's figures for the hand may lag by this much.
+# During a drag, the list's figures for the hand, CP and the reference may lag by this much.
 _MILLISECONDS_BEHIND_HAND = 150
 
 
@@ -38,7 +39,7 @@ class Selection(QObject):
     def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
         super().__init__(workspace)
         self._workspace, self._lane = workspace, jobs.lane()
-        self.bench = Bench()
+        self.bench, self._measured_at = Bench(), 0.0
         self._step_lane = jobs.lane()
         self.changed.connect(self._measure_step)
         self._soon = QTimer(self, singleShot=True)
@@ -212,13 +213,15 @@ class Selection(QObject):
             self._hand = project.hand
             self.select(HAND)
         if not self.standing and names != {"results"}:
-            self._soon.start(0)
+            if not self._soon.isActive() or names == EVERYTHING:
+                since = 1e3 * (time.monotonic() - self._measured_at)
+                self._soon.start(round(max(_MILLISECONDS_BEHIND_HAND - since, 0)) * (names != EVERYTHING))
         elif names & {"hand", "null_threshold"} and not self._soon.isActive():
             self._soon.start(_MILLISECONDS_BEHIND_HAND)
         self.changed.emit()
 
     def _measure_standing(self) -> None:
-        project = self._workspace.project
+        project, self._measured_at = self._workspace.project, time.monotonic()
 
         def work() -> list[Design]:
             designs: list[Design] = []

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QGraphicsView, QWidget
+from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.context import Context
@@ -14,6 +14,7 @@ from shimstudio.gui.viewer.underlay import load_underlay
 from shimstudio.gui.viewer.view_panel import ViewPanel
 from shimstudio.gui.widgets.colours import COLOUR_MAPS
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
+from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.gui.widgets.plots import Plot
 
 _UNITS = {"percent": "Per cent of the target", "degrees": "Degrees", "microtesla": "µT", "per_volt": "nT/V"}
@@ -188,7 +189,7 @@ def _install_look(context: Context) -> None:
 
 def _pop_up(context: Context, widget: QWidget, place: QPoint) -> None:
     """For whatever lies under the mouse in a tab."""
-    view = widget.parentWidget()
+    view = widget if isinstance(widget, MapView) else widget.parentWidget()
     menu = context.commands.pop_up(
         context.window, *(("fold_plots", "Export") if isinstance(view, Plot) else _ON_MAPS)
     )
@@ -196,6 +197,6 @@ def _pop_up(context: Context, widget: QWidget, place: QPoint) -> None:
     menu.addSeparator()
     if isinstance(view, Plot):
         menu.addAction("Show all", view.autoRange)
-    if isinstance(view, QGraphicsView):
+    if isinstance(view, MapView | Plot):
         menu.addAction("Go back" if context.tabs.frame.enlarged else "Enlarge", lambda: toggle_enlarged(view))
     menu.popup(place)

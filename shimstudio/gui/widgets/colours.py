@@ -24,6 +24,16 @@ class Scale:
     def table(self) -> Array:
         return _table(self.colours)
 
+    @property
+    def pixels(self) -> Array:
+        """The table as 256 ARGB words, and then a clear one."""
+        return _pixels(self.colours)
+
+
+@cache
+def _pixels(colours: str) -> Array:
+    return np.append(_table(colours) @ [1 << 16, 1 << 8, 1] + (255 << 24), 0).astype(np.uint32)
+
 
 @cache
 def _table(colours: str) -> Array:

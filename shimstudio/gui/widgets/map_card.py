@@ -41,8 +41,9 @@ class Figures(QWidget):
             self.updateGeometry()
 
     def show_cells(self, cells: Sequence[tuple[str, str]]) -> None:
-        self.cells = cells
-        self.update()
+        if cells != self.cells:
+            self.cells = cells
+            self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         height, half, palette = self.fontMetrics().height() + 2, self.width() / 2, self.palette()

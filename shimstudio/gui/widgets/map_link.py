@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QLineF, QObject, QRectF, Signal
+from PySide6.QtCore import QObject, QRectF, Signal
 from PySide6.QtGui import QImage, QPainterPath
 
 from shimstudio._base.arrays import Array
@@ -42,9 +42,9 @@ class MapLink(QObject):
         self.profile: tuple[Point, Point] | None = None  # The line that the inspect tool drew.
         self.brush_radius: float | None = None  # In millimetres.
         self.sketch = QPainterPath()
-        self.outline: list[QLineF] = []
+        self.outline = QPainterPath()
         self.veil, self.anatomy = QImage(), QImage()
-        self.named: list[tuple[list[QLineF], str]] = []
+        self.named: list[tuple[QPainterPath, str]] = []
         self.opacity = 1.0  # Of the field, over the anatomy.
         self.drawing = self.contours = self.crosshair = False
 
@@ -129,7 +129,7 @@ class MapLink(QObject):
         flagged: Array | None = None,
     ) -> None:
         """As shown. Outside the ROI is dimmed; inside, unusable voxels are pink and flagged orange."""
-        self.outline, self.veil = [], QImage()
+        self.outline, self.veil = QPainterPath(), QImage()
         self.named = [(_outline(mask), colour) for mask, colour in named]
         if roi is not None and usable is not None:
             rgba, clear = (
@@ -143,11 +143,13 @@ class MapLink(QObject):
         self.overlay_changed.emit()
 
 
-def _outline(mask: Array) -> list[QLineF]:
-    padded = np.pad(mask, 1)
-    across = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1]) - 0.5
-    down = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1]) - 0.5
-    return [
-        *(QLineF(x, y, x + 1, y) for y, x in across.tolist()),
-        *(QLineF(x, y, x, y + 1) for y, x in down.tolist()),
-    ]
+def _outline(mask: Array) -> QPainterPath:
+    """Along the voxels' edges, with each straight run as one line."""
+    path = QPainterPath()
+    for turned in (False, True):
+        edges = np.diff(np.pad(mask.T if turned else mask, 1), axis=0)
+        lines, places = np.nonzero(np.diff(edges, axis=1))
+        for line, start, end in (np.column_stack([lines[::2], places[::2], places[1::2]]) - 0.5).tolist():
+            path.moveTo(*((line, start) if turned else (start, line)))
+            path.lineTo(*((line, end) if turned else (end, line)))
+    return path

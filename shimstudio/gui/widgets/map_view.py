@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
@@ -12,34 +11,29 @@ from PySide6.QtGui import (
     QKeyEvent,
     QMouseEvent,
     QPainter,
-    QPen,
+    QPaintEvent,
     QPolygonF,
     QTransform,
     QWheelEvent,
 )
-from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QSizePolicy
+from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QSizePolicy, QWidget
 
 from shimstudio._base.arrays import Array
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
+from shimstudio.gui.widgets.map_layers import BACKGROUND, Layers, coloured, cosmetic_pen
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.wording import without_flags
 
-_BACKGROUND, _INK, _NULL, _SKETCH = "#14161a", "#d5d9e0", "#ff4d4d", "#ffd34d"
+_INK, _NULL, _SKETCH = "#d5d9e0", "#ff4d4d", "#ffd34d"
 _WARNING = "#f5b93c"
 _CONTOURS = ((0.9, "#101a6b"), (1.1, "#d62828"))
 _ALIGN = Qt.AlignmentFlag
 _WHEEL_NOTCH = 120
 
 
-def _pen(colour: str, width: float = 1.0) -> QPen:
-    pen = QPen(QColor(colour), width)
-    pen.setCosmetic(True)
-    return pen
-
-
-class MapView(pg.GraphicsView):
+class MapView(QWidget):
     """`nulls` get a ring and `dots` a dot; `labels` are texts at points; `message` lies at the map's foot.
 
     A `banner` is a warning along its top. Both give way to one who draws. `shares` of the target get the
@@ -49,7 +43,7 @@ class MapView(pg.GraphicsView):
     chosen = Signal()
 
     def __init__(self, link: MapLink, name: str = "", lettered: bool = True) -> None:
-        super().__init__(background=_BACKGROUND)
+        super().__init__()
         self._link, self._lettered = link, lettered
         self.values: Array | None = None
         self._shares: Array | None = None
@@ -59,82 +53,87 @@ class MapView(pg.GraphicsView):
         self.dots: Sequence[Point] = ()
         self.labels: Sequence[tuple[Point, str]] = ()
         self.message = self.corner = self.banner = ""
-        self._box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
-        self._image = pg.ImageItem(axisOrder="row-major")
-        self._image.setPos(-0.5, -0.5)
-        self._box.addItem(self._image, ignoreBounds=True)
-        self.setCentralItem(self._box)
+        self._layers, self._to_screen = Layers(link), QTransform()
+        self._scale: Scale | None = None
+        self._told: object = None
         self.setAccessibleName(name)
-        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
-        self.setCacheMode(self.CacheModeFlag.CacheNone)  # The anatomy is drawn as the background.
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMouseTracking(True)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(48, 48)
-        self.setAcceptDrops(False)
         self._held: Qt.MouseButton | None = None
         self._pan_from: QPointF | None = None
         self._space, self._wheel = False, 0
         link.view_changed.connect(self._follow_view)
-        link.overlay_changed.connect(self._repaint)
+        link.overlay_changed.connect(self.update)
         self._follow_view()
 
     def set_values(
         self, values: Array | None, scale: Scale | None = None, shares: Array | None = None
     ) -> None:
-        """`values` as shown; NaN is left clear."""
-        self.values, self._shares, self._contours = values, shares, None
+        """`values` as shown; NaN is left clear. This also shows the markers and texts that were set."""
+        same = (
+            values is not None
+            and self.values is not None
+            and scale == self._scale
+            and np.array_equal(values, self.values, equal_nan=True)
+        )
+        self.values, self._scale, self._shares, self._contours = values, scale, shares, None
         self._placeholder = scale is not None and scale.colours == "grey"
-        self._image.setVisible(values is not None)
-        if values is not None and scale is not None:
-            levels = np.clip((values - scale.low) / (scale.high - scale.low), 0, 1).astype(np.float32)
-            self._image.setImage(levels, levels=(0, 1), lut=scale.table)
-        self._repaint()
+        if not same and values is not None and scale is not None:
+            self._layers.field = coloured(values, scale)
+        told = self.message, self.corner, self.banner, list(self.nulls), list(self.dots), list(self.labels)
+        if not same or told != self._told or self._link.contours:
+            self._told = told
+            self.update()
 
     def point_at(self, position: QPointF) -> Point:
-        point = self._box.mapSceneToView(position)
+        point = self._to_screen.inverted()[0].map(position)
         return point.y(), point.x()
 
     def position_of(self, point: Point) -> QPointF:
-        return self._box.mapViewToScene(QPointF(point[1], point[0]))
-
-    @property
-    def _over_anatomy(self) -> bool:
-        return self.blends and self.values is not None and not self._link.anatomy.isNull()
-
-    def _repaint(self) -> None:
-        self._image.setOpacity(self._link.opacity * (not self._placeholder) if self._over_anatomy else 1.0)
-        self.viewport().update()
+        return self._to_screen.map(QPointF(point[1], point[0]))
 
     def _follow_view(self) -> None:
-        down, right = self._link.layout.spacing
-        self._box.setAspectLocked(True, right / down)
-        self._box.setRange(self._link.window, padding=0.02 if self._lettered else 0)
+        (down, right), window = self._link.layout.spacing, self._link.window
+        room = 0.96 if self._lettered else 1.0
+        per_mm = room * min(self.width() / (window.width() * right), self.height() / (window.height() * down))
+        centre = window.center()
+        self._to_screen = (
+            QTransform.fromTranslate(self.width() / 2, self.height() / 2)
+            .scale(per_mm * right, per_mm * down)
+            .translate(-centre.x(), -centre.y())
+        )
+        self.update()
 
     def resizeEvent(self, event: Any) -> None:
-        super().resizeEvent(event)
-        if hasattr(self, "_wheel"):  # pyqtgraph calls this while it is still being built.
-            self._follow_view()
+        self._follow_view()
 
-    def _to_voxels(self, painter: QPainter) -> None:
-        origin, unit = self.position_of((0, 0)), self.position_of((1, 1)) - self.position_of((0, 0))
-        painter.setTransform(QTransform(unit.x(), 0, 0, unit.y(), origin.x(), origin.y()), combine=True)
-
-    def drawBackground(self, painter: QPainter, exposed: QRectF) -> None:
-        super().drawBackground(painter, exposed)
-        if self._over_anatomy:
-            painter.save()
-            self._to_voxels(painter)
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-            painter.drawImage(self._link.whole, self._link.anatomy)
-            painter.restore()
-
-    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
-        if self.values is not None:
-            painter.save()
-            self._to_voxels(painter)
-            self._draw_on_voxels(painter)
-            painter.restore()
-            self._draw_markers(painter)
-        self._draw_text(painter)
+    def paintEvent(self, event: QPaintEvent) -> None:
+        link = self._link
+        with QPainter(self) as painter:
+            if self.values is None:
+                painter.fillRect(self.rect(), QColor(BACKGROUND))
+            else:
+                opacity = (
+                    None
+                    if link.anatomy.isNull() or not self.blends
+                    else link.opacity * (not self._placeholder)
+                )
+                painter.drawPixmap(
+                    0,
+                    0,
+                    self._layers.picture(
+                        self.size(), painter.deviceTransform().m11(), self._to_screen, opacity
+                    ),
+                )
+                painter.save()
+                painter.setTransform(self._to_screen, combine=True)
+                self._draw_on_voxels(painter)
+                painter.restore()
+                self._draw_markers(painter)
+            self._draw_text(painter)
 
     def contours(self) -> list[tuple[str, QPolygonF]]:
         """At 10% below and above the target, each with its colour."""
@@ -151,17 +150,11 @@ class MapView(pg.GraphicsView):
 
     def _draw_on_voxels(self, painter: QPainter) -> None:
         link = self._link
-        painter.setOpacity(0.4 if self._over_anatomy else 1.0)
-        painter.drawImage(link.whole, link.veil)
-        painter.setOpacity(1.0)
-        for lines, colour, width in ((link.outline, "#c8ffffff", 1), *((*each, 2) for each in link.named)):
-            painter.setPen(_pen(colour, width))
-            painter.drawLines(lines)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for colour, line in self.contours() if link.contours else ():
-            painter.setPen(_pen(colour))
+            painter.setPen(cosmetic_pen(colour))
             painter.drawPolyline(line)
-        painter.setPen(_pen(_SKETCH, 1.5))
+        painter.setPen(cosmetic_pen(_SKETCH, 1.5))
         painter.drawPath(link.sketch)
         if link.cursor is not None and link.brush_radius is not None:
             down, right = (link.brush_radius / spacing for spacing in link.layout.spacing)
@@ -169,13 +162,13 @@ class MapView(pg.GraphicsView):
 
     def _draw_markers(self, painter: QPainter) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for colour, width in ((_BACKGROUND, 3.5), (_NULL, 2)):
-            painter.setPen(_pen(colour, width))
+        for colour, width in ((BACKGROUND, 3.5), (_NULL, 2)):
+            painter.setPen(cosmetic_pen(colour, width))
             for null in self.nulls:
                 painter.drawEllipse(self.position_of(null), 11, 11)
         if self._link.crosshair and self._link.probe is not None:
             centre = self.position_of(self._link.probe)
-            painter.setPen(_pen("#70ffd34d"))
+            painter.setPen(cosmetic_pen("#70ffd34d"))
             painter.drawLines(
                 [
                     QLineF(0, centre.y(), self.width(), centre.y()),
@@ -185,23 +178,23 @@ class MapView(pg.GraphicsView):
         for point, colour in ((self._link.probe, _SKETCH), (self._link.cursor, "#ffffff")):
             if point is not None:
                 centre = self.position_of(point)
-                painter.setPen(_pen(colour, 1.2))
+                painter.setPen(cosmetic_pen(colour, 1.2))
                 arms = (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1))
                 painter.drawLines([QLineF(centre + arm * 3, centre + arm * 8) for arm in arms])
-        painter.setPen(_pen(_BACKGROUND))
+        painter.setPen(cosmetic_pen(BACKGROUND))
         painter.setBrush(QColor("#ffffff"))
         for dot in self.dots:
             painter.drawEllipse(self.position_of(dot), 3, 3)
 
     def _draw_text(self, painter: QPainter) -> None:
-        frame, font = QRectF(self.viewport().rect()).adjusted(4, 2, -4, -2), self.font()
+        frame, font = QRectF(self.rect()).adjusted(4, 2, -4, -2), self.font()
         painter.setFont(font)
         clear = self._link.drawing and self._under_mouse and self.values is not None
         if self.banner and not clear:
             flags = _ALIGN.AlignHCenter | _ALIGN.AlignTop | Qt.TextFlag.TextWordWrap
             height = painter.boundingRect(frame, flags, self.banner).height() + 5
             painter.fillRect(QRectF(0, 0, self.width(), height), QColor(_WARNING))
-            painter.setPen(QColor(_BACKGROUND))
+            painter.setPen(QColor(BACKGROUND))
             painter.drawText(frame, flags, self.banner)
             frame.setTop(height + 1)
         if self.message and not clear:
