@@ -40,7 +40,7 @@ analysis = Analysis(
         *collect_data_files("pyqtgraph", subdir="colors"),
         *copy_metadata("pypulseq"),
     ],
-    hiddenimports=[*LAZY, *collect_submodules("pydicom.pixels")],
+    hiddenimports=[*LAZY, "qtawesome", *collect_submodules("pydicom.pixels")],
     excludes=["tkinter", "IPython", "pytest", "mypy", "distributed", "dask", "pyqtgraph.opengl"],
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
     # From a source file, Numba's cache has one place whatever folder the app is started in.

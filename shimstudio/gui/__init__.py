@@ -2,6 +2,5 @@
 
 import os
 
-# pyqtgraph and qtawesome take whichever binding they find first, and others may be installed.
+# pyqtgraph takes whichever binding it finds first, and others may be installed.
 os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
-os.environ["QT_API"] = "pyside6"

@@ -121,6 +121,17 @@ def test_any_map_or_plot_becomes_a_picture(user, answers, tmp_path, name):
     assert "made-up, slice 4" in "".join(ElementTree.parse(tmp_path / "p.svg").getroot().itertext())
 
 
+@pytest.mark.parametrize("theme", ["dark", "light"])
+def test_every_icon_is_drawn_and_stands_out_from_the_theme(user, theme):
+    user.command(f"theme.{theme}")
+    for command in (command for command in user.commands.all if command.icon):
+        image = user.commands[command.id].icon().pixmap(20).toImage()
+        pixels = [image.pixelColor(x, y) for x in range(image.width()) for y in range(image.height())]
+        inked = [pixel.lightnessF() for pixel in pixels if pixel.alphaF() > 0.5]
+        assert 0.03 < len(inked) / len(pixels) < 0.8, command.icon
+        assert {lightness > 0.5 for lightness in inked} == {theme == "dark"}, command.icon
+
+
 def test_the_layout_and_theme_are_remembered(user, new_window):
     user.window.chrome.docks["Designs"].close()
     user.commands["theme.dark"].trigger()

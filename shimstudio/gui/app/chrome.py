@@ -34,7 +34,6 @@ class Chrome(QObject):
         self._window, self._commands = window, commands
         self.docks = {title: self._dock(title, panels[title]) for title in _DOCKS}
         self._before_presenting: QByteArray | None = None
-        self._icons_drawn = False
         self._build_toolbar()
         commands.menus["Panels"].addActions([dock.toggleViewAction() for dock in self.docks.values()])
         commands.menus["Panels"].addAction("&Reset layout", self._arrange)
@@ -58,12 +57,6 @@ class Chrome(QObject):
         saved = preferences()
         saved.setValue("geometry", self._window.saveGeometry())
         saved.setValue("docks", self._window.saveState(_LAYOUT_VERSION))
-
-    def draw_icons(self) -> None:
-        """Their fonts take a while to load, so this waits until the first map is up."""
-        if not self._icons_drawn:
-            self._icons_drawn = True
-            self._commands.draw_icons()
 
     def set_theme(self, name: str) -> None:
         preferences().setValue("theme", name)

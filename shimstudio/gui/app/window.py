@@ -110,7 +110,6 @@ class MainWindow(QMainWindow):
         workspace.changed.connect(lambda names: None if names == {"results"} else notice.move_on())
         workspace.saved_state_changed.connect(self._show_state)
         workspace.opened.connect(context.look.forget_maps)
-        QTimer.singleShot(0, self, self.chrome.draw_icons)
 
     def start(self, paths: Sequence[str] = ()) -> None:
         self.files.start(paths, lambda: self._another("recovered").files)

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from PySide6.QtCore import QObject, Qt, Signal
-from PySide6.QtGui import QAction, QActionGroup, QIcon, QKeySequence, QPalette, QPixmap
-from PySide6.QtWidgets import QApplication, QCheckBox, QMainWindow, QMenu, QMenuBar, QToolButton, QWidget
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QCheckBox, QMainWindow, QMenu, QMenuBar, QToolButton, QWidget
 
 from shimstudio._base.errors import InputError
+from shimstudio.gui.shell.icons import icon
 from shimstudio.gui.shell.menus import Command, Menu, commands_in, plain
 from shimstudio.gui.widgets.forms import finish_typing
 
@@ -25,11 +26,9 @@ class Commands(QObject):
         self.menus: dict[str, QMenu] = {}
         self._actions: dict[str, QAction] = {}
         self._groups: dict[str, QActionGroup] = {}
-        blank = QPixmap(32, 32)
-        blank.fill(Qt.GlobalColor.transparent)
-        self._blank = QIcon(blank)
         for menu in menus:
             self._fill(window.menuBar(), menu)
+        self.draw_icons()
 
     def __getitem__(self, name: str) -> QAction:
         return self._actions[name]
@@ -92,16 +91,9 @@ class Commands(QObject):
             self[command.id].setEnabled(loaded or not command.needs_maps)
 
     def draw_icons(self) -> None:
-        import qtawesome
-
-        palette = QApplication.palette()
-        colours = {
-            "color": palette.color(QPalette.ColorRole.Text),
-            "color_disabled": palette.color(QPalette.ColorRole.Mid),
-        }
         for command in self.all:
             if command.icon:
-                self[command.id].setIcon(qtawesome.icon(f"mdi6.{command.icon}", **colours))
+                self[command.id].setIcon(icon(command.icon))
 
     def _fill(self, parent: QMenu | QMenuBar, menu: Menu) -> None:
         if plain(menu.title) not in self.menus:
@@ -122,8 +114,6 @@ class Commands(QObject):
         key = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
         action.setToolTip(f"{plain(command.text)}{f' ({key})' if key else ''}\n{command.tip}")
         action.setIconText(command.short or plain(command.text))
-        if command.icon:  # Buttons have their final size before `draw_icons`.
-            action.setIcon(self._blank)
         action.setCheckable(command.switch or bool(command.group))
         if command.group:
             if command.group not in self._groups:
