@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -11,6 +12,8 @@ import pytest
 
 import shimstudio
 from tests.support.mirror import serving
+
+gc.set_threshold(50_000)  # Compiling makes millions of small objects.
 
 
 def pytest_configure(config):

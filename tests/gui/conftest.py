@@ -37,6 +37,7 @@ def answers(monkeypatch):
 def new_window(qtbot, answers):
     """Makes windows. A test that leaves a thread or a widget behind fails."""
     gc.disable()  # As in the program: a collection in a worker could destroy widgets there.
+    gc.freeze()  # So that a collection walks only what this test made.
     workers = []
 
     def make():
@@ -56,6 +57,7 @@ def new_window(qtbot, answers):
     pump()
     gc.collect()
     pump()
+    gc.unfreeze()
     gc.enable()
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("shimstudio")]
     assert not [

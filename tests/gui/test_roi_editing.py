@@ -20,7 +20,7 @@ def test_the_brush_paints_where_the_mouse_is_in_every_plane(blank, plane_changes
         layout.voxel(3, c, where.index) for c in range(2, 9)
     }
     assert blank.panels["Data"].count.text().startswith("7 voxels")
-    assert len(blank.link.outline) == 16
+    assert blank.link.outline.length() == 16
     blank.do("]", "]")
     blank.draw((3, 8), (3, 2), button=RIGHT)
     assert not blank.project.dataset.roi.any()
@@ -110,4 +110,4 @@ def test_wheel_zoom_and_pan_are_shared_and_keep_the_voxels_aspect(user):
     user.press("Ctrl+R", "S")
     assert voxel_on_screen().x() == pytest.approx(size.x())
     assert user.project.dataset.roi is before
-    assert not user.link.outline
+    assert user.link.outline.isEmpty()

@@ -92,21 +92,19 @@ def test_targets_of_one_tiling_have_files_of_their_own(tmp_path):
     assert len(list(tmp_path.rglob("*.nbi"))) == 2
 
 
-@pytest.mark.parametrize(
-    ("file", "edit"),
-    [
-        ("kernel/vectors.py", "EDITED = True"),
-        ("kernel/sqp/arrays.py", "EDITED = True"),
-        ("records.py", "State = NamedTuple('State', [(name, Array) for name in reversed(State._fields)])"),
-    ],
-)
-def test_an_edit_to_another_file_of_the_kernel_is_noticed(tmp_path, file, edit):
+def test_an_edit_to_another_file_of_the_kernel_is_noticed(tmp_path):
     copy = shutil.copytree(ROOT / "shimstudio", tmp_path / "shimstudio", ignore=lambda *_: ["__pycache__"])
+    edits = {
+        "kernel/vectors.py": "EDITED = True",
+        "kernel/sqp/arrays.py": "EDITED = True",
+        "records.py": "State = NamedTuple('State', [(name, Array) for name in reversed(State._fields)])",
+    }
 
     def draw():
         return checked_run(tmp_path / "cache", "-c", DRAW, folder=tmp_path)
 
     assert [draw(), draw()] == ["compiled", "loaded"]
-    with (copy / "solver" / file).open("a") as source:
-        source.write(edit + "\n")
-    assert draw() == "compiled"
+    for file, edit in edits.items():
+        with (copy / "solver" / file).open("a") as source:
+            source.write(edit + "\n")
+        assert draw() == "compiled", file

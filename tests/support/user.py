@@ -28,6 +28,7 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         pump()
+        time.sleep(0.003)  # Busy polling would take Python's lock from the workers.
 
 
 def surface_of(widget):
@@ -139,8 +140,11 @@ class User:
 
     @property
     def calm(self):
-        pages = self.window.findChildren(Page)
-        return self.jobs.idle and self.selection.settled and all(page.settled for page in pages)
+        return (
+            self.jobs.idle
+            and self.selection.settled
+            and all(page.settled for page in self.window.findChildren(Page))
+        )
 
     @property
     def said(self):
