@@ -18,6 +18,20 @@ _MOST_SMOOTH_POINTS = 400
 _LEGEND_PLACES = [(1.0, 0.0), (0.0, 0.0), (0.5, 0.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.5), (0.0, 0.5)]
 
 
+def _strokes(series: Series) -> tuple[float, int]:
+    """The line's width and the symbols' size. Qt is slow at wide lines with many points."""
+    count = len(series.x)
+    return 1.6 if count <= _MOST_SMOOTH_POINTS else 1.0, 5 if series.style == "points" or count < 70 else 3
+
+
+def _looks(panel: Panel) -> object:
+    """All that its lines hold but their data; None if it has more than lines."""
+    if panel.picture is not None or any(series.style == "area" for series in panel.series):
+        return None
+    lines = [(series.label, series.colour, series.style, _strokes(series)) for series in panel.series]
+    return panel.log_x, panel.log_y, lines
+
+
 class PanelView(Plot):
     picked = Signal(object)
 
@@ -28,8 +42,10 @@ class PanelView(Plot):
         self.plotItem.vb.sigResized.connect(self._place_legend)
 
     def show_panel(self, panel: Panel) -> None:
-        self.panel, plot = panel, self.plotItem
-        plot.clear()
+        looks, plot = _looks(panel), self.plotItem
+        alike, self.panel = looks is not None and looks == _looks(self.panel), panel
+        if not alike:
+            plot.clear()
         self.set_texts(panel.title, panel.x_label, panel.y_label)
         plot.setLogMode(panel.log_x, panel.log_y)
         plot.getAxis("bottom").setTicks([list(panel.x_ticks.items())] if panel.x_ticks else None)
@@ -39,8 +55,12 @@ class PanelView(Plot):
             image = pg.ImageItem(picture.values[::-1], levels=picture.levels, lut=Scale(0, 1, "").table)
             image.setRect(QRectF(left, bottom, right - left, top - bottom))
             plot.addItem(image)
-        for series in panel.series:
-            plot.addItem(self._item(series))
+        if alike:  # Making lines is slow, and a run draws the same ones in each frame.
+            for item, series in zip(plot.listDataItems(), panel.series, strict=True):
+                item.setData(np.asarray(series.x, float), np.asarray(series.y, float))
+        else:
+            for series in panel.series:
+                plot.addItem(self._item(series))
         self.legend.setColumnCount(3 if all(len(series.label) < 7 for series in panel.series) else 1)
         self.legend.setVisible(any(series.label for series in panel.series))
         for side, log, values in (
@@ -99,15 +119,14 @@ class PanelView(Plot):
             area.setBrush(translucent(series.colour, 70))
             area.setPen(pg.mkPen(None))
             return area
-        # Qt is slow at wide lines with many points.
-        width = 1.6 if len(series.x) <= _MOST_SMOOTH_POINTS else 1.0
+        width, size = _strokes(series)
         return pg.PlotDataItem(
             np.asarray(series.x, float),
             np.asarray(series.y, float),
             name=series.label or None,
             pen=None if series.style == "points" else pen(series.colour, width, series.style == "dashed"),
             symbol="o" if series.style in ("points", "marked") else None,
-            symbolSize=5 if series.style == "points" or len(series.x) < 70 else 3,
+            symbolSize=size,
             symbolBrush=series.colour,
             symbolPen=None,
         )
