@@ -152,3 +152,10 @@ def test_the_status_bar_and_the_channels_show_the_value_under_the_cursor(user):
     mouse(phases[0], "move", phases[0].position_of((9, 5)), held=False)
     assert magnitudes[6].corner == f"Tx7\n{abs(values[6]):.3g}"
     assert phases[2].values[9, 5] == pytest.approx(np.angle(values[2], deg=True))
+
+
+def test_a_speed_chosen_before_maps_are_open_takes_effect(new_window):
+    user = new_window()
+    box = user.window.chrome.speed
+    choose(box, box.itemText(box.findData("speed.30")))
+    assert user.solvers.playback.seconds == 30

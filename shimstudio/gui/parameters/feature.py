@@ -28,6 +28,7 @@ _DESIGN = (
                 f"{seconds} s" if seconds else "Instant",
                 "How long a run takes to unfold",
                 group="speed",
+                needs_maps=False,
             )
             for seconds in (0, 1, 3, 10, 30)
         ),
