@@ -174,6 +174,7 @@ def test_soak(user, answers, tmp_path):
     }
     for tab in TABS[::-1][:6]:  # Tabs and their plots are built on first use, which is no leak.
         user.do(tab, "F5")
+    user.commands["speed.3"].trigger()
     mid_solve, sizes = 0, []
     for number in range(1, actions + 1):
         mid_solve += bool(user.jobs.visible)
