@@ -124,6 +124,16 @@ def test_the_file_of_every_released_format_opens(version, capsys):
         np.testing.assert_array_equal(np.array(listed["weights"]) @ [1, 1j], kept.weights)
 
 
+def test_a_released_file_with_regions_limits_anatomy_and_kt_points_opens():
+    project = open_project(FIXTURES / "format-2-regions.shimstudio")
+    assert [(each.name, each.weight) for each in project.dataset.named] == [("Größe", 3.0), ("dark", 0.5)]
+    assert (project.limits.floor, project.limits.max_volts) == (0.25, 80)
+    np.testing.assert_array_equal(project.underlay.values.ravel(), range(24))
+    assert [each.task.kind for each in project.results] == [Kind.SHIM, Kind.KT]
+    assert {caveat(each, project.task(each.task.kind)) for each in project.results} == {""}
+    assert project.results[1].pulse.k.shape == (5, 3)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
