@@ -111,7 +111,7 @@ class PlanesTab(Tab):
             view.nulls = layout.cells(nulls[nulls[:, where.axis] == where.index]).tolist()
             view.message, view.corner = (
                 "",
-                f"{dataset.maps.grid.plane_name(where.axis).capitalize()} {where.index}",
+                f"{dataset.maps.grid.plane_name(where.axis).capitalize()}, slice {where.index}",
             )
             view.banner = self._context.solvers.headline(design, scene.project) * (where.axis == 2)
             view.set_values(

@@ -73,6 +73,10 @@ class PanelView(Plot):
         lowest = -0.04 * max(highest, 1) if counted else -1e300  # pyqtgraph fails on None.
         plot.vb.setLimits(yMin=float(lowest), minYRange=1 if counted else None)
         plot.enableAutoRange()
+        if plot.getAxis("bottom").counts and panel.picture is None:
+            places = np.unique(np.concatenate([series.x for series in panel.series]))
+            if len(places) == 1:  # It would keep the width of whatever was shown before.
+                plot.setXRange(places[0] - 0.5, places[0] + 0.5)
         self._place_legend()
 
     def _place_legend(self) -> None:
