@@ -65,6 +65,9 @@ def assert_copy_and_export_give_the_selection(user, answers, tmp_path):
     except InputError:
         design = None
     weights = user.selection.weights()
+    if weights is None and design is not None and design.task.kind is Kind.SHIM:
+        assert not user.selection.settled  # The dial waits for CP to be measured, and a copy does not.
+        weights = design.weights
     user.commands["copy"].trigger()
     text = QApplication.clipboard().text()
     if design is None or weights is None:
