@@ -156,6 +156,5 @@ def test_the_status_bar_and_the_channels_show_the_value_under_the_cursor(user):
 
 def test_a_speed_chosen_before_maps_are_open_takes_effect(new_window):
     user = new_window()
-    box = user.window.chrome.speed
-    choose(box, box.itemText(box.findData("speed.30")))
+    choose(user.window.chrome.speed, "30 s")
     assert user.solvers.playback.seconds == 30

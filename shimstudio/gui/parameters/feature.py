@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from shimstudio.gui.parameters.solver_panel import ParametersPanel
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.shell.menus import Command, Menu, always
 from shimstudio.solver.settings import MAX_SEED, Settings
 
 _DESIGN = (
@@ -23,12 +23,11 @@ _DESIGN = (
     Menu(
         "Sp&eed",
         tuple(
-            Command(
+            always(
                 f"speed.{seconds}",
                 f"{seconds} s" if seconds else "Instant",
                 "How long a run takes to unfold",
                 group="speed",
-                needs_maps=False,
             )
             for seconds in (0, 1, 3, 10, 30)
         ),
