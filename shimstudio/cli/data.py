@@ -9,7 +9,7 @@ import numpy as np
 from shimstudio._base.files import write_text
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
-from shimstudio.cli.designs import describe, file_warnings, protocol_from
+from shimstudio.cli.designs import protocol_from
 from shimstudio.cli.parser import fill
 from shimstudio.cli.weights import given_shims
 from shimstudio.design.cohorts import for_subjects, on_cohort
@@ -30,6 +30,7 @@ from shimstudio.simulate.examples import find_anatomy
 from shimstudio.simulate.scene import Scene
 from shimstudio.writers import field_writer
 from shimstudio.writers.arrays import write_nifti
+from shimstudio.writers.result_text import describe, file_warnings
 from shimstudio.writers.scanner_facts import pairs
 from shimstudio.writers.tables import aligned, cohort_json, cohort_text, dataset_json, dataset_text
 from shimstudio.writers.weights_writer import result_json, results_json, write_json

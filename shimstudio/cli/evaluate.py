@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
-from shimstudio.cli.designs import describe, task_from
+from shimstudio.cli.designs import task_from
 from shimstudio.cli.parser import fill
 from shimstudio.design.check import CheckedDesign
 from shimstudio.design.kinds import SAMPLED, SHIM
@@ -16,6 +16,7 @@ from shimstudio.project import checking
 from shimstudio.readers.options import WeightsOptions
 from shimstudio.readers.played.opening import chosen
 from shimstudio.writers import check_facts, check_writer
+from shimstudio.writers.result_text import describe
 from shimstudio.writers.scanner_facts import facts_text
 
 

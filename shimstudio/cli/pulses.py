@@ -7,7 +7,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.settings import settings_of
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
-from shimstudio.cli.designs import describe, remarks, task_from
+from shimstudio.cli.designs import task_from
 from shimstudio.cli.parser import fill
 from shimstudio.design.kinds import KINDS
 from shimstudio.design.result import lowest
@@ -22,6 +22,7 @@ from shimstudio.project.project import Project
 from shimstudio.project.starts import read_start
 from shimstudio.writers import pulse_writer, weights_writer
 from shimstudio.writers.cohort_facts import anchor_note
+from shimstudio.writers.result_text import describe, remarks
 from shimstudio.writers.siemens_ini import INI_RASTER
 
 

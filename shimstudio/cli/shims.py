@@ -11,7 +11,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import parallel_map
 from shimstudio.cli import console
 from shimstudio.cli.console import Outcome
-from shimstudio.cli.designs import describe, remarks, task_from
+from shimstudio.cli.designs import task_from
 from shimstudio.cli.weights import given_shims
 from shimstudio.design import interpolation
 from shimstudio.design.bound import Bound, bound_of
@@ -23,6 +23,7 @@ from shimstudio.design.task import Method, Task
 from shimstudio.readers.weights.table import Shims
 from shimstudio.readers.weights_reader import shim_of_slice
 from shimstudio.writers import shim_writer, weights_writer
+from shimstudio.writers.result_text import describe, remarks
 from shimstudio.writers.scanner_facts import sequence_json
 
 
