@@ -54,6 +54,11 @@ class Metrics:
     below_floor: float | None = None
 
     @property
+    def share(self) -> float:
+        """The mean field as a share of the target."""
+        return self.mean / self.target
+
+    @property
     def efficiency(self) -> float:
         """Mean field per root power."""
         return self.mean / math.sqrt(self.power) if self.power > 0 else 0.0
