@@ -19,6 +19,7 @@ from shimstudio.design import convention_pulse as conventions
 from shimstudio.design import run
 from shimstudio.design.cohorts import for_subjects, on_cohort
 from shimstudio.design.convention_pulse import USUAL_FLIP
+from shimstudio.design.findings import findings
 from shimstudio.design.kinds import KT_POINTS, SAMPLED, SHIM, SLICES, kind_of
 from shimstudio.design.kt_points.settings import KtSettings
 from shimstudio.design.result import Result, in_one_tr
@@ -63,7 +64,7 @@ from shimstudio.studies.catalogue import STUDIES, study_of
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.runner import StudyResult
 from shimstudio.writers.check_writer import write_check
-from shimstudio.writers.cohort_facts import cohort_warnings
+from shimstudio.writers.cohort_facts import cohort_notes
 from shimstudio.writers.pulse_writer import write_pulse
 from shimstudio.writers.shim_writer import write_shims
 
@@ -164,11 +165,8 @@ def _darkened(dataset: Dataset, dark: ArrayLike | FilePath | None, weight: float
 def _designed(task: Task, subjects: Dataset | Cohort, method: str, index: int | None = None) -> list[Any]:
     task = for_subjects(replace(under_site(task), scope=None if index is None else Slice(index)), subjects)
     parts = run.design(replace(task, protocol=with_shape_read(task.protocol)), method)[0].parts
-    if task.cohort is not None:
-        for warning in cohort_warnings(parts[0]):
-            warnings.warn(str(warning), stacklevel=3)
-    elif over := next(filter(None, (each.evaluation.file_excess for each in parts)), ""):
-        warnings.warn(f"{over}. Limits(scanner_limits=True) keeps it.", stacklevel=3)
+    for warning in (*(finding.message for finding in findings(parts)), *cohort_notes(parts[0])):
+        warnings.warn(str(warning), stacklevel=3)
     return list(map(flatten, parts))
 
 

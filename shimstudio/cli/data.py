@@ -14,13 +14,15 @@ from shimstudio.cli.parser import fill
 from shimstudio.cli.weights import given_shims
 from shimstudio.design.cohorts import for_subjects, on_cohort
 from shimstudio.design.design import scope_text
+from shimstudio.design.findings import findings, staleness
 from shimstudio.design.kinds import SHIM
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
+from shimstudio.evaluation.figures import COV
+from shimstudio.evaluation.findings import Concern
 from shimstudio.excitation.modes import static_shim
 from shimstudio.fields.cohort import Cohort, anchor_of
 from shimstudio.project.project import Project
-from shimstudio.project.remarks import caveat, excess, file_excess
 from shimstudio.project.storage import is_project, open_project
 from shimstudio.readers.loader import amend
 from shimstudio.readers.options import LoadOptions
@@ -30,7 +32,7 @@ from shimstudio.simulate.examples import find_anatomy
 from shimstudio.simulate.scene import Scene
 from shimstudio.writers import field_writer
 from shimstudio.writers.arrays import write_nifti
-from shimstudio.writers.result_text import describe, file_warnings
+from shimstudio.writers.result_text import describe
 from shimstudio.writers.scanner_facts import pairs
 from shimstudio.writers.tables import aligned, cohort_json, cohort_text, dataset_json, dataset_text
 from shimstudio.writers.weights_writer import result_json, results_json, write_json
@@ -58,9 +60,8 @@ def info(arguments: argparse.Namespace) -> Outcome:
     if project is not None:
         document["designs"] = _designs(project)
         text += "\n\n" + _designs_text(document["designs"])
-        warnings += [
-            f"{each['name']}. {each['over_limit']}." for each in document["designs"] if each["over_limit"]
-        ]
+        for name, design in project.listed().items():
+            warnings += [f"{name}. " + finding.message for finding in findings(design.parts)]
     if shims := given_shims(arguments, "weights", dataset.maps.channels):
         weights = shim_of_slice(shims, dataset.maps.channels, arguments.slice, arguments.weights.name)
         task = Task(SHIM, dataset, console.chosen_slice(arguments), protocol=protocol_from(arguments))
@@ -69,7 +70,7 @@ def info(arguments: argparse.Namespace) -> Outcome:
         shim = on_cohort(Result.of(static_shim(weights, region.target), task, Method.GIVEN, region))
         document |= results_json([result_json(shim)], shim) | {"weights_notes": list(shims.notes)}
         text += f"\n\n{arguments.weights.name}. {' '.join(shims.notes)}\n" + describe([[shim]], [shim])
-        warnings += file_warnings([shim])
+        warnings += [finding.message for finding in findings([shim])]
     if arguments.output and arguments.output.suffix.lower() == ".json":
         write_json(arguments.output, document)
     elif arguments.output:
@@ -80,7 +81,8 @@ def info(arguments: argparse.Namespace) -> Outcome:
 def _designs(project: Project) -> list[dict[str, Any]]:
     entries = []
     for name, design in project.listed().items():
-        remark = caveat(design, project.task(design.task.kind))
+        stale = staleness(design, project.task(design.task.kind))
+        over = [found for found in findings(design.parts) if found.concern is not Concern.SHORT_OF_FLIP]
         entries.append(
             {
                 "name": name,
@@ -90,9 +92,9 @@ def _designs(project: Project) -> list[dict[str, Any]]:
                 "scope": scope_text(design.task),
                 "slices": [part.slice for part in design.parts],
                 "kept": bool(design.kept),
-                "current": not remark,
-                "remark": remark,
-                "over_limit": excess(design) or file_excess(design) or None,
+                "current": not stale,
+                "remark": stale.text if stale else "",
+                "over_limit": over[0].text if over else None,
                 "cov": float(np.mean([part.metrics.cov for part in design.parts])),
             }
         )
@@ -101,9 +103,10 @@ def _designs(project: Project) -> list[dict[str, Any]]:
 
 def _designs_text(entries: list[dict[str, Any]]) -> str:
     rows = [
-        [each["name"], each["kind"], f"{each['cov']:.2%}", each["remark"] or "Current"] for each in entries
+        [each["name"], each["kind"], COV.text(each["cov"], fine=True), each["remark"] or "Current"]
+        for each in entries
     ]
-    return aligned(["Design", "Kind", "CoV", "State"], rows) if rows else "The project holds no designs."
+    return aligned(["Design", "Kind", COV.label, "State"], rows) if rows else "The project holds no designs."
 
 
 def simulate(arguments: argparse.Namespace) -> Outcome:

@@ -15,10 +15,11 @@ from shimstudio._base.settings import settings_of
 from shimstudio.design.result import Advice, Result
 from shimstudio.design.task import Change, Task
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.figures import MEAN_FLIP
 from shimstudio.evaluation.limits import Limits
 
 # A design reaches its flip angle at this share of it, or at this share of what it gives without limits.
-_REACHED, _REACHED_OF_FREE = 0.95, 0.98
+REACHED, _REACHED_OF_FREE = 0.95, 0.98
 # A limit binds from this share of it on. Above the second the design was given, and not made for it.
 _BINDING, _PASSED = 0.995, 1 + 1e-6
 _LONGEST_TR = 1e6
@@ -29,13 +30,13 @@ Redesign = Callable[[Task, Sequence[Result]], Iterable[Result]]
 
 def with_advice(task: Task, results: Sequence[Result], redesign: Redesign) -> list[Result]:
     """The results of one task and method, where those that a limit holds back say so and name the cure."""
-    suspects = sorted(filter(_may_be_held_back, results), key=_share)
+    suspects = sorted(filter(_may_be_held_back, results), key=lambda result: result.metrics.share)
     if not suspects:
         return list(results)
     report("Looking for what reaches the flip angle")
     free = redesign(replace(task, limits=Limits(floor=task.limits.floor, goal=task.limits.goal)), suspects)
     unlimited = dict(zip(suspects, free, strict=True))
-    short = {each: own for each, own in unlimited.items() if _share(each) < _enough(own)}
+    short = {each: own for each, own in unlimited.items() if each.metrics.share < _enough(own)}
     if not short:
         return list(results)
     cure = _CureSearch(task, short, redesign).advice()
@@ -47,31 +48,36 @@ def with_advice(task: Task, results: Sequence[Result], redesign: Redesign) -> li
     ]
 
 
-def _share(result: Result) -> float:
-    """The mean flip angle as a share of the wanted one."""
-    return result.metrics.mean / result.metrics.target
-
-
 def _enough(unlimited: Result) -> float:
-    return _REACHED if _share(unlimited) > _REACHED + 0.01 else _REACHED_OF_FREE * _share(unlimited)
+    return REACHED if unlimited.metrics.share > REACHED + 0.01 else _REACHED_OF_FREE * unlimited.metrics.share
 
 
-def _binding(result: Result) -> list[usage.LimitUse]:
-    return [use for use in result.evaluation.uses if _BINDING < use.share < _PASSED]
+def binding_limits(result: Result) -> list[usage.LimitUse]:
+    """The limits that a result uses to the full."""
+    return [use for use in usage.fullest(result.evaluation.uses) if _BINDING < use.share < _PASSED]
 
 
 def _may_be_held_back(result: Result) -> bool:
-    return result.scanner is not None and _share(result) < _REACHED and bool(_binding(result))
+    return result.scanner is not None and result.metrics.share < REACHED and bool(binding_limits(result))
 
 
 def _diagnosis(result: Result, cure: Advice) -> str:
     """Which limit holds a result back. Of those that it touches, only the ones that the cure eases count."""
-    figures, binding = result.evaluation.scanner, _binding(result)
-    assert figures is not None
+    binding = binding_limits(result)
     eased = {change.name == "tr" for change in cure.changes}
     causes = [use for use in binding if use.averaged in eased] or binding
-    limits = " and ".join(f"{use.limit:g} {use.unit or 'on ' + use.name}" for use in causes)
-    return f"The limit of {limits} holds the mean flip angle at {figures.reached:.3g}° of {figures.flip:g}°."
+    return f"The limit of {limits_text(causes)} holds the mean flip angle at {flip_text(result)}."
+
+
+def limits_text(uses: Iterable[usage.LimitUse]) -> str:
+    """Some limits, such as "175 V and 3 W/kg"."""
+    return " and ".join(f"{use.limit:g} {use.unit or 'on ' + use.name}" for use in uses)
+
+
+def flip_text(result: Result) -> str:
+    """The flip angle reached and the wanted one, such as "26° of 60°". The maps need an absolute unit."""
+    assert result.scanner is not None
+    return f"{MEAN_FLIP.text(result.scanner.reached)} of {result.scanner.flip:g}°"
 
 
 class _CureSearch:
@@ -96,15 +102,15 @@ class _CureSearch:
             free_of_heat = self._outcome(*changes, _UNLIMITED_TR) or []
             most = max((_shortest_tr(each) for each in free_of_heat), default=tr)
             changes += (self._least(_UNLIMITED_TR, _steps(tr, most), *changes) or _UNLIMITED_TR,)
-        reached = min(map(_share, self._outcome(*changes) or []), default=0.0)
-        if reached < 1.02 * min(map(_share, self._short)) and reached < _REACHED:
+        reached = min((result.metrics.share for result in self._outcome(*changes) or []), default=0.0)
+        if reached < 1.02 * min(result.metrics.share for result in self._short) and reached < REACHED:
             return Advice("Raise the limit.")
         # For a shim, a longer pulse lowers the heat as a longer TR does, and is quick to try.
         only_heat = tr and length and not self._task.kind.pulsed and [each.name for each in changes] == ["tr"]
         other = self._longer(changes[0].value / tr) if only_heat and tr else None
         text = " and ".join(map(self._phrase, changes)) + (f", or {self._phrase(other)}" if other else "")
         flip = next(each.scanner.flip for each in self._short if each.scanner)
-        outcome = "It would be reached" if reached >= _REACHED else f"It would rise to {reached * flip:.3g}°"
+        outcome = "It would be reached" if reached >= REACHED else f"It would rise to {reached * flip:.3g}°"
         if changes[0].name == "flip":
             outcome = "This pulse's length is fixed. It would reach its aim"
         return Advice(f"{outcome} with {text}.", changes, (other,) if other else ())
@@ -155,7 +161,7 @@ class _CureSearch:
                 results = self._redesign(self._task.changed(changes), list(self._short))
                 for result, unlimited in zip(results, self._short.values(), strict=True):
                     found.append(result)
-                    if _may_be_held_back(result) and _share(result) < _enough(unlimited):
+                    if _may_be_held_back(result) and result.metrics.share < _enough(unlimited):
                         self._tried[changes] = None
                         break
             except InputError:

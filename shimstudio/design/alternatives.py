@@ -15,6 +15,7 @@ from shimstudio.design.designer import Solution
 from shimstudio.design.linear import LinearDesigner, shim_designer
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
+from shimstudio.evaluation.figures import COV
 from shimstudio.evaluation.region import Region
 from shimstudio.solver import pareto
 from shimstudio.solver.best import find_minima
@@ -95,5 +96,6 @@ def price_of_no_null(shims: list[Result]) -> str:
     return (
         f"Without a null (#{shims.index(whole) + 1}) against the lowest: cost "
         f"{own.cost / other.cost - 1:+.0%}, "
-        f"CoV {own.cov:.1%} instead of {other.cov:.1%}, and {power:.2g}× the power at the same flip angle."
+        f"{COV.stated(own.cov)} instead of {COV.text(other.cov)}, "
+        f"and {power:.2g}× the power at the same flip angle."
     )

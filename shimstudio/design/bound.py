@@ -6,6 +6,7 @@ from decimal import ROUND_FLOOR, Context
 from shimstudio.design.cohorts import fitted_region
 from shimstudio.design.task import Task
 from shimstudio.evaluation import metrics
+from shimstudio.evaluation.figures import COV
 from shimstudio.evaluation.region import Region
 from shimstudio.evaluation.stacked import StackedRegion
 from shimstudio.solver.bound import lower_bound
@@ -21,7 +22,8 @@ class Bound:
 
     def __str__(self) -> str:
         cost = float(Context(4, ROUND_FLOOR).create_decimal(self.cost))  # Rounded up, it would be no bound.
-        return f"No shim or set of modes has a lower cost than {cost:g}, where the CoV is {self.cov:.1%}."
+        there = f"the {COV.label} is {COV.text(self.cov)}"
+        return f"No shim or set of modes has a lower cost than {cost:g}, where {there}."
 
 
 def bound_of(task: Task, region: Region | None = None) -> Bound | None:

@@ -7,8 +7,9 @@ from functools import cached_property
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio.design.design import Design
+from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
-from shimstudio.evaluation import usage
+from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.measurement import Measurement, compare
 from shimstudio.evaluation.played import PlayedExcitation
 from shimstudio.evaluation.sweeps import Sweeps, SweepSettings, sweeps_of
@@ -32,25 +33,14 @@ class CheckedDesign:
     @property
     def warnings(self) -> list[str]:
         """How its file was read, the limits that it violates, and a measurement that does not confirm it."""
-        found, several = list(self.design.notes), len(self.played) > 1
-        for part, played in zip(self.design.parts, self.played, strict=True):
-            place = f"Slice {part.slice}. " if several else ""
-            found += [place + each for each in objections(part, played)]
+        hardware = exceeded(use for played in self.played for use in played.hardware_uses)
+        amiss = filter(None, [hardware, *findings(self.design.parts)])
+        found = [*self.design.notes, *(finding.message for finding in amiss)]
         if measurement := self.measurement:
             found += measurement.source.notes
             confirmed = measurement.is_settled and measurement.convention == measurement.stated
             found += [] if confirmed else [measurement.verdict]
         return found
-
-
-def objections(result: Result, played: PlayedExcitation) -> list[str]:
-    """One sentence for each way in which a result violates a limit, the TR or the floor."""
-    evaluation, sequence = result.evaluation, result.scanner and result.scanner.sequence
-    over = usage.excess(evaluation.uses), usage.excess(played.hardware_uses), evaluation.file_excess
-    found = [f"{text}." for text in over if text]
-    if sequence and sequence.tr is not None and sequence.duration > sequence.tr:
-        found.append(f"Its pulses take {sequence.duration:.4g} ms, and the TR is only {sequence.tr:g} ms.")
-    return [*found, *filter(None, [usage.floor_miss(result.metrics, evaluation.limits, searched=False)])]
 
 
 def played_of(result: Result, hardware: WaveformSettings) -> PlayedExcitation:

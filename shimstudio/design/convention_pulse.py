@@ -13,6 +13,7 @@ from shimstudio.design.kt_points.settings import KtSettings
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.flip_angles import roi_shares
 from shimstudio.evaluation.reference import reference_weights
 from shimstudio.evaluation.waveform_check import geometry_doubt
@@ -68,10 +69,13 @@ def convention_pulse(task: Task, flip: float = USUAL_FLIP) -> Design:
         pulse = replace(pulse, weights=weights / roi_shares(pulse, region).mean())
         own = replace(task, kind_settings=KtSettings(points=_POINTS, flip=flip, **lengths))
         result = Result.of(pulse, own, Method.GIVEN, region)
-        if not (excess := usage.excess(result.evaluation.uses)):
+        if not (over := exceeded(result.evaluation.uses)):
             return Design(own, Method.GIVEN, (result,), name=NAME, notes=(_separation_text(separation),))
         timing = replace(timing, subpulse=2 * timing.subpulse)
-    raise InputError(f"No test pulse keeps the limits. {excess}. Lower its flip angle, or lengthen the TR.")
+    assert over is not None
+    raise InputError(
+        f"No test pulse keeps the limits. {over.message} Lower its flip angle, or lengthen the TR."
+    )
 
 
 def _separation_text(separation: float) -> str:

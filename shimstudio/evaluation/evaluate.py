@@ -63,11 +63,6 @@ class Evaluation:
         """How much it uses of each limit."""
         return usage.uses(self.metrics, self.scanner, self.limits, self.dataset)
 
-    @property
-    def file_excess(self) -> str:
-        """In words, the limits of the scanner's files that it exceeds while they are not in force."""
-        return usage.file_excess(self.scanner, self.limits, self.dataset)
-
 
 def conditions(
     dataset: Dataset, where: Slice | None, protocol: Protocol, limits: Limits, null_threshold: float

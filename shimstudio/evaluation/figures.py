@@ -34,7 +34,7 @@ class Quantity:
     digits: int = 3
     short: str = ""
     limit: str = ""
-    reduce: Callable[[Any], Any] = float
+    reduce: Callable[[Any], float] = float
     combine: Callable[[Sequence[float]], float] = max
 
     @property
@@ -50,13 +50,13 @@ class Quantity:
     def of(self, *evaluations: Evaluation) -> float | None:
         """Its value in one evaluation, or over those of several slices; None if it is not known."""
         values = [value for value in map(self._read, evaluations) if value is not None]
-        return self.combine(values) if values else None
+        return self.combine(values) if len(values) > 1 else next(iter(values), None)
 
     def _read(self, found: Any) -> float | None:
         for attribute in self.path.split("."):
             if (found := getattr(found, attribute)) is None:
                 return None
-        return float(self.reduce(found))
+        return self.reduce(found)
 
     def plotted(self, value: Any) -> Any:
         """A value or an array of them, in the unit of the heading."""
@@ -87,7 +87,7 @@ def _declare(*details: Any, **named: Any) -> Quantity:
     return figure
 
 
-def facts(figures: Iterable[Quantity], *evaluations: Evaluation, fine: bool = False) -> dict[str, str]:
+def texts_of(figures: Iterable[Quantity], *evaluations: Evaluation, fine: bool = False) -> dict[str, str]:
     """The text of each of the figures that is known, by its label."""
     texts = {figure.label: figure.text(figure.of(*evaluations), fine) for figure in figures}
     return {label: text for label, text in texts.items() if text}

@@ -1,5 +1,6 @@
 """The limits in force on a subject, and how much of each a design uses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -129,32 +130,12 @@ def uses(
     return [*scanner_uses(figures, limits, dataset), *relative]
 
 
-def excess(found: list[LimitUse]) -> str:
-    """The limits that are exceeded, in words; empty if there is none."""
-    over = [str(use) for use in found if use.over]
-    return f"Over the limit: {'; '.join(over)}" if over else ""
-
-
-def file_excess(figures: ScannerFigures | None, limits: Limits, dataset: Dataset) -> str:
-    """In words, which limits of the scanner's files are exceeded while they are not in force; or empty."""
-    in_force = scanner_uses(figures, limits, dataset)
-    over = [use for use in scanner_uses(figures, FILE_LIMITS, dataset) if use.over and use not in in_force]
-    return f"Over the limit in the scanner's files: {'; '.join(map(str, over))}" if over else ""
-
-
-def floor_miss(metrics: Metrics, limits: Limits, searched: bool) -> str:
-    """How a design misses its floor, in words; empty if it does not. It was `searched` for, or given."""
-    if metrics.below_floor is None:
-        return ""
-    null, floor = f"a null at {metrics.below_floor:.0%} of the mean", f"the floor of {limits.floor:.0%}"
-    if not searched:
-        return f"It has {null}, below {floor}."
-    return (
-        f"No design was found that meets {floor}. This is the nearest, with {null}. "
-        + "Lower "
-        + setting("floor")
-        + ", or ease the other limits."
-    )
+def fullest(found: Iterable[LimitUse]) -> list[LimitUse]:
+    """Of each limit, the use with the largest share. In a cohort every subject may have its own."""
+    kept: dict[str, LimitUse] = {}
+    for use in found:
+        kept[use.name] = max(kept.get(use.name, use), use, key=lambda rival: rival.share)
+    return list(kept.values())
 
 
 def shortest_tr(figures: ScannerFigures, limits: Limits, dataset: Dataset) -> float:

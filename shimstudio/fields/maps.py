@@ -9,6 +9,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_number
 from shimstudio._base.jobs import checkpoint
+from shimstudio._base.messages import Message
 from shimstudio._base.site import Site
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.underlay import Underlay
@@ -175,6 +176,10 @@ class Dataset:
                 f"The SAR matrices are for {self.sar.matrices.shape[1]} channels and the maps have "
                 f"{self.maps.channels}. Choose the matrices of this coil."
             )
+        # A warning that asks for a B0 map or for SAR matrices lapses once they are there.
+        met = {*(() if self.b0 is None else ["b0"]), *(["vops", "sar_convention"] if self.sar else ())}
+        standing = tuple(text for text in self.warnings if met.isdisjoint(Message(text).settings))
+        object.__setattr__(self, "warnings", standing)
 
     @property
     def volt_convention(self) -> str:

@@ -13,6 +13,7 @@ from shimstudio.design.kinds import KINDS, SHIM
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.findings import over_limit
 from shimstudio.evaluation.limits import Limits
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.nulls import Null
@@ -26,7 +27,6 @@ from shimstudio.excitation.settings import Protocol, WaveformSettings
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
-from shimstudio.writers.cohort_facts import objection
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def subject_results(evaluation: Evaluation) -> tuple[SubjectResult, ...]:
             own.where.index if own.where else None,
             own.metrics,
             own.scanner,
-            objection(own),
+            over_limit(own),
         )
         for subject, _, own in evaluation.subjects
     )

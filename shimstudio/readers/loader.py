@@ -201,7 +201,9 @@ def _own_b0(reading: Reading, dataset: Dataset, options: LoadOptions, log: Log) 
         if options.given("b0_var", "b0_unit"):
             raise
         # A shim needs none, so the maps still open.
-        log.warnings.append("No B0 map is used. " + message_of(error))
+        log.warnings.append(
+            "No B0 map is used until you load one (" + setting("b0") + "). " + message_of(error)
+        )
         return None
 
 
@@ -215,7 +217,9 @@ def _own_sar(reading: Reading, channels: int, options: LoadOptions, log: Log) ->
     except InputError as error:
         if options.vops_var:
             raise
-        log.warnings.append("No SAR matrices are used. " + message_of(error))
+        log.warnings.append(
+            "No SAR matrices are used until you load some (" + setting("vops") + "). " + message_of(error)
+        )
         return None
 
 
@@ -267,7 +271,9 @@ def _open(path: FilePath | None, log: Log) -> Source | None:
 
 def _logged(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
     if options.b0_unit and dataset.b0 is None:
-        log.warnings.append("There is no B0 map, so " + setting("b0_unit") + " has no effect.")
+        log.warnings.append(
+            "There is no B0 map (" + setting("b0") + "), so " + setting("b0_unit") + " has no effect."
+        )
     if options.sar_convention and dataset.sar is None:
         log.warnings.append("There are no SAR matrices, so " + setting("sar_convention") + " has no effect.")
     warnings = tuple(dict.fromkeys([*dataset.warnings, *log.warnings]))

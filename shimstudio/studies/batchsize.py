@@ -48,9 +48,7 @@ class Batchsize(SweepStudy):
     def panels(self, rows: Array) -> list[list[Panel]]:
         panels = []
         for group, part in by_group(rows):
-            sizes, inexact, exact = statistics.sums_by(
-                part["batchsize"], part["inexact_cost"], part["exact_cost"]
-            )
+            sizes, inexact, exact = statistics.sums_by(*(part[column] for column in self.columns[3:]))
             hardest = part[np.argmax(part["exact_cost"])]
             picks = [self.pick(hardest, batchsize=int(size)) for size in sizes]
             series = [
@@ -64,9 +62,7 @@ class Batchsize(SweepStudy):
     def summary(self, rows: Array) -> dict[str, float | None]:
         found: dict[str, float | None] = {}
         for group, part in by_group(rows):
-            sizes, inexact, exact = statistics.sums_by(
-                part["batchsize"], part["inexact_cost"], part["exact_cost"]
-            )
+            sizes, inexact, exact = statistics.sums_by(*(part[column] for column in self.columns[3:]))
             ratio, label = inexact / np.maximum(exact, 1e-300), self.names[group].lower().replace(" ", "_")
             near = sizes[ratio <= 1.05 * ratio.min()]
             found |= {

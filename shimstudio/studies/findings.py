@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.writers.figure import METHOD_NAMES
 
 _WORDS = {
-    "nrmse": "NRMSE",
+    NRMSE.key: NRMSE.label,
     "std": "spread of",
     "ms": "(ms)",
     "t1": "t = 1",
@@ -23,7 +24,7 @@ def _text(key: str, value: float | None) -> str:
     if "p" in words:
         return "< 0.001" if value < 1e-3 else f"{value:.2g}"
     if "nrmse" in words or "share" in words:
-        return f"{value:.2%}" if "nrmse" in words else f"{value:.1%}"
+        return NRMSE.text(value, fine=True) if NRMSE.key in words else f"{value:.1%}"
     return f"{value:,}" if isinstance(value, int) else f"{value:.3g}"
 
 

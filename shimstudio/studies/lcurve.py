@@ -10,6 +10,7 @@ from shimstudio.design.designer import designer_for
 from shimstudio.design.kinds import SPOKES
 from shimstudio.design.spokes import SpokesSettings
 from shimstudio.design.task import Task
+from shimstudio.evaluation.figures import NRMSE, WEIGHT_POWER
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Pick, SliceStudy
 from shimstudio.writers.figure import Panel, method_series
@@ -56,7 +57,9 @@ class LCurve(SliceStudy):
                 method_series(m, part[f"{m}_power"], 100 * part[f"{m}_nrmse"], "points", picks)
                 for m in _METHODS
             ]
-            panels.append(Panel(f"{title}, a point for each β", "Power Σ|w|²", "NRMSE (%)", series))
+            panels.append(
+                Panel(f"{title}, a point for each β", f"Power {WEIGHT_POWER.heading}", NRMSE.heading, series)
+            )
         return [panels]
 
     def summary(self, rows: Array) -> dict[str, float | None]:

@@ -14,6 +14,7 @@ from shimstudio.design.kinds import KT_POINTS, SHIM
 from shimstudio.design.kt_points.settings import KtSettings
 from shimstudio.design.run import design
 from shimstudio.design.task import Method, Task
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.fields.cohort import DESIGN, TEST, Cohort, Subject
 from shimstudio.fields.geometry import Slice
 from shimstudio.simulate import examples
@@ -128,7 +129,7 @@ class LeaveOneOut(Study):
                 for name, colour, values in curves
             ),
         ]
-        return [[Panel("", "Subjects in the design", "NRMSE (%)", series)]]
+        return [[Panel("", "Subjects in the design", NRMSE.heading, series)]]
 
     def summary(self, rows: Array) -> dict[str, float | None]:
         found: dict[str, float | None] = {}

@@ -12,7 +12,7 @@ from shimstudio.design.kinds import KT_POINTS, SPECTRAL, free_shim_designer
 from shimstudio.design.kt_points.settings import KtSettings
 from shimstudio.design.spectral import SpectralSettings
 from shimstudio.design.task import METHOD_NAMES, Task
-from shimstudio.evaluation.metrics import Metrics
+from shimstudio.evaluation.figures import COST, COV, MINIMUM, NRMSE, NULLS
 from shimstudio.solver.settings import Settings
 from shimstudio.studies import statistics
 from shimstudio.studies.plan import Case, Pick, Plan, SliceStudy
@@ -20,18 +20,14 @@ from shimstudio.writers.figure import GREY, METHOD_COLOURS, Panel, Series
 from shimstudio.writers.map_panels import shim_panel
 
 _METHODS = ("exact", "inexact")
-_MEASURES = ("cost", "nrmse", "cov", "min_over_mean", "nulls")
+_MEASURES = (COST, NRMSE, COV, MINIMUM, NULLS)
 _GALLERY = 5
 # Results whose costs are this close, and that have as many nulls, count as one minimum.
 _SAME_COST = 1.03
 
 
-def _measures(metrics: Metrics) -> list[float]:
-    return [metrics.cost, metrics.nrmse, metrics.cov, metrics.min_over_mean, len(metrics.nulls)]
-
-
 class _PairedStudy(SliceStudy):
-    columns = ("trial", "seed", *(f"{method}_{measure}" for method in _METHODS for measure in _MEASURES))
+    columns = ("trial", "seed", *(f"{method}_{measure.key}" for method in _METHODS for measure in _MEASURES))
     failures = "Results with a null"
 
     def tasks(self) -> Iterator[tuple[Any, ...]]:
@@ -54,7 +50,7 @@ class _PairedStudy(SliceStudy):
             bars += [Series(*outline, colour, style="area"), Series(*outline, colour)]
         ticks = {float(position): METHOD_NAMES[method] for position, method in enumerate(_METHODS)}
         return [
-            Panel(f"{len(rows)} random starts", y_label="NRMSE (%)", series=violins, x_ticks=ticks),
+            Panel(f"{len(rows)} random starts", y_label=NRMSE.heading, series=violins, x_ticks=ticks),
             Panel("Failures", y_label=f"{self.failures} (%)", series=bars, x_ticks=ticks),
         ]
 
@@ -101,7 +97,7 @@ class Trials(_PairedStudy):
             _, _, trial, method = members[0]
             shim = designer.design(method, self.plan.trial(trial))
             exact = sum(member[3] == "exact" for member in members)
-            title = f"NRMSE {shim.metrics.nrmse:.1%}\n{exact} exact, {len(members) - exact} inexact"
+            title = f"{NRMSE.stated(shim.metrics.nrmse)}\n{exact} exact, {len(members) - exact} inexact"
             nulls = np.array([null.voxel for null in shim.metrics.nulls])
             weights, place = shim.weights / shim.metrics.target, (self.region.dataset, self.case.where)
             panels.append(shim_panel(title, *place, weights, nulls, members is chosen[-1], self.pick(trial)))
@@ -181,5 +177,5 @@ def _spectral(case: Case, beta: float) -> Designer:
 
 
 def _row(designer: Designer, number: int, settings: Settings) -> list[float]:
-    exact, inexact = (_measures(designer.design(method, settings).metrics) for method in _METHODS)
-    return [number, settings.seed, *exact, *inexact]
+    judged = (designer.design(method, settings).evaluation for method in _METHODS)
+    return [number, settings.seed, *(measure.of(own) or 0 for own in judged for measure in _MEASURES)]

@@ -10,7 +10,7 @@ from shimstudio.evaluation.played import PlayedExcitation
 from shimstudio.evaluation.sweeps import Sweep, Sweeps
 from shimstudio.evaluation.usage import LimitUse
 from shimstudio.excitation.sampled import SampledSlicePulse
-from shimstudio.writers.cohort_facts import anchor_note, cohort_warnings
+from shimstudio.writers.cohort_facts import anchor_note, cohort_notes
 from shimstudio.writers.weights_writer import result_json, results_json
 
 
@@ -31,7 +31,7 @@ def check_json(check: CheckedDesign) -> dict[str, Any]:
 
 def check_warnings(check: CheckedDesign) -> list[str]:
     first = check.design.parts[0]
-    return [*check.warnings, *cohort_warnings(first), *anchor_note(first, "The sweeps and the maps are")]
+    return [*check.warnings, *cohort_notes(first), *anchor_note(first, "The sweeps and the maps are")]
 
 
 def mean_flip(result: Result, played: PlayedExcitation) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.check import CheckedDesign
+from shimstudio.evaluation.findings import Finding
 from shimstudio.evaluation.measurement import Measurement
 from shimstudio.evaluation.played import PlayedExcitation
 from shimstudio.fields.geometry import Layout, Slice
@@ -25,8 +26,8 @@ ENDINGS = (*NIFTI_ENDINGS, ".csv", ".json", ".html")
 _MOST_RANKED = 8
 
 
-def write_check(path: Path, check: CheckedDesign, remark: str = "") -> None:
-    """`remark` says in a report that the design is out of date."""
+def write_check(path: Path, check: CheckedDesign, stale: Finding | None = None) -> None:
+    """`stale` says in a report that the design is out of date."""
     name, maps = path.name.lower(), check.design.task.dataset.maps
     if name.endswith(NIFTI_ENDINGS):
         degrees = np.nan_to_num(flip_volume(check))
@@ -38,7 +39,7 @@ def write_check(path: Path, check: CheckedDesign, remark: str = "") -> None:
     elif name.endswith(".json"):
         write_json(path, check_facts.check_json(check) | {"warnings": check_facts.check_warnings(check)})
     elif name.endswith(".html"):
-        entry = report.ReportEntry(check.design.title, check.design.parts, remark)
+        entry = report.ReportEntry(check.design.title, check.design.parts, stale)
         report.write_report(path, [entry], check.warnings, list(_sections(check)))
     else:
         raise InputError(f"A check cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")

@@ -6,45 +6,35 @@ from pathlib import Path
 import numpy as np
 
 from shimstudio.design.result import Result
-from shimstudio.evaluation import pooling, usage
-from shimstudio.evaluation.evaluate import Evaluation, SubjectEvaluation
+from shimstudio.evaluation import pooling
+from shimstudio.evaluation.evaluate import SubjectEvaluation
+from shimstudio.evaluation.figures import COV, LOCAL_SAR, MEAN, MEAN_FLIP, MINIMUM, NRMSE, NULLS, texts_of
+from shimstudio.evaluation.findings import over_limit, violations
 from shimstudio.evaluation.waveform_check import geometry_doubt
 from shimstudio.excitation.selective import slice_plane
 from shimstudio.fields.cohort import ROLES
 from shimstudio.writers.spreadsheet import write_csv
+from shimstudio.writers.tables import table_of
 
 # Slices whose normals have a smaller cosine than this are tilted against each other.
 _PARALLEL = 0.9998
-
-
-def objection(evaluation: Evaluation) -> str:
-    """Which limit or floor a design violates on one subject, in words; empty if none."""
-    over = usage.excess(evaluation.uses) or evaluation.file_excess
-    return f"{over}." if over else usage.floor_miss(evaluation.metrics, evaluation.limits, searched=False)
+_COLUMNS = (COV, NRMSE, MEAN, MINIMUM, NULLS, LOCAL_SAR)
+_CSV_COLUMNS = (COV, NRMSE, MINIMUM, NULLS, MEAN_FLIP, LOCAL_SAR)
 
 
 def subject_table(result: Result) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each subject."""
     rows = [{"#": str(n)} | _cells(each) for n, each in enumerate(result.evaluation.subjects, start=1)]
-    header = list(dict.fromkeys(name for row in rows for name in row))
-    return header, [[row.get(name, "") for name in header] for row in rows]
+    return table_of(rows)
 
 
 def _cells(played: SubjectEvaluation) -> dict[str, str]:
-    evaluation, metrics, figures = played.evaluation, played.evaluation.metrics, played.evaluation.scanner
+    evaluation = played.evaluation
     cells = {"Subject": played.subject.name, "Role": played.subject.role}
     if evaluation.where is not None:
         cells["Slice"] = str(evaluation.where.index)
-    cells |= {
-        "CoV": f"{metrics.cov:.2%}",
-        "NRMSE": f"{metrics.nrmse:.2%}",
-        "Mean/target": f"{metrics.mean / metrics.target:.1%}",
-        "Min/mean": f"{metrics.min_over_mean:.1%}",
-        "Nulls": str(len(metrics.nulls)),
-    }
-    if figures is not None and figures.local_sar is not None:
-        cells["Local SAR (W/kg)"] = f"{figures.local_sar:.3g}"
-    return cells | ({"Limits": "over"} if objection(evaluation) else {})
+    cells |= texts_of(_COLUMNS, evaluation, fine=True)
+    return cells | ({"Limits": "over"} if violations(evaluation) else {})
 
 
 def role_summaries(subjects: Sequence[SubjectEvaluation]) -> list[str]:
@@ -56,19 +46,19 @@ def role_summaries(subjects: Sequence[SubjectEvaluation]) -> list[str]:
         }
         if covs:
             worst = max(covs, key=covs.__getitem__)
-            mean = f"mean CoV {np.mean(list(covs.values())):.1%}"
-            lines.append(f"{role.capitalize()} subjects: {mean}, worst {covs[worst]:.1%} ({worst}).")
+            mean = f"mean {COV.stated(COV.combine(list(covs.values())))}"
+            lines.append(f"{role.capitalize()} subjects: {mean}, worst {COV.text(covs[worst])} ({worst}).")
     return lines
 
 
-def cohort_warnings(result: Result) -> list[str]:
-    """What must be said of a cohort's result: scaled maps, and limits that are exceeded or unchecked."""
+def cohort_notes(result: Result) -> list[str]:
+    """What a cohort's figures leave open: scaled maps, unchecked limits and slices that differ."""
     cohort, found = result.task.cohort, []
     if cohort is None or not result.evaluation.subjects:
         return []
     calibration = result.evaluation.protocol.calibration
     if scaled := [each for each in cohort.subjects if pooling.is_scaled(each, cohort, calibration)]:
-        who = "The subjects" if len(scaled) == len(cohort.subjects) else _names([s.name for s in scaled])
+        who = "The subjects" if len(scaled) == len(cohort.subjects) else ", ".join(s.name for s in scaled)
         found.append(
             f"{who}: no absolute unit, so the maps were scaled to one mean field under the reference shim. "
             "The flip angle must then be calibrated on each."
@@ -76,21 +66,15 @@ def cohort_warnings(result: Result) -> list[str]:
     in_force = {use.field: use.name for use in result.evaluation.uses}
     for subject, _, evaluation in result.evaluation.subjects:
         name = f"{subject.role.capitalize()} subject {subject.name}"
-        if text := objection(evaluation):
-            found.append(f"{name}. {text}")
         if unchecked := in_force.keys() - {use.field for use in evaluation.uses}:
-            limits = _names(sorted(in_force[field] for field in unchecked))
+            limits = ", ".join(sorted(in_force[field] for field in unchecked))
             found.append(f"{name} lacks the unit or the matrices to check {limits}.")
         if result.task.kind.pulsed and (doubt := geometry_doubt(result.pulse, subject.dataset)):
             found.append(f"{name}. " + doubt)
     without = [each.name for each in cohort.leading if each.dataset.sar is None]
     if without and result.dataset.sar is not None:
-        found.append(f"The cohort's SAR leaves out {_names(without)}, for want of matrices.")
+        found.append(f"The cohort's SAR leaves out {', '.join(without)}, for want of matrices.")
     return found + _slice_warnings(result)
-
-
-def _names(names: Sequence[str]) -> str:
-    return ", ".join(names)
 
 
 def _slice_warnings(result: Result) -> list[str]:
@@ -124,24 +108,12 @@ def anchor_note(result: Result, what: str) -> list[str]:
 
 def write_subjects(path: Path, result: Result) -> None:
     """A CSV with a row for each subject."""
-    header = (
-        "name",
-        "role",
-        "slice",
-        "cov",
-        "nrmse",
-        "min_over_mean",
-        "nulls",
-        "mean_flip",
-        "local_sar",
-        "over_limit",
-    )
-    rows = []
-    for subject, _, evaluation in result.evaluation.subjects:
-        metrics, figures, where = evaluation.metrics, evaluation.scanner, evaluation.where
-        evenness = metrics.cov, metrics.nrmse, metrics.min_over_mean, len(metrics.nulls)
-        played = (figures.reached, figures.local_sar) if figures else (None, None)
-        rows.append(
-            (subject.name, subject.role, where and where.index, *evenness, *played, objection(evaluation))
+    rows = [
+        (
+            *(subject.name, subject.role, own.where and own.where.index),
+            *(figure.of(own) for figure in _CSV_COLUMNS),
+            over_limit(own),
         )
-    write_csv(path, header, rows)
+        for subject, _, own in result.evaluation.subjects
+    ]
+    write_csv(path, ("name", "role", "slice", *(figure.key for figure in _CSV_COLUMNS), "over_limit"), rows)

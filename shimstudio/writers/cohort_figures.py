@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from shimstudio.evaluation.evaluate import SubjectEvaluation
-from shimstudio.evaluation.flip_angles import response_map
+from shimstudio.evaluation.figures import COV
 from shimstudio.fields.cohort import ROLES, TEST
-from shimstudio.fields.geometry import Layout
 from shimstudio.writers.figure import GREEN, GREY, PINK, Marker, Panel, Series
-from shimstudio.writers.map_panels import percent_panel
+from shimstudio.writers.map_panels import response_panel
 
 _MOST_TICKS = 24
 # The reference stands left of a subject's place and its own design right, so that colour is not needed.
@@ -26,14 +25,8 @@ def map_rows(subjects: Sequence[SubjectEvaluation], per_row: int = 5, most: int 
 
 
 def _map(number: int, played: SubjectEvaluation, colour_bar: bool) -> Panel:
-    dataset, metrics = played.subject.dataset, played.evaluation.metrics
-    where = played.subject.where or dataset.central_slice()
-    layout = Layout.of(dataset.maps.grid, where.axis)
-    percent = 100 * np.abs(response_map(played.excitation, dataset, where))
-    nulls = np.array([null.voxel for null in metrics.nulls if null.voxel[where.axis] == where.index])
     title = f"{number}, test" if played.subject.role == TEST else str(number)
-    inside = layout.to_screen(np.where(dataset.roi[where.key], percent, np.nan))
-    return percent_panel(title, layout, inside, nulls, colour_bar, quantity="Flip angle")
+    return response_panel(title, played.excitation, played.evaluation, colour_bar)
 
 
 def dot_plot(
@@ -70,7 +63,7 @@ def dot_plot(
                     (mean, float(np.mean([covs[i] for i in indices]))),
                     (worst, max(covs[i] for i in indices)),
                 ]
-            points[side] += [(place + (side - 1) * _ASIDE * step, 100 * cov) for place, cov in known]
+            points[side] += [(place + (side - 1) * _ASIDE * step, COV.plotted(cov)) for place, cov in known]
         borders.append(worst + step)
         start = worst + 2 * step
     series = [
@@ -81,4 +74,4 @@ def dot_plot(
     top = max(cov for found in points for _, cov in found)
     series += [Series([border] * 2, [0.0, top], GREY, style="dashed") for border in borders[:-1]]
     label = "Design subjects, and right of the line the test subjects" if len(borders) > 1 else "Subject"
-    return Panel("", label, "CoV (%)", series, x_ticks=ticks)
+    return Panel("", label, COV.heading, series, x_ticks=ticks)

@@ -3,16 +3,12 @@
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.flip_angles import response_map
+from shimstudio.excitation.base import Excitation
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.writers.figure import MAGNITUDE_TOP, Panel, Picture, Series
-
-
-def percent_in_roi(dataset: Dataset, where: Slice, relative_weights: Array) -> Array:
-    """|field| as shown, for weights divided by their target; NaN outside the usable ROI."""
-    inside = dataset.roi[where.key] & dataset.maps.usable[where.key]
-    percent = np.where(inside, 100 * np.abs(dataset.maps.on_slice(where) @ relative_weights), np.nan)
-    return Layout.of(dataset.maps.grid, where.axis).to_screen(percent)
 
 
 def shim_panel(
@@ -25,19 +21,31 @@ def shim_panel(
     pick: object = None,
 ) -> Panel:
     """|field| in the ROI, for weights divided by their target. `marked` voxels (N, 3) get a dot."""
-    percent = percent_in_roi(dataset, where, relative_weights)
-    return percent_panel(title, Layout.of(dataset.maps.grid, where.axis), percent, marked, colour_bar, pick)
+    shares = np.where(dataset.maps.usable[where.key], dataset.maps.on_slice(where) @ relative_weights, np.nan)
+    return _roi_panel(title, dataset, where, shares, marked, colour_bar, pick)
 
 
-def percent_panel(
+def response_panel(title: str, excitation: Excitation, evaluation: Evaluation, colour_bar: bool) -> Panel:
+    """An excitation on the slice that it was judged on, or else the central one, with a dot on each null."""
+    dataset = evaluation.dataset
+    where = evaluation.where or dataset.central_slice()
+    voxels = [null.voxel for null in evaluation.metrics.nulls if null.voxel[where.axis] == where.index]
+    shares = response_map(excitation, dataset, where)
+    return _roi_panel(title, dataset, where, shares, np.array(voxels), colour_bar, quantity="Flip angle")
+
+
+def _roi_panel(
     title: str,
-    layout: Layout,
-    percent: Array,
+    dataset: Dataset,
+    where: Slice,
+    shares: Array,
     marked: Array | None,
     colour_bar: bool,
     pick: object = None,
     quantity: str = "|B1+|",
 ) -> Panel:
+    layout = Layout.of(dataset.maps.grid, where.axis)
+    percent = layout.to_screen(np.where(dataset.roi[where.key], 100 * np.abs(shares), np.nan))
     cells = np.argwhere(np.isfinite(percent))
     first, end = cells.min(0), cells.max(0) + 1
     (top, left), (bottom, right) = (first - 0.5) * layout.spacing, (end - 0.5) * layout.spacing

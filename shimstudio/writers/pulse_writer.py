@@ -10,6 +10,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of, setting
 from shimstudio.design.result import Result
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.scanner import ScannerFigures
 from shimstudio.evaluation.waveform_check import WaveformCheck, distance_doubt, geometry_doubt
 from shimstudio.excitation.conventions import Convention
@@ -72,13 +73,13 @@ def checked_waveforms(result: Result, raster: float | None) -> tuple[WaveformChe
         raise InputError(check.refusal)
     warnings = [*check.warnings, *filter(None, [distance_doubt(result.dataset, evaluation.where)])]
     over, over_before = (
-        usage.excess(usage.scanner_uses(each, evaluation.limits, result.dataset))
+        exceeded(usage.scanner_uses(each, evaluation.limits, result.dataset))
         for each in (check.figures, result.scanner)
     )
     cure = "Design it for this file's raster, with " + setting("rf_raster")
     cure += f" at {1e6 * check.waveforms.dwell:g}."
     if over and not over_before:
-        raise InputError(f"Its samples are not those that the pulse was designed with. {over}. " + cure)
+        raise InputError(f"Its samples are not those that the pulse was designed with. {over.text}. " + cure)
     if check.figures and result.scanner and not agree(check.figures, result.scanner):
         text = (
             f"In this file the peak is {check.figures.peak_volts:.4g} V, where the design states "

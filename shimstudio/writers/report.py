@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from shimstudio._base.arrays import Array
 from shimstudio._base.files import write_text
 from shimstudio._base.version import __version__
 from shimstudio.design.cohorts import on_cohort
+from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
 from shimstudio.design.task import METHOD_NAMES
-from shimstudio.evaluation import usage
-from shimstudio.evaluation.flip_angles import inversion_of, response_map
+from shimstudio.evaluation.figures import COST, COV
+from shimstudio.evaluation.findings import Finding
+from shimstudio.evaluation.flip_angles import inversion_of
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.excitation.modes import MODES_NOTE
-from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.writers import cohort_facts, cohort_figures
 from shimstudio.writers.figure import (
     METHOD_COLOURS,
@@ -28,9 +28,9 @@ from shimstudio.writers.figure import (
     Series,
 )
 from shimstudio.writers.figure_writer import render
-from shimstudio.writers.map_panels import percent_panel
+from shimstudio.writers.map_panels import response_panel
 from shimstudio.writers.scanner_facts import scanner_facts
-from shimstudio.writers.tables import metrics_table
+from shimstudio.writers.tables import metrics_table, table_of
 from shimstudio.writers.task_facts import task_facts
 from shimstudio.writers.weights_writer import scanner_line
 
@@ -47,11 +47,11 @@ img { max-width: 100% }
 
 @dataclass(frozen=True)
 class ReportEntry:
-    """One design in a report. `remark` says that it is out of date."""
+    """One design in a report. `stale` says that it is out of date."""
 
     name: str
     parts: Sequence[Result]
-    remark: str = ""
+    stale: Finding | None = None
 
     def label(self, part: Result) -> str:
         return f"{self.name}, slice {part.slice}" if len(self.parts) > 1 else self.name
@@ -67,16 +67,16 @@ def write_report(
     path: Path, entries: Sequence[ReportEntry], warnings: Sequence[str] = (), sections: Sequence[str] = ()
 ) -> None:
     """Write the figures of each design, and what it was made for. `sections` are further HTML."""
-    remarks = dict.fromkeys(
-        [*(remark for entry in entries for remark in _remarks(entry, warnings)), *warnings]
-    )
+    remarks = [
+        f"{entry.name}. {finding.message}"
+        for entry in entries
+        for finding in filter(None, [entry.stale, *findings(list(map(on_cohort, entry.parts)))])
+        if finding.message not in warnings
+    ]
     dataset, maps = entries[0].parts[0].dataset, entries[0].parts[0].dataset.maps
     labelled = [(entry.label(part), part) for entry in entries for part in entry.parts]
-    header, rows = metrics_table([part.metrics for _, part in labelled])
     tasks = [task_facts(entry.parts) for entry in entries]
     facts = dict.fromkeys(name for task in tasks for name in task)
-    figures = [scanner_facts(part) for entry in entries for part in entry.parts]
-    names = dict.fromkeys(name for each in figures for name in each)
     heading = ["Design", *(f"Tx{c + 1}" for c in range(maps.channels)), "Scanner line, or k (cycles/m)"]
     # A file's samples are too many for a table.
     weights = [row for label, part in labelled if part.task.kind.methods for row in _weights(label, part)]
@@ -85,21 +85,15 @@ def write_report(
         f"<title>{escape(maps.title)}</title><style>{_STYLE}</style>",
         f"<h1>Design report: {escape(maps.title)}</h1>",
         *(f"<p>{escape(line)}</p>" for line in (*dataset.notes, *dataset.warnings)),
-        *(f'<p class="remark">{escape(remark)}</p>' for remark in remarks),
+        *(f'<p class="remark">{escape(remark)}</p>' for remark in (*remarks, *warnings)),
         "<h2>Maps</h2>",
         image(maps_figure(entries), "The magnitude of each design's field"),
         "<h2>Metrics</h2>",
-        table(["Design", *header], ([label, *row] for (label, _), row in zip(labelled, rows, strict=True))),
+        _by_design(labelled, *metrics_table([part.evaluation for _, part in labelled])),
         *(f"<p>{escape(line)}</p>" for entry in entries for line in _inversions(entry)),
         f"<p>{escape(MODES_NOTE)}</p>" if any(part.modes > 1 for _, part in labelled) else "",
         "<h2>On the scanner</h2>",
-        table(
-            ["Design", *names],
-            (
-                [label, *(each.get(name, "") for name in names)]
-                for (label, _), each in zip(labelled, figures, strict=True)
-            ),
-        ),
+        _by_design(labelled, *table_of([scanner_facts(part) for _, part in labelled])),
         f"<p>{DISCLAIMER}</p>" if any(part.dataset.sar for _, part in labelled) else "",
         *(line for entry in entries for line in _subjects(entry)),
         *sections,
@@ -115,15 +109,8 @@ def write_report(
     write_text(path, "\n".join(parts) + "\n")
 
 
-def _remarks(entry: ReportEntry, said: Sequence[str]) -> list[str]:
-    remarks = [f"{entry.name}. {entry.remark}."] if entry.remark else []
-    for part in entry.parts:
-        for over in filter(None, [usage.excess(part.evaluation.uses), part.evaluation.file_excess]):
-            if not any(each.endswith(f"{over}.") for each in said):
-                remarks.append(f"{entry.label(part)}. {over}.")
-        if part.scanner and part.scanner.shortfall:
-            remarks.append(f"{entry.label(part)}. {part.scanner.shortfall}")
-    return remarks
+def _by_design(labelled: Sequence[tuple[str, Result]], header: list[str], rows: list[list[str]]) -> str:
+    return table(["Design", *header], ([label, *row] for (label, _), row in zip(labelled, rows, strict=True)))
 
 
 def _subjects(entry: ReportEntry) -> list[str]:
@@ -135,10 +122,10 @@ def _subjects(entry: ReportEntry) -> list[str]:
     figure = Figure([*cohort_figures.map_rows(subjects), [cohort_figures.dot_plot(subjects)]])
     return [
         f"<h2>{escape(entry.name)}, on {escape(result.task.cohort.title)}</h2>",
-        *(f'<p class="remark">{escape(each)}</p>' for each in cohort_facts.cohort_warnings(result)),
+        *(f'<p class="remark">{escape(each)}</p>' for each in cohort_facts.cohort_notes(result)),
         f"<p>{escape(' '.join(cohort_facts.role_summaries(subjects)))}</p>",
         table(*cohort_facts.subject_table(result)),
-        image(figure, "The field and the CoV on each subject"),
+        image(figure, f"The field and the {COV.label} on each subject"),
     ]
 
 
@@ -167,14 +154,6 @@ def _weights(label: str, part: Result) -> list[list[str]]:
     ]
 
 
-def _percent(part: Result, where: Slice) -> Array:
-    dataset = part.dataset
-    percent = 100 * np.abs(response_map(part.excitation, dataset, where))
-    return Layout.of(dataset.maps.grid, where.axis).to_screen(
-        np.where(dataset.roi[where.key], percent, np.nan)
-    )
-
-
 def _label(shim: Result) -> str:
     return METHOD_NAMES.get(shim.method, shim.method) + (
         "" if shim.slice is None else f", slice {shim.slice}"
@@ -199,16 +178,10 @@ def maps_figure(entries: Sequence[ReportEntry]) -> Figure:
     every = [(entry, part) for entry in entries for part in entry.parts]
     shown, panels = every[:: -(-len(every) // _MOST_MAPS)], []
     for count, (entry, shim) in enumerate(shown, start=1):
-        dataset, axis = shim.dataset, shim.axis
-        where = dataset.central_slice(axis) if shim.slice is None else Slice(shim.slice, axis)
-        nulls = np.array([null.voxel for null in shim.metrics.nulls if null.voxel[axis] == where.index])
-        title = f"{entry.label(shim)}\nCoV {shim.metrics.cov:.1%}" + (
-            "\n(see the remark)" if entry.remark else ""
-        )
+        title = f"{entry.label(shim)}\n{COV.stated(shim.metrics.cov)}"
+        title += "\n(see the remark)" if entry.stale else ""
         last = count % _MAPS_PER_ROW == 0 or count == len(shown)
-        panels.append(
-            percent_panel(title, Layout.of(dataset.maps.grid, axis), _percent(shim, where), nulls, last)
-        )
+        panels.append(response_panel(title, shim.excitation, shim.evaluation, last))
     rows = [panels[first : first + _MAPS_PER_ROW] for first in range(0, len(panels), _MAPS_PER_ROW)]
     return Figure(rows, f"{entries[0].parts[0].dataset.maps.title}; red dots mark nulls")
 
@@ -220,13 +193,13 @@ def _curves(entries: Sequence[ReportEntry]) -> str:
         first = entry.parts[0]
         colour = METHOD_COLOURS.get(first.method, YELLOW)
         if len(entry.parts) > 1:
-            covs = [100 * part.metrics.cov for part in entry.parts]
+            covs = COV.series(part.evaluation for part in entry.parts)
             by_slice.append(Series([part.slice for part in entry.parts], covs, colour, entry.name, "marked"))
         elif len(first.costs) > 1 and first.task.kind.cost_axis == "Iteration":
             by_iteration.append(Series(np.arange(len(first.costs)), first.costs, colour, entry.name))
     panels = [
-        Panel("", "Iteration", "Cost", by_iteration, log_y=True),
-        Panel("", "Slice", "CoV (%)", by_slice),
+        Panel("", "Iteration", COST.heading, by_iteration, log_y=True),
+        Panel("", "Slice", COV.heading, by_slice),
     ]
     panels = [panel for panel in panels if panel.series]
     return "<h2>Curves</h2>" + image(Figure([panels]), "The cost curves") if panels else ""

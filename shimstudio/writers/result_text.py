@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shimstudio._base.messages import setting
 from shimstudio.design.cohorts import robust_errors
+from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
 from shimstudio.design.slices import ranges_text
-from shimstudio.design.task import Method
-from shimstudio.evaluation import usage
+from shimstudio.evaluation.figures import MINIMUM, NRMSE
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.excitation.modes import MODES_NOTE
 from shimstudio.writers import cohort_facts, tables, weights_writer
@@ -22,65 +23,28 @@ from shimstudio.writers.scanner_facts import (
 
 
 def remarks(results: Sequence[Result]) -> list[str]:
-    """Warnings for results that are not what was asked for."""
-    if results[0].task.cohort is not None:
-        holed = [] if results[0].task.limits.floor else _nulls(results)
-        return [*_shortfalls(results), *holed, *cohort_facts.cohort_warnings(results[0])]
-    counted = {roi.name for each in results for roi in each.metrics.rois}
+    """Warnings for one result, or for one on each slice: its findings, and what else is not as asked."""
+    first = results[0]
+    counted = {roi.name for result in results for roi in result.metrics.rois}
     absent = [
-        f"The region “{each.name}” has no usable voxel here, and no effect."
-        for each in results[0].dataset.named
-        if each.dark and each.name not in counted
+        f"The region “{region.name}” has no usable voxel here, and no effect."
+        for region in first.dataset.named
+        if region.dark and region.name not in counted and first.task.cohort is None
     ]
-    return [*_shortfalls(results), *_nulls(results), *absent, *file_warnings(results)]
+    found = [finding.message for finding in findings(results)]
+    return [*found, *_null_hint(results), *absent, *cohort_facts.cohort_notes(first)]
 
 
-def file_warnings(results: Sequence[Result]) -> list[str]:
-    """A warning for results that pass a limit of the scanner's files, with the figures of the worst."""
-    over = [each for each in results if each.evaluation.file_excess]
-    if not over:
+def _null_hint(results: Sequence[Result]) -> list[str]:
+    """How to be rid of a null, if the user has not chosen a floor."""
+    holed = [result for result in results if result.metrics.nulls]
+    if not holed or results[0].task.limits.floor is not None:
         return []
-
-    def load(result: Result) -> float:
-        return max(use.share for use in usage.scanner_uses(result.scanner, usage.FILE_LIMITS, result.dataset))
-
-    worst = max(over, key=load)
-    place = f"Slices {ranges_text([each.slice or 0 for each in over])}, most of all {worst.slice}. "
-    cure = (
-        "A limit that you set is higher."
-        if worst.task.limits.scanner_limits
-        else "--scanner-limits keeps it."
-    )
-    return [f"{place if len(results) > 1 else ''}{worst.evaluation.file_excess}. {cure}"]
-
-
-def _nulls(results: Sequence[Result]) -> list[str]:
-    first, floor = results[0], results[0].task.limits.floor
-    holed = [
-        each for each in results if (each.metrics.below_floor is not None if floor else each.metrics.nulls)
-    ]
-    if not holed or floor == 0:
-        return []
-    numbers = ranges_text([each.slice or 0 for each in holed])
+    numbers = ranges_text([result.slice or 0 for result in holed])
     place = "" if len(results) == 1 else f"Slices {numbers}: " if len(holed) > 1 else f"Slice {numbers}: "
-    if floor:
-        worst = min((each.metrics for each in holed), key=lambda metrics: metrics.below_floor or 0)
-        return [place + usage.floor_miss(worst, first.task.limits, first.method is not Method.CP)]
-    depth = min(each.metrics.nulls[0].depth for each in holed)
-    return [
-        f"{place}The result has a null, at {depth:.0%} of the mean. --floor 0.25 gives the best without one."
-    ]
-
-
-def _shortfalls(results: Sequence[Result]) -> list[str]:
-    short = [(each.slice, each.scanner) for each in results if each.scanner and each.scanner.shortfall]
-    if len(results) == 1 or not short:
-        return [figures.shortfall for _, figures in short]
-    worst, figures = min(short, key=lambda each: each[1].reached)
-    return [
-        f"Slices {ranges_text([index or 0 for index, _ in short])} fall short, most of all {worst}. "
-        f"{figures.shortfall}"
-    ]
+    depth = MINIMUM.text(min(result.metrics.nulls[0].depth for result in holed))
+    text = f"{place}The result has a null, at {depth} of the mean. "
+    return [text + setting("floor") + " 0.25 gives the best without one."]
 
 
 def _scanner_lines(shim: Result, with_slice: bool) -> list[str]:
@@ -98,7 +62,7 @@ def _scanner_lines(shim: Result, with_slice: bool) -> list[str]:
 def describe(trials: Sequence[Sequence[Result]], chosen: Sequence[Result]) -> str:
     """A table of every trial on every slice, then each slice's `chosen` one in the scanner's units."""
     numbered = [(trial, each) for own in trials for trial, each in enumerate(own)]
-    header, rows = tables.metrics_table([each.metrics for _, each in numbered])
+    header, rows = tables.metrics_table([each.evaluation for _, each in numbered])
     heads = [["all" if each.slice is None else str(each.slice), str(n), each.method] for n, each in numbered]
     table = tables.aligned(
         ["Slice", "Trial", "Method", *header], [a + b for a, b in zip(heads, rows, strict=True)]
@@ -121,8 +85,11 @@ def describe(trials: Sequence[Sequence[Result]], chosen: Sequence[Result]) -> st
             *cohort_facts.role_summaries(subjects),
         ]
     if first.task.robust_b0:
-        errors = (f"{nrmse:.2%} at {hertz:+g} Hz" for hertz, nrmse in robust_errors(first).items())
-        lines.append(f"NRMSE off resonance: {', '.join(errors)}.")
+        errors = (
+            f"{NRMSE.text(nrmse, fine=True)} at {hertz:+g} Hz"
+            for hertz, nrmse in robust_errors(first).items()
+        )
+        lines.append(f"{NRMSE.label} off resonance: {', '.join(errors)}.")
     if len(best) == 1 and first.metrics.rois:
         lines += ["", tables.aligned(*tables.roi_table(first.metrics))]
     if shared and first.scanner:

@@ -6,11 +6,27 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.design.advice import flip_text
 from shimstudio.design.result import Result
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.figures import (
+    B1_RMS,
+    CHANNEL_POWER,
+    GLOBAL_SAR,
+    LOCAL_SAR,
+    MEAN_FLIP,
+    PEAK,
+    POWER,
+    RELATIVE_POWER,
+    RELATIVE_SAR,
+    texts_of,
+)
 from shimstudio.evaluation.sar import form_values
 from shimstudio.evaluation.scanner import ScannerFigures, SequenceFigures
 from shimstudio.fields.maps import VOLT_CONVENTIONS, Dataset
+
+# The figures that add up over the pulses of a TR.
+_SUMMED = ("watts", "local_sar", "global_sar")
 
 
 def pairs(values: Array) -> list[Any]:
@@ -65,9 +81,9 @@ def _load_of_rounding(
 
     Each pulse of the TR may take its even share of what the sequence leaves free.
     """
-    assert figures.moments is not None and sequence.tr is not None
-    used = form_values(limit.forms, sequence.moments)
-    free = max(limit.limit * sequence.tr / 1e3, used.max()) - used
+    used = sequence.means(limit.forms)
+    assert figures.moments is not None and sequence.tr is not None and used is not None
+    free = (max(limit.limit, used.max()) - used) * sequence.tr / 1e3
     allowed = form_values(limit.forms, figures.moments) + free / sequence.pulses
     positive = allowed > 0
     return float((form_values(limit.forms, rounded)[positive] / allowed[positive]).max(initial=0.0))
@@ -119,16 +135,19 @@ def scanner_json(design: Result) -> dict[str, Any] | None:
             "local_sar": figures.local_sar,
             "global_sar": figures.alone(design.dataset).global_sar if figures.sequence else None,
             "b1_rms": figures.b1_rms,
+            "sequence": sequence_json(design),
         }
     return found
 
 
 def scanner_arrays(figures: ScannerFigures, dataset: Dataset) -> dict[str, Any]:
     arrays = {
+        "mean_flip_deg": figures.reached,
         "peak_volts": figures.peak_volts,
         "tr_ms": figures.tr,
         "watts": figures.watts,
         "local_sar": figures.local_sar,
+        **{f"sequence_{name}": getattr(figures.sequence, name, None) for name in _SUMMED},
         "pulses_per_tr": figures.pulses,
         "rms_volts": dataset.volt_convention == "rms",
     }
@@ -142,14 +161,11 @@ def scanner_facts(design: Result) -> dict[str, str]:
 
 def pulse_facts(design: Result) -> dict[str, str]:
     """The figures of one pulse. Without an absolute unit, they are multiples of the reference shim's."""
-    figures, versus = design.scanner, design.evaluation.versus
+    figures = design.scanner
     if figures is None:
-        ratios = {"Power": versus.power, "SAR (estimate)": versus.sar} if versus else {}
-        return {name: f"{ratio:.3g} × reference" for name, ratio in ratios.items() if ratio is not None}
-    facts = {
-        "Mean flip": f"{figures.reached:.3g}° of {figures.flip:g}°, in {figures.duration:.3g} ms",
-        "Peak": f"{figures.peak_volts:.4g} V",
-    }
+        return texts_of((RELATIVE_POWER, RELATIVE_SAR), design.evaluation)
+    facts = {MEAN_FLIP.label: f"{flip_text(design)}, in {figures.duration:.3g} ms"}
+    facts |= texts_of([PEAK], design.evaluation, fine=True)
     if design.modes > 1:
         facts["Unit-norm lines at"] = ", ".join(f"{volts:g}" for volts in mode_volts(design)) + " V"
     if figures.reference_volts is not None:
@@ -164,16 +180,14 @@ def sequence_facts(design: Result) -> dict[str, str]:
     if figures is None or (sequence := figures.sequence) is None:
         return {}
     facts, shared = {}, design.evaluation.protocol.shares_tr
-    if (watts := sequence.watts) is not None:
+    if sequence.tr is not None:
         count = f", for {sequence.pulses} {'slices' if shared else 'pulses'}" if sequence.pulses > 1 else ""
         facts["TR"] = f"{sequence.tr:g} ms{count}"
-        facts[f"Power ({VOLT_CONVENTIONS[dataset.volt_convention]} volts)"] = f"{watts.sum():.3g} W"
-        facts["Highest channel's power"] = f"{watts.max():.3g} W"
-    if figures.b1_rms is not None and not shared:
-        facts["B1+rms"] = f"{figures.b1_rms:.3g} µT"
-    for name, sar in (("Local", sequence.local_sar), ("Global", sequence.global_sar)):
-        if sar is not None:
-            facts[f"{name} SAR (estimate)"] = f"{sar:.3g} W/kg"
+        volts = VOLT_CONVENTIONS[dataset.volt_convention]
+        facts[f"{POWER.label} ({volts} volts)"] = POWER.text(POWER.of(design.evaluation))
+    facts |= texts_of(
+        (CHANNEL_POWER, LOCAL_SAR, GLOBAL_SAR, *([] if shared else [B1_RMS])), design.evaluation
+    )
     own, by_files = (usage.shortest_tr(figures, each, dataset) for each in (limits, usage.FILE_LIMITS))
     facts["Shortest TR"] = _rounded_up(own)
     if by_files > own:

@@ -1,15 +1,30 @@
 """Metrics and datasets as text for people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from shimstudio._base.messages import join
+from shimstudio.evaluation import figures
+from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.figures import (
+    COST,
+    COV,
+    EFFICIENCY,
+    MEAN,
+    MINIMUM,
+    NRMSE,
+    NULLS,
+    VOXELS,
+    WEIGHT_POWER,
+    WEIGHT_SAR,
+)
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.fields.cohort import Cohort
 from shimstudio.fields.maps import VOLT_CONVENTIONS, Dataset, Scanner
 from shimstudio.readers.containers.source import shape_text
 
+_METRICS = (VOXELS, COV, NRMSE, MINIMUM, NULLS, WEIGHT_POWER, EFFICIENCY, COST, WEIGHT_SAR)
 _LIMIT_UNITS = {
     "max_volts": "V",
     "max_gradient": "mT/m",
@@ -19,21 +34,15 @@ _LIMIT_UNITS = {
 }
 
 
-def metrics_table(measured: Sequence[Metrics]) -> tuple[list[str], list[list[str]]]:
-    """A header, and a row for each entry."""
-    header = ["Voxels", "CoV", "NRMSE", "Min/mean", "Nulls", "Σ|w|²", "Mean/‖w‖", "Cost"]
-    rows = [
-        [
-            f"{m.voxels}",
-            *(f"{share:.2%}" for share in (m.cov, m.nrmse, m.min_over_mean)),
-            f"{len(m.nulls)}",
-            *(f"{value:.4g}" for value in (m.power, m.efficiency, m.cost, m.sar) if value is not None),
-        ]
-        for m in measured
-    ]
-    if any(m.sar is not None for m in measured):
-        header.append("max wᴴQw")
-    return header, [row + [""] * (len(header) - len(row)) for row in rows]
+def metrics_table(evaluations: Sequence[Evaluation]) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each evaluation."""
+    return table_of([figures.texts_of(_METRICS, evaluation, fine=True) for evaluation in evaluations])
+
+
+def table_of(rows: Sequence[Mapping[str, str]]) -> tuple[list[str], list[list[str]]]:
+    """A header with every name that any row has, and the rows' texts under it."""
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    return header, [[row.get(name, "") for name in header] for row in rows]
 
 
 def roi_table(metrics: Metrics) -> tuple[list[str], list[list[str]]]:
@@ -42,11 +51,12 @@ def roi_table(metrics: Metrics) -> tuple[list[str], list[list[str]]]:
         [
             f"{each.name} (dark)" if each.dark else each.name,
             f"{each.voxels}",
-            *(f"{share:.1%}" for share in (each.cov, each.mean, each.minimum, each.maximum)),
+            COV.text(each.cov),
+            *(MEAN.text(share, fine=True) for share in (each.mean, each.minimum, each.maximum)),
         ]
         for each in metrics.rois
     ]
-    return ["ROI", "Voxels", "CoV", "Mean/target", "Min/target", "Max/target"], rows
+    return ["ROI", VOXELS.label, COV.label, MEAN.label, "Min/target", "Max/target"], rows
 
 
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

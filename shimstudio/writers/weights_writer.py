@@ -17,6 +17,7 @@ from shimstudio.design.cohorts import on_each_subject, robust_errors
 from shimstudio.design.result import Result
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.evaluate import SubjectEvaluation
+from shimstudio.evaluation.findings import over_limit
 from shimstudio.evaluation.flip_angles import inversion_of
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.sar import DISCLAIMER
@@ -24,7 +25,6 @@ from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.excitation.modes import MODES_NOTE
 from shimstudio.excitation.settings import FOR_SHIMS
 from shimstudio.writers.arrays import write_matlab, write_npz
-from shimstudio.writers.cohort_facts import objection
 from shimstudio.writers.scanner_facts import (
     line_volts,
     mode_volts,
@@ -37,7 +37,6 @@ from shimstudio.writers.scanner_facts import (
 from shimstudio.writers.spreadsheet import write_csv
 
 ENDINGS = (".txt", ".csv", ".json", ".mat", ".npz")
-_SUMMED = ("watts", "local_sar", "global_sar")
 
 
 def _scanner_pairs(weights: Array) -> list[tuple[str, str]]:
@@ -138,7 +137,7 @@ def _subject_json(played: SubjectEvaluation, result: Result) -> dict[str, Any]:
         | {
             "simulated": result.dataset.maps.simulated,
             "scanner": scanner_json(result),
-            "over_limit": objection(played.evaluation) or None,
+            "over_limit": over_limit(played.evaluation) or None,
         }
     )
 
@@ -214,8 +213,7 @@ def write_weights(path: Path, shims: Sequence[Result], one_line: bool = False) -
             own = [scanner_arrays(each, shims[0].dataset) for each in figures]
             arrays |= {name: np.array([each[name] for each in own]) for name in own[0]}
             if shims[0].evaluation.protocol.shares_tr:
-                summed = sequence_json(shims[0]) or {}
-                arrays |= {f"sequence_{name}": summed[name] for name in _SUMMED if summed.get(name)}
+                arrays |= {name: value for name, value in own[0].items() if name.startswith("sequence_")}
         (write_matlab if ending == ".mat" else write_npz)(path, arrays)
     else:
         raise InputError(f"Weights cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")

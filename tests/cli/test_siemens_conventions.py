@@ -8,8 +8,8 @@ import pypulseq
 import pytest
 
 import shimstudio
+from shimstudio.design.findings import findings
 from shimstudio.project.flat_results import flatten
-from shimstudio.project.remarks import excess
 from shimstudio.project.storage import open_project
 from tests.support import exports, files, made_up, oracle, played
 
@@ -153,7 +153,7 @@ def test_a_project_of_release_1_1_opens_with_the_corrected_figures(command, fold
     shim, spokes, own_axes = project.kept
     figures = shim.parts[0].scanner
     np.testing.assert_allclose(figures.watts, np.abs(figures.volts) ** 2 / 50 / 100)
-    assert "a channel's power" in excess(shim)
+    assert "a channel's power" in findings(shim.parts)[0].text
     assert any(each.startswith("shim. Over the limit") for each in command("info", path)["warnings"])
     assert spokes.parts[0].metrics.cov == pytest.approx(COV_OF_SPOKES, rel=1e-5)
     magnitude = np.abs(oracle.small_tip(fresh, flatten(spokes.parts[0])))

@@ -57,7 +57,7 @@ def test_a_dropped_pulse_is_judged_and_its_sliders_move_the_map(user, pulse):
     (path, volts, gradient), dataset = pulse, user.project.dataset
     drop(user, path)
     user.settle()
-    assert user.tabs.front_name == "Check" and user.rows()[path.name].state == "current"
+    assert user.tabs.front_name == "Check" and user.rows()[path.name].concern is None
     wanted, maps = sequences.degrees(dataset, volts, gradient), page(user, "Flip angles")
     assert_shows(user, maps.views[2], wanted)
     assert maps.flip_facts.facts["CoV"] == f"{wanted.std() / wanted.mean():.1%}"

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from shimstudio import Settings
 from shimstudio.design.kinds import SPOKES
+from shimstudio.evaluation.findings import Concern
 from shimstudio.gui.app.window import OPEN_WINDOWS
 from shimstudio.project.flat_results import flatten
 from shimstudio.writers.weights_writer import scanner_line
@@ -105,13 +106,13 @@ def test_undo_makes_the_slices_current_again(quick):
     before = view.values
     quick.do("Ctrl+]")
     assert quick.summary.text == "CP, Exact GS and Inexact GS are out of date: ROI changed."
-    assert quick.rows()["Inexact GS, each slice"].state == "out of date"
+    assert quick.rows()["Inexact GS, each slice"].concern is Concern.OUT_OF_DATE
     assert np.isfinite(view.values).sum() > np.isfinite(before).sum(), "it is shown on the ROI on screen"
     quick.do("Ctrl+Z")
     np.testing.assert_array_equal(view.values, before)
-    assert (quick.summary.button.isVisible(), quick.rows()["Inexact GS, each slice"].state) == (
+    assert (quick.summary.button.isVisible(), quick.rows()["Inexact GS, each slice"].concern) == (
         False,
-        "current",
+        None,
     )
     assert quick.selection.design() is design
 
@@ -128,7 +129,7 @@ def test_a_kept_design_restores_its_task_with_one_click(user):
     QTest.mouseClick(user.summary.button, Qt.MouseButton.LeftButton)
     user.settle()
     assert user.project.task().equals(made_for)
-    assert (user.rows()["Best, slice 4 #1"].state, power.text()) == ("current", "0.3")
+    assert (user.rows()["Best, slice 4 #1"].stale, power.text()) == (None, "0.3")
 
 
 def test_a_project_reopens_as_it_was_left(quick, new_window, answers, tmp_path):
@@ -138,8 +139,8 @@ def test_a_project_reopens_as_it_was_left(quick, new_window, answers, tmp_path):
     quick.do("Ctrl+S")
     other = new_window()
     other.do("Ctrl+O")
-    assert [(row.name, row.state, row.details) for row in other.rows().values()] == [
-        (row.name, row.state, row.details) for row in quick.rows().values()
+    assert [(row.name, row.concern, row.details) for row in other.rows().values()] == [
+        (row.name, row.concern, row.details) for row in quick.rows().values()
     ]
     assert (other.tabs.front_name, other.link.window, other.display_settings.mode) == (
         "Pulse",

@@ -26,7 +26,7 @@ def tab(user):
 def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers, tmp_path):
     user.do("F5", "PgUp")
     page, design = tab.volume_page, user.selection.design()
-    assert (page.isVisible(), user.selection.caveat(design)) == (True, ""), "it serves every slice"
+    assert (page.isVisible(), user.selection.staleness(design)) == (True, None), "it serves every slice"
     assert design.parts[0].metrics.voxels == user.project.dataset.roi.sum()
     for view, surface in zip(page.cards[2].views, page.surfaces, strict=True):
         degrees = flip_map(design.pulse, user.project.dataset, surface.where)

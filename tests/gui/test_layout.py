@@ -58,7 +58,7 @@ def test_an_edit_is_mentioned_once_and_one_button_cures_it(user):
     assert user.summary.text == "Best and Inexact GS are out of date: ROI changed."
     assert (user.summary.warns, user.view.height()) == (False, height)
     press(user, "Design again")
-    assert {row.state for row in user.rows().values()} == {"current"}
+    assert {row.concern for row in user.rows().values()} == {None}
     assert user.selection.choice.method == "best"
 
 

@@ -49,9 +49,10 @@ def test_a_limit_binds_every_kind_and_its_bar_is_red_until_then(user, panel, tab
     assert promise
 
 
-def test_a_paste_keeps_the_scale_and_the_copy_names_the_voltage(user, panel):
+def test_a_paste_keeps_the_scale_and_the_copy_names_the_voltage(user, panel, answers):
     user.do("Ctrl+B")
     type_into(panel.limits.editors["max_sar"], f"{0.3 * user.selection.part().metrics.sar:.2g}")
+    answers.replies.append("Copy it as it is")
     user.do("Ctrl+B", "Ctrl+C")
     best = user.selection.part()
     assert float(user.said.partition("play it at ")[2].split()[0]) == pytest.approx(
@@ -158,7 +159,7 @@ def test_an_edit_does_not_bring_back_the_best_of_other_limits(user, panel):
     user.do("B")
     user.draw((12, 9), (13, 10), button=RIGHT)
     user.settle()
-    assert user.selection.caveat(user.selection.design()) == "Out of date: ROI changed"
+    assert user.selection.staleness(user.selection.design()).text == "Out of date: ROI changed"
     np.testing.assert_array_equal(user.shown(1).weights, limited)
 
 
@@ -172,7 +173,7 @@ def test_after_a_change_of_tr_a_design_shows_one_sar_everywhere(user, panel, ans
     user.settle()
     protocol.redraw()
     panel.redraw()
-    sar = f"{10 * before:.3g} W/kg"
+    sar = f"{10 * before:.0f} W/kg"
     assert dict(user.selected_card().figures.cells)["SAR est."] == f"{sar}⚠"
     assert protocol.facts.facts["Local SAR (estimate)"] == sar
     assert sar in user.rows()["Best, slice 4"].details[1]

@@ -150,5 +150,5 @@ def test_restoring_one_slice_leaves_the_named_rois_of_the_others(user):
     user.pick("Inexact GS, slice 4 #1")
     user.do("Ctrl+T")
     after = user.project.dataset.named[0].mask
-    assert (user.selection.caveat(user.selection.design()), after[:, :, 4].any()) == ("", False)
+    assert (user.selection.staleness(user.selection.design()), after[:, :, 4].any()) == (None, False)
     np.testing.assert_array_equal(after[:, :, 5], before[:, :, 5])

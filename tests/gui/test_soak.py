@@ -16,9 +16,9 @@ from PySide6.QtWidgets import QApplication
 
 from shimstudio import InputError, Limits, Protocol, Settings, WaveformSettings
 from shimstudio.design.designer import designer_for
+from shimstudio.design.findings import staleness
 from shimstudio.design.kinds import SHIM, SLICES
 from shimstudio.gui.widgets.layouts import reveal
-from shimstudio.project.remarks import caveat
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
 from tests.support.same import assert_same
@@ -58,7 +58,7 @@ def inputs_of(task):
 def assert_current_means_current(user):
     for design in user.project.listed().values():
         same = inputs_of(design.task) == on_screen(user.project, design.task.kind)
-        assert (user.selection.caveat(design) == "") == (same and design.finished)
+        assert (user.selection.staleness(design) is None) == (same and design.finished)
 
 
 def assert_copy_and_export_give_the_selection(user, answers, tmp_path):
@@ -90,7 +90,7 @@ def assert_copy_and_export_give_the_selection(user, answers, tmp_path):
         )
     if user.tabs.front_name != "Studies":
         answers.files.insert(0, tmp_path / "out.json")
-        answers.replies[:0] = ["Export it as it is"] * bool(user.selection.objection(design))
+        answers.replies[:0] = ["Export it as it is"] * bool(user.selection.findings(design))
         user.commands["export"].trigger()
         written = np.array(
             [each["weights"] for each in json.loads((tmp_path / "out.json").read_text())["results"]]
@@ -162,7 +162,7 @@ def assert_nothing_is_stale(user):
     task, design = user.project.task(), user.stored("inexact")
     if user.tabs.front_name == "Compare":
         user.assert_maps_are_true()
-    if design is not None and not user.selection.caveat(design):
+    if design is not None and not user.selection.staleness(design):
         fresh = designer_for(task).design("inexact")
         np.testing.assert_array_equal(design.run.costs, fresh.costs)
     if user.selection.weights() is not None and user.selection.kind in (SHIM, SLICES):
@@ -198,8 +198,8 @@ def test_soak(user, answers, tmp_path):
         opened = open_project(saved)
         for name in ("results", "by_hand", "kept"):
             assert_same(getattr(project, name), getattr(opened, name))
-        assert [caveat(each, opened.task(each.task.kind)) for each in opened.listed().values()] == [
-            caveat(each, project.task(each.task.kind)) for each in project.listed().values()
+        assert [staleness(each, opened.task(each.task.kind)) for each in opened.listed().values()] == [
+            staleness(each, project.task(each.task.kind)) for each in project.listed().values()
         ]
 
     def pick():

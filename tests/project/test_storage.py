@@ -10,6 +10,7 @@ import pytest
 
 from shimstudio import InputError, Limits, Settings
 from shimstudio.cli.main import run
+from shimstudio.design.findings import staleness
 from shimstudio.design.kinds import KINDS, KT_POINTS, SHIM, SLICES, SPECTRAL, SPOKES
 from shimstudio.design.run import design as run_design
 from shimstudio.design.run import design_in_stages
@@ -20,7 +21,6 @@ from shimstudio.project import schema, store
 from shimstudio.project.codecs import Record
 from shimstudio.project.flat_results import flatten
 from shimstudio.project.project import Hand, Project
-from shimstudio.project.remarks import caveat
 from shimstudio.project.storage import FORMAT_VERSION, open_project, save_project
 from tests.support import made_up, oracle
 from tests.support.same import assert_same
@@ -58,7 +58,7 @@ def test_a_project_reopens_whole_and_its_designs_are_still_current(tmp_path):
     save_project(tmp_path / "p.shimstudio", saved)
     opened = open_project(tmp_path / "p.shimstudio")
     assert_same(saved, opened)
-    assert {caveat(each, opened.task(each.task.kind)) for each in opened.listed().values()} == {""}
+    assert {staleness(each, opened.task(each.task.kind)) for each in opened.listed().values()} == {None}
     np.testing.assert_array_equal(solved(opened, SHIM)[1].run.costs, saved.results[1].run.costs)
 
 
@@ -146,7 +146,7 @@ def test_a_released_file_with_regions_limits_anatomy_and_kt_points_opens():
     assert (project.limits.floor, project.limits.max_volts) == (0.25, 80)
     np.testing.assert_array_equal(project.underlay.values.ravel(), range(24))
     assert [each.task.kind for each in project.results] == [SHIM, KT_POINTS]
-    assert {caveat(each, project.task(each.task.kind)) for each in project.results} == {""}
+    assert {staleness(each, project.task(each.task.kind)) for each in project.results} == {None}
     assert project.results[1].pulse.k.shape == (5, 3)
 
 

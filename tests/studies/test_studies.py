@@ -25,7 +25,9 @@ def test_every_study_repeats_exports_and_offers_its_designs(tmp_path, name):
     with ThreadPoolExecutor(1) as alone:
         again = run_study(name, subjects, settings=SHORT, quick=True, executor=alone)
     assert np.array_equal(result.rows, again.rows) == (name != "timing")
-    assert all(value is None or np.isfinite(value) for value in result.summary.values())
+    # Only a test of significance may lack a value, where a quick run has too few samples.
+    known = [value for key, value in result.summary.items() if value is not None or "p_value" not in key]
+    assert len(known) > 1 and all(value is not None and np.isfinite(value) for value in known)
     result.save(tmp_path / "s.csv")
     result.save(tmp_path / "s.svg")
     assert len(list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))) == len(result.rows)

@@ -154,11 +154,11 @@ class CheckActions:
     def export(self) -> None:
         design, hardware = self._context.selection.design(), self._workspace.project.hardware
         reach = SweepSettings(**self._context.views.collect().get(SWEEPS_VIEW, {}))
-        remark = self._context.selection.caveat(design)
+        stale = self._context.selection.staleness(design)
         self._context.saver.write(
             f"check of {design.title}",
             _KINDS,
-            lambda path, _: write_check(path, checked(design, hardware, reach), remark),
+            lambda path, _: write_check(path, checked(design, hardware, reach), stale),
         )
 
 

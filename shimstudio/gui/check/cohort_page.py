@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import join, message_of
+from shimstudio.evaluation.figures import COV
 from shimstudio.fields.cohort import Cohort
 from shimstudio.gui.check.cohort_scene import CohortScene, CohortScenes
 from shimstudio.gui.check.subject_table import SubjectTable
@@ -34,7 +35,10 @@ class CohortPage(Page):
         self._asked: Hashable = None
         self.table, self.findings = SubjectTable(context, subjects), label(wrap=True)
         self.warning = Banner()
-        self.maps, self.plot = FigureView("The field on each subject"), FigureView("The CoV on each subject")
+        self.maps, self.plot = (
+            FigureView("The field on each subject"),
+            FigureView(f"The {COV.label} on each subject"),
+        )
         ways = commands.pop_up(
             self, "add_subjects", "add_subject_folder", "add_examples", None, "split_slices"
         )

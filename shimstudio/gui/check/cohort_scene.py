@@ -11,6 +11,7 @@ from shimstudio._base.jobs import report
 from shimstudio.design.cohorts import tailored_task
 from shimstudio.design.design import Choice
 from shimstudio.design.designer import designer_for
+from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation import metrics, pooling
@@ -19,7 +20,7 @@ from shimstudio.fields.cohort import Subject
 from shimstudio.project.evaluation_cache import EvaluationCache, on_open_cohort
 from shimstudio.project.project import Project
 from shimstudio.project.recent import LruCache
-from shimstudio.writers.cohort_facts import cohort_warnings
+from shimstudio.writers.cohort_facts import cohort_notes
 from shimstudio.writers.cohort_figures import map_rows
 from shimstudio.writers.figure import Panel
 
@@ -56,7 +57,7 @@ class CohortScenes:
         scene = CohortScene(
             result,
             map_rows(result.evaluation.subjects, _MOST_MAPS, _MOST_MAPS),
-            cohort_warnings(result),
+            [*(finding.message for finding in findings([result])), *cohort_notes(result)],
             dict(enumerate(map(_reference_cov, subjects))),
         )
         yield scene

@@ -8,6 +8,8 @@ from PySide6.QtWidgets import QHeaderView, QTableWidgetItem
 
 from shimstudio._base.errors import InputError
 from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.figures import COV, LOCAL_SAR, NULLS
+from shimstudio.evaluation.findings import over_limit
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.fields.cohort import DESIGN, TEST, Cohort
 from shimstudio.fields.geometry import Slice
@@ -15,17 +17,16 @@ from shimstudio.gui.check.subjects import Subjects
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.figure_cells import OVER
 from shimstudio.gui.widgets.layouts import set_cell, table
-from shimstudio.writers.cohort_facts import objection
 
 _HEADINGS = {
     "Subject": "The first is the open maps. A double click edits a subject's ROI.",
     "Test": "A test subject has no part in the design, and shows how that does on someone new.",
     "Slice": "The slice on which a slice's shim or pulse is played. A double click changes it.",
-    "CoV": "Coefficient of variation: the flip angle's standard deviation over its mean.",
-    "Nulls": "Holes in the field",
-    "W/kg": f"Local SAR. {DISCLAIMER}",
 }
-_NAME, _TEST, _SLICE, _COV, _NULLS, _SAR = range(len(_HEADINGS))
+_NAME, _TEST, _SLICE = range(len(_HEADINGS))
+_FIGURES = dict(enumerate((COV, NULLS, LOCAL_SAR), start=len(_HEADINGS)))
+_HEADINGS |= {figure.name: figure.help for figure in _FIGURES.values()}
+_HEADINGS[LOCAL_SAR.name] += f" {DISCLAIMER}"
 
 
 class SubjectTable:
@@ -50,19 +51,20 @@ class SubjectTable:
         view.setRowCount(len(cohort.subjects))
         for line, subject in enumerate(cohort.subjects):
             own = figures[line] if figures else None
-            over = objection(own) if own else ""
+            over = over_limit(own) if own else ""
             title = subject.name + (" (simulated)" if subject.dataset.maps.simulated else "")
             name = set_cell(view, line, _NAME, f"{line + 1}  {f'{OVER} ' if over else ''}{title}")
             name.setToolTip(f"<p>{html.escape(title)}</p><p>{html.escape(over)}</p>")
             role = set_cell(view, line, _TEST, "")
             role.setCheckState(Qt.CheckState.Checked if subject.role == TEST else Qt.CheckState.Unchecked)
             set_cell(view, line, _SLICE, str(subject.where.index) if subject.where else "", editable=True)
-            sar = own.scanner.local_sar if own and own.scanner else None
-            set_cell(view, line, _COV, f"{own.metrics.cov:.1%}" if own else "")
-            set_cell(view, line, _NULLS, str(len(own.metrics.nulls)) if own else "")
-            set_cell(view, line, _SAR, "" if sar is None else f"{sar:.3g}")
+            for position, figure in _FIGURES.items():
+                set_cell(view, line, position, figure.text(figure.of(own)) if own else "")
         view.setColumnHidden(_SLICE, cohort.subjects[0].where is None)
-        view.setColumnHidden(_SAR, not any(each.dataset.sar for each in cohort.subjects))
+        for position, figure in _FIGURES.items():
+            view.setColumnHidden(
+                position, figure is LOCAL_SAR and not any(s.dataset.sar for s in cohort.subjects)
+            )
         view.blockSignals(False)
 
     def _open(self, line: int, position: int) -> None:

@@ -9,12 +9,12 @@ from PySide6.QtWidgets import QSizePolicy
 from shimstudio.design import alternatives
 from shimstudio.design.result import Result
 from shimstudio.design.task import Task
+from shimstudio.evaluation.figures import COV, MINIMUM, PEAK, spending
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.modes import combined_field
 from shimstudio.gui.compare.alternatives_page import AlternativesPage
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.colours import MAGNITUDE
-from shimstudio.gui.widgets.figure_cells import spending_cells
 from shimstudio.gui.widgets.layouts import column, label, row
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
@@ -69,9 +69,10 @@ class MinimaPage(AlternativesPage):
             field = np.abs(combined_field(plane, shim.weights))
             percent = np.where(inside, 100 * field / metrics.target, np.nan)
             tile.view.set_values(layout.to_screen(percent), MAGNITUDE)
-            power = next(value for name, value in spending_cells([shim]) if name in ("Power", "Σ|w|²"))
+            power = next(figure for figure in spending(shim.evaluation) if figure is not PEAK)
             holes = {0: "no null", 1: "1 null"}.get(len(metrics.nulls), f"{len(metrics.nulls)} nulls")
             tile.describe(
-                f"CoV {metrics.cov:.1%}, min {metrics.min_over_mean:.0%}\n{holes}, {power}",
+                f"{COV.stated(metrics.cov)}, {MINIMUM.stated(metrics.min_over_mean)}\n"
+                f"{holes}, {power.text(power.of(shim.evaluation))}",
                 METHOD_COLOURS["picked"] * self.is_selected(shim),
             )

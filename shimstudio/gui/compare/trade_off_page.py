@@ -6,6 +6,15 @@ from shimstudio.design import alternatives
 from shimstudio.design.alternatives import Spending
 from shimstudio.design.result import Result
 from shimstudio.design.task import Task
+from shimstudio.evaluation.figures import (
+    COV,
+    ENERGY,
+    LOCAL_SAR,
+    POWER,
+    RELATIVE_POWER,
+    RELATIVE_SAR,
+    SAR_DOSE,
+)
 from shimstudio.evaluation.region import Region
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.gui.compare.alternatives_page import AlternativesPage
@@ -20,17 +29,18 @@ _NOTE = "Each point is the most even shim for what it spends, within the limits.
 
 
 def _spent(shim: Result, spending: Spending) -> tuple[float, str]:
-    """At the protocol's flip angle, and the name of that axis."""
-    figures, name = shim.scanner, "Power" if spending == "power" else "Local SAR, an estimate"
+    """What the shim alone spends at the protocol's flip angle, and the name of that axis."""
+    figures, power = shim.scanner, spending == "power"
     if figures is None:
-        versus = shim.evaluation.versus
-        return (
-            (versus.power if spending == "power" else versus.sar or 0.0) if versus else 0.0
-        ), f"{name} (× reference)"
-    dose = float(figures.joules.sum()) if spending == "power" else figures.sar_dose or 0.0
-    unit = ("W" if figures.tr else "mJ") + ("/kg" if spending == "sar" else "")
-    at_flip = (figures.flip / (figures.reached or 1)) ** 2
-    return dose * at_flip * 1e3 / (figures.tr or 1), f"{name} at a mean of {figures.flip:g}° ({unit})"
+        ratio = RELATIVE_POWER if power else RELATIVE_SAR
+        return ratio.of(shim.evaluation) or 0.0, ratio.heading
+    dose, rate = (ENERGY, POWER) if power else (SAR_DOSE, LOCAL_SAR)
+    once = (dose.of(shim.evaluation) or 0.0) * (figures.flip / (figures.reached or 1)) ** 2
+    at_flip = f"at a mean of {figures.flip:g}°"
+    if figures.tr is None:
+        return once, f"{dose.label} {at_flip} ({dose.unit})"
+    # The other pulses of the TR do not grow with this one's flip angle.
+    return once * figures.pulses / figures.tr, f"{rate.label}, this pulse {at_flip} ({rate.unit})"
 
 
 class TradeOffPage(AlternativesPage):
@@ -58,17 +68,15 @@ class TradeOffPage(AlternativesPage):
             return
 
         def series(shims: list[Result], colour: str, name: str, pickable: bool = False) -> Series:
-            spent, covs = (
-                [_spent(each, self.option)[0] for each in shims],
-                [100 * each.metrics.cov for each in shims],
-            )
+            spent = [_spent(shim, self.option)[0] for shim in shims]
+            covs = COV.series(shim.evaluation for shim in shims)
             return Series(
                 spent, covs, colour, name, "marked" if pickable else "points", shims if pickable else ()
             )
 
         selection, drawn = self._context.selection, [series(self.shims, PINK, "Best for its cost", True)]
         marked = {each.choice: each.parts[0] for each in selection.built_in if each.choice == REFERENCE}
-        if (design := selection.peek()) and (part := selection.part()) and not selection.caveat(design):
+        if (design := selection.peek()) and (part := selection.part()) and not selection.staleness(design):
             marked[selection.choice] = part
         drawn += [
             series([shim], colour_of(choice), selection.name(choice))
@@ -76,5 +84,5 @@ class TradeOffPage(AlternativesPage):
             if choice.kind.single_shim
         ]
         self.figure.show_figure(
-            Figure([[Panel("", _spent(self.shims[0], self.option)[1], "CoV (%)", drawn, log_x=True)]])
+            Figure([[Panel("", _spent(self.shims[0], self.option)[1], COV.heading, drawn, log_x=True)]])
         )

@@ -12,7 +12,6 @@ from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.layouts import column, row
 from shimstudio.project.evaluation_cache import BUILT_IN, HAND, REFERENCE
-from shimstudio.project.remarks import excess
 
 
 def _order(row: Row) -> tuple[int, ...]:
@@ -96,7 +95,7 @@ class DesignsPanel(Page):
         listed = project.listed([each for each in self._selection.built_in if each.choice in wanted])
         rows = sorted(
             (
-                Row(name, design, self._solvers.remark(design, project), excess(design))
+                Row(name, design, self._solvers.staleness(design, project))
                 for name, design in zip(listed, map(self._selection.latest, listed.values()), strict=True)
             ),
             key=_order,

@@ -1,22 +1,25 @@
 """A design as a row of the list: what it says, and how it is drawn."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from html import escape
 
-import numpy as np
 from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPalette
 from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from shimstudio.design.design import Design
+from shimstudio.design.findings import findings
+from shimstudio.evaluation.figures import COV, MINIMUM, spending
+from shimstudio.evaluation.findings import Concern, Finding
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.gui.widgets.colours import colour_of
-from shimstudio.gui.widgets.figure_cells import OVER, spending_cells
+from shimstudio.gui.widgets.figure_cells import OVER
 from shimstudio.gui.widgets.plots import translucent
+from shimstudio.gui.widgets.wording import worded
 
 _LEFT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft
 _RIGHT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight
-_STATES = {"current": "", "over limit": f"over limit {OVER}"}
 
 
 @dataclass(frozen=True)
@@ -25,40 +28,35 @@ class Row:
 
     name: str
     design: Design
-    caveat: str
-    over: str = ""
+    stale: Finding | None
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The first is the one that the row names."""
+        own = findings(self.design.parts) if self.design.finished else []
+        return [self.stale, *own] if self.stale else own
 
     @property
-    def state(self) -> str:
-        if self.over and not self.caveat:
-            return "over limit"
-        return (
-            "other slice"
-            if self.caveat.startswith("Made for")
-            else self.caveat.partition(":")[0].lower() or "current"
-        )
+    def concern(self) -> Concern | None:
+        return self.findings[0].concern if self.findings else None
 
-    @property
+    @cached_property
     def details(self) -> list[str]:
-        measured = [part.metrics for part in self.design.parts]
-        figures = (
-            f"CoV {np.mean([m.cov for m in measured]):.1%}  min {min(m.min_over_mean for m in measured):.0%}"
-        )
-        cells = spending_cells(self.design.parts)
+        judged = [part.evaluation for part in self.design.parts]
+        evenness = "  ".join(figure.stated(figure.of(*judged)) for figure in (COV, MINIMUM))
+        # A unit of the scanner's names its figure well enough.
         spent = "  ".join(
-            value if value.endswith(("V", "W", "mJ", "/kg")) else f"{name} {value}" for name, value in cells
+            figure.text(value) if judged[0].scanner else figure.stated(value)
+            for figure in spending(judged[0])
+            if (value := figure.of(*judged)) is not None
         )
         made = replace(self.design, name="").title
-        return [figures, spent, *([] if made in self.name else [made])]
+        return [evenness, spent, *([] if made in self.name else [made])]
 
     @property
     def tip(self) -> str:
-        lines = [
-            self.name,
-            self.caveat or "Current: made for the task on screen",
-            *filter(None, [self.over]),
-            *self.details,
-        ]
+        lines = [self.name, *([] if self.stale else ["Current: made for the task on screen"])]
+        lines += [*(worded(finding.message) for finding in self.findings), *self.details]
         if self.design.kept:
             lines.append("Double-click to rename it.")
         if self.design.parts[0].metrics.sar is not None:
@@ -104,7 +102,8 @@ class RowPainter(QStyledItemDelegate):
         )
         painter.setFont(self._small())
         painter.setPen(palette.color(QPalette.ColorRole.PlaceholderText))
-        metrics, state = painter.fontMetrics(), _STATES.get(row.state, row.state)
+        metrics, state = painter.fontMetrics(), row.concern.value if row.concern else ""
+        state += f" {OVER}" if row.concern and not row.stale else ""
         for number, text in enumerate(row.details):
             line = QRect(line.left(), line.bottom() + 1, line.width(), metrics.height())
             room = line.width() if number else line.width() - metrics.horizontalAdvance(state) - 4

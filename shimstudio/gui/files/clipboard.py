@@ -10,11 +10,12 @@ from PySide6.QtWidgets import QApplication
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
-from shimstudio._base.messages import message_of
+from shimstudio._base.messages import join, message_of
 from shimstudio.design.design import Design
+from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
-from shimstudio.evaluation import usage
-from shimstudio.gui.files.subjects import others_objection, with_subjects
+from shimstudio.evaluation.figures import COV, MEAN_FLIP
+from shimstudio.gui.files.subjects import with_subjects
 from shimstudio.gui.files.weights_dialog import WeightsSource, take_weights
 from shimstudio.gui.shell.context import Context
 from shimstudio.project.evaluation_cache import HAND
@@ -41,11 +42,11 @@ class Clipboard:
             raise InputError(
                 "Nothing was copied, and the clipboard is empty. " + message_of(error)
             ) from error
-        shown = self._shown_part(design)
         pooled = with_subjects(context, design)
-        own = usage.excess(shown.evaluation.uses), shown.evaluation.file_excess
-        over = ". ".join(filter(None, [*own, others_objection(pooled) if pooled else ""]))
-        if pooled is None or not context.saver.accepts(design.title, over, "Copy"):
+        # Of a shim for each slice, only the one on show is copied.
+        if pooled is None or not context.saver.accepts(
+            design.title, findings([self._shown_part(pooled)]), "Copy"
+        ):
             clipboard.clear()
             context.say("Nothing was copied, and the clipboard is empty")
             return
@@ -54,8 +55,10 @@ class Clipboard:
         data.setData(_SCALED, json.dumps(pairs(weights)).encode())
         clipboard.setMimeData(data)
         context.say(f"Copied {what}. Maps: {design.task.dataset.maps.title}")
-        if caveat := context.selection.objection(design):
-            context.notice.refuse(f"Copied {design.title}. {caveat}.")
+        if found := context.selection.findings(design):
+            context.notice.refuse(
+                join(" ", [f"Copied {design.title}.", *(finding.message for finding in found)])
+            )
 
     def _shown_part(self, design: Design) -> Result:
         """The design's one result, or that for the slice on show."""
@@ -82,12 +85,14 @@ class Clipboard:
         mode = self._context.selection.row_of(shim.weights)
         if shim.modes > 1:
             name = f"mode {mode + 1} of {name}"
-        name += f" (CoV {shim.metrics.cov:.1%}), at unit norm and with the first channel at 0°"
+        name += f" ({COV.stated(shim.metrics.cov)}), at unit norm and with the first channel at 0°"
         if mode and not shim.scanner:
             name += f": play it at {line_scale(shim, mode)}"
         if figures := shim.scanner:
             volts = line_volts(shim, mode)
-            name += f": play it at {volts:g} V for {figures.reached:.3g}° in {figures.duration:g} ms"
+            name += (
+                f": play it at {volts:g} V for {MEAN_FLIP.text(figures.reached)} in {figures.duration:g} ms"
+            )
             if (shape := shim.evaluation.protocol.shape) != "rect":
                 name += " of a sinc" if shape == "sinc" else " of your shape"
         weights = np.atleast_2d(shim.weights)[mode]

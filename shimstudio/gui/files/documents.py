@@ -9,8 +9,10 @@ from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio._base.messages import join, message_of
 from shimstudio._base.site import Site
 from shimstudio.design.design import Choice
+from shimstudio.design.findings import findings
 from shimstudio.design.kinds import SHIM
 from shimstudio.design.task import Method
+from shimstudio.evaluation.findings import Concern
 from shimstudio.evaluation.reference import visible_extent
 from shimstudio.fields.cohort import Cohort
 from shimstudio.fields.maps import Dataset
@@ -24,7 +26,6 @@ from shimstudio.project import storage
 from shimstudio.project.carrying import carried_over, input_options
 from shimstudio.project.evaluation_cache import REFERENCE
 from shimstudio.project.project import Project
-from shimstudio.project.remarks import excess, file_excess
 from shimstudio.readers import cohorts, loader
 from shimstudio.readers.containers.opening import ENDINGS
 from shimstudio.readers.layouts.general.sets import SeveralSetsError
@@ -78,9 +79,13 @@ def _first_words(project: Project, saved: bool) -> list[str]:
     """What the user must know of a project that has just been opened."""
     dataset = project.dataset
     if saved:
-        over = {name: excess(each) or file_excess(each) for name, each in project.listed().items()}
-        said = [f"{name}. {text}." for name, text in over.items() if text.startswith("Over")]
-        more = [f"So are {len(said) - _MOST_NAMED} more designs."] if len(said) > _MOST_NAMED else []
+        said = [
+            f"{name}. " + finding.message
+            for name, design in project.listed().items()
+            for finding in findings(design.parts)
+            if finding.concern in (Concern.OVER_LIMIT, Concern.OVER_FILE_LIMIT)
+        ]
+        more = [f"There are {len(said) - _MOST_NAMED} more."] if len(said) > _MOST_NAMED else []
         return [*said[:_MOST_NAMED], *more]
     limits = [f"The limits in the scanner's files are on: {file_limits_text(dataset)}."]
     read = cohorts.reading_warnings(project.cohort) if project.cohort else dataset.warnings

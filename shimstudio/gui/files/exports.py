@@ -11,10 +11,12 @@ from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.task import Method
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.figures import PEAK
+from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.limits import Limits
 from shimstudio.evaluation.waveform_check import geometry_doubt
 from shimstudio.gui.files import pictures
-from shimstudio.gui.files.subjects import others_objection, with_subjects
+from shimstudio.gui.files.subjects import with_subjects
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.saver import ONE_LINE, PICTURE_KINDS, WEIGHT_KINDS
@@ -60,8 +62,7 @@ class Exports:
         if (pooled := with_subjects(self._context, design)) is None:
             return
         entry = self._entry(pooled, design.title)
-        objection = ". ".join(filter(None, [self._selection.objection(design), others_objection(pooled)]))
-        if not self._saver.accepts(design.title, objection):
+        if not self._saver.accepts(design.title, self._selection.findings(pooled)):
             return
         target = self._saver.target(design.title, kinds)
         if target is None:
@@ -82,11 +83,8 @@ class Exports:
                 warnings.extend(write_shims(path, parts, target[1] == ONE_LINE, convention.flip_rf_phase))
 
         if self._context.waiter.write(write):
-            figures = design.parts[0].scanner if len(design.parts) == 1 else None
-            self._context.say(
-                f"Wrote {design.title} to {path}"
-                + (f"; its peak is {figures.peak_volts:.4g} V" if figures else "")
-            )
+            peak = PEAK.text(PEAK.of(*(part.evaluation for part in design.parts)), fine=True)
+            self._context.say(f"Wrote {design.title} to {path}" + (peak and f"; its peak is {peak}"))
             if warnings:
                 self._context.notice.refuse("\n".join(warnings))
 
@@ -107,7 +105,7 @@ class Exports:
             if checked is None or (figures := checked[0].figures) is None or on_raster:
                 return checked is not None
             uses = usage.scanner_uses(figures, result.evaluation.limits, result.dataset)
-            if agree(figures, stated) and not usage.excess(uses):
+            if agree(figures, stated) and not exceeded(uses):
                 return True
             text = f"There its peak is {figures.peak_volts:.4g} V, and on screen {stated.peak_volts:.4g} V."
             answers = [leave, keep]
@@ -150,7 +148,7 @@ class Exports:
         self._saver.write("report", _REPORT_KINDS, lambda path, _: write_report(path, list(entries.values())))
 
     def _entry(self, design: Design, name: str) -> ReportEntry:
-        return ReportEntry(name, design.parts, self._selection.caveat(design))
+        return ReportEntry(name, design.parts, self._selection.staleness(design))
 
     def mask(self) -> None:
         dataset = self._context.workspace.project.dataset

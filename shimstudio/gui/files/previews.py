@@ -8,6 +8,7 @@ from PySide6.QtGui import QColor, QIcon, QImage, QPainter, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from shimstudio._base.arrays import Array
+from shimstudio.evaluation.figures import COV
 from shimstudio.excitation.modes import combined_field
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.maps import Dataset
@@ -48,7 +49,7 @@ class Preview:
                 Scale(0, 200, "|B1+| (% of mean)"),
             ),
         }
-        caption = f"CoV {inside.std() / mean:.1%} in the ROI on this slice." if inside.any() else ""
+        caption = f"{COV.stated(inside.std() / mean)} in the ROI on this slice." if inside.any() else ""
         return cls(layout, layout.to_screen(roi), images, caption)
 
     @classmethod

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from shimstudio.evaluation.figures import COV, MINIMUM
 from shimstudio.gui.learn.stage import Stage
 from shimstudio.gui.widgets.key_names import key_name
 
@@ -30,13 +31,16 @@ class Lesson:
 
 def _by_field_strength(stage: Stage) -> str:
     covs = stage.cov_by_field_strength()
-    figures = "; ".join(f"{cp:.1%} and {shim:.1%} at {tesla:g} T" for tesla, (cp, shim) in covs.items())
+    figures = "; ".join(
+        f"{COV.text(cp)} and {COV.text(shim)} at {tesla:g} T" for tesla, (cp, shim) in covs.items()
+    )
     return f"The CoV in CP mode and after inexact GS is {figures}."
 
 
 def _unevenness(stage: Stage) -> str:
     hand = stage.metrics("hand")
-    return f"The weakest voxel gets {hand.min_over_mean:.0%} of the mean, and the CoV is {hand.cov:.0%}."
+    weakest = MINIMUM.text(hand.min_over_mean)
+    return f"The weakest voxel gets {weakest} of the mean, and the CoV is {COV.text(hand.cov)}."
 
 
 def _against_solver(stage: Stage) -> str:
@@ -44,15 +48,15 @@ def _against_solver(stage: Stage) -> str:
     verdict = (
         "You are ahead." if hand.cov < solver.cov else "The solver is ahead: it moves all channels at once."
     )
-    return f"Your CoV is {hand.cov:.1%}, and that of inexact GS {solver.cov:.1%}. {verdict}"
+    return f"Your CoV is {COV.text(hand.cov)}, and that of inexact GS {COV.text(solver.cov)}. {verdict}"
 
 
 def _escape(stage: Stage) -> str:
     exact, inexact = stage.metrics("exact"), stage.metrics("inexact")
     return (
-        f"With these settings inexact GS has {len(inexact.nulls)} null(s) and a CoV of {inexact.cov:.1%}; "
-        f"exact GS has {len(exact.nulls)} and {exact.cov:.1%}. A large batch resembles the whole ROI, so it "
-        "no longer shakes the shim loose."
+        f"With these settings inexact GS has {len(inexact.nulls)} null(s) and a CoV of "
+        f"{COV.text(inexact.cov)}; exact GS has {len(exact.nulls)} and {COV.text(exact.cov)}. "
+        "A large batch resembles the whole ROI, so it no longer shakes the shim loose."
     )
 
 
@@ -69,16 +73,16 @@ def _second_mode(stage: Stage) -> str:
     one, two = stage.best_by_modes()
     power = (one.efficiency / two.efficiency) ** 2
     return (
-        f"The best single shim has a CoV of {one.cov:.1%}, and the best two modes {two.cov:.1%}, at "
-        f"{power:.2g} times the power for the same mean field. The price is two images in place of one."
+        f"The best single shim has a CoV of {COV.text(one.cov)}, and the best two modes {COV.text(two.cov)}, "
+        f"at {power:.2g} times the power for the same mean field. The price is two images in place of one."
     )
 
 
 def _whole_head(stage: Stage) -> str:
     static, pulse = stage.static_cov(), stage.pulse()
     return (
-        f"The best shim leaves a CoV of {static:.1%}, and these {len(pulse.weights)} kT-points "
-        f"{pulse.metrics.cov:.1%}. "
+        f"The best shim leaves a CoV of {COV.text(static)}, and these {len(pulse.weights)} kT-points "
+        f"{COV.text(pulse.metrics.cov)}. "
         "Each blip turns the phase across the head, so the next subpulse adds where the others were weak."
     )
 

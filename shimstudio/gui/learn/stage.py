@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
@@ -26,6 +26,7 @@ from shimstudio.project.project import USUAL_LIMITS, Project
 from shimstudio.simulate.anatomy import field_series
 from shimstudio.solver.settings import Settings
 
+_Found = TypeVar("_Found")
 _PINNED = "This lesson speaks of this one slice. Press End lesson to look at the others."
 
 
@@ -145,20 +146,19 @@ class Stage:
     def best_by_modes(self) -> list[Metrics]:
         """The figures of Best on the slice on show, with one mode and with two."""
         task = self._context.workspace.project.task()
-        found = self._context.waiter.wait(
-            "Searching for the best",
-            lambda: [run.design(replace(task, modes=modes), Method.BEST)[0] for modes in (1, 2)],
-        )
-        if found is None:
-            raise InputError("The search was stopped. Ask again.")
+        found = self._search(lambda: [run.design(replace(task, modes=m), Method.BEST)[0] for m in (1, 2)])
         return [each.parts[0].metrics for each in found]
 
     def price_of_no_null(self) -> str:
         task, cache = self._context.workspace.project.task(), self._selection.cache
-        found = self._context.waiter.wait(
-            "Searching for minima", lambda: alternatives.minima(task, cache.region(task))
+        return alternatives.price_of_no_null(
+            self._search(lambda: alternatives.minima(task, cache.region(task)))
         )
-        return alternatives.price_of_no_null(found) if found else "The search was stopped. Ask again."
+
+    def _search(self, work: Callable[[], _Found]) -> _Found:
+        if (found := self._context.waiter.wait("Searching", work)) is None:
+            raise InputError("The search was stopped. Ask again.")
+        return found
 
     def by_hand(self, preset: str, beside_solvers: bool = False) -> None:
         if beside_solvers:
@@ -205,12 +205,7 @@ class Stage:
         design, cache = self._selection.design(), self._selection.cache
         if not design.task.kind.volumetric:
             raise InputError("No kT-points are selected. Choose them in the Pulse tab, and ask again.")
-        found = self._context.waiter.wait(
-            "Searching for the best shim", lambda: cache.static_pulses(design.task)
-        )
-        if found is None:
-            raise InputError("The search was stopped. Ask again.")
-        return found[1].metrics.cov
+        return self._search(lambda: cache.static_pulses(design.task))[1].metrics.cov
 
     def metrics(self, method: str) -> Metrics:
         """The figures of a shim, on the ROI on screen."""

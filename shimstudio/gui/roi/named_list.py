@@ -4,6 +4,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QTableWidgetItem
 
+from shimstudio.evaluation.figures import COV, MEAN
 from shimstudio.gui.roi.named import NamedRois
 from shimstudio.gui.roi.tools import Tools
 from shimstudio.gui.shell.context import Context
@@ -14,7 +15,7 @@ from shimstudio.writers.figure import ROI_COLOURS
 
 _HEADINGS = {
     "ROI": "The tools draw the one that is chosen here. A double click renames it.",
-    "CoV": "Of the selected design",
+    COV.label: "Of the selected design",
     "Mean": "Of the selected design, as a share of the target",
 }
 _WEIGHT = Field(
@@ -67,7 +68,7 @@ class NamedList(Page):
         figures = {each.name: each for each in metrics.rois} if metrics else {}
         with QSignalBlocker(self.table):
             self.table.setRowCount(1 + len(named))
-            whole = (f"{metrics.cov:.1%}", f"{metrics.mean / metrics.target:.0%}") if metrics else ("", "")
+            whole = (COV.text(metrics.cov), MEAN.text(metrics.share)) if metrics else ("", "")
             for position, text in enumerate(("Whole ROI", *whole)):
                 set_cell(self.table, 0, position, text)
             for number, each in enumerate(named):
@@ -76,8 +77,8 @@ class NamedList(Page):
                     set_cell(self.table, number + 1, 0, each.name, editable=True),
                 )
                 item.setData(Qt.ItemDataRole.DecorationRole, QColor(ROI_COLOURS[number % len(ROI_COLOURS)]))
-                set_cell(self.table, number + 1, 1, "dark" if each.dark else f"{own.cov:.1%}" if own else "")
-                set_cell(self.table, number + 1, 2, f"{own.mean:.0%}" if own else "").setToolTip(
+                set_cell(self.table, number + 1, 1, "dark" if each.dark else COV.text(own.cov) if own else "")
+                set_cell(self.table, number + 1, 2, MEAN.text(own.mean) if own else "").setToolTip(
                     f"{own.voxels:,} voxels, from {own.minimum:.0%} to {own.maximum:.0%} of the target"
                     if own
                     else ""

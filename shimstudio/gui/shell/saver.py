@@ -1,15 +1,18 @@
 """Asking where a result goes, and writing it there."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from shimstudio.evaluation.findings import Finding
 from shimstudio.excitation.conventions import Convention
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.dialogs import Waiter
 from shimstudio.gui.state.workspace import Workspace
+from shimstudio.gui.widgets.wording import worded
 
+_MOST_NAMED = 6
 ONE_LINE = "Scanner line"
 WEIGHT_KINDS = {
     "Scanner table": ".txt",
@@ -45,8 +48,11 @@ class Saver:
         if target is not None and self._waiter.write(lambda: writer(*target)):
             self._say(f"Wrote {what} to {target[0]}")
 
-    def accepts(self, title: str, objection: str, verb: str = "Export") -> bool:
-        """Ask before a design leaves that is over a limit or out of date. Enter cancels."""
+    def accepts(self, title: str, findings: Sequence[Finding], verb: str = "Export") -> bool:
+        """Ask before a design leaves that has any findings. Enter cancels."""
+        lines = [title, *(worded(finding.message) for finding in findings[:_MOST_NAMED])]
+        lines += [f"There are {len(findings) - _MOST_NAMED} more."] if len(findings) > _MOST_NAMED else []
         answers = f"{verb} it as it is", "Cancel"
-        question = f"{title}\n{objection}."
-        return not objection or dialogs.ask(self._window, question, answers, default="Cancel") != "Cancel"
+        return (
+            not findings or dialogs.ask(self._window, "\n".join(lines), answers, default="Cancel") != "Cancel"
+        )

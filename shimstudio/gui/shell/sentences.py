@@ -2,19 +2,11 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from shimstudio.design.design import Design
 from shimstudio.design.task import GS_METHODS, Method
-from shimstudio.evaluation import usage
-from shimstudio.project.remarks import excess, file_excess
+from shimstudio.evaluation.figures import COV
 
 _BASELINES = (Method.REFERENCE, Method.CP, Method.START)
-
-
-def listed(words: list[str]) -> str:
-    """Words as in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def outcome(designs: Mapping[str, Design], selected: str, in_cohort: bool) -> str:
@@ -44,30 +36,6 @@ def _comparison(designs: Mapping[str, Design], selected: str) -> str:
 
 def _figures(design: Design) -> str:
     nulls = sum(len(part.metrics.nulls) for part in design.parts)
-    cov = np.mean([part.metrics.cov for part in design.parts])
+    cov = COV.text(COV.of(*(part.evaluation for part in design.parts)))
     holes = {0: "no null", 1: "a null"}.get(nulls, f"{nulls} nulls")
-    return f"a {'mean CoV' if len(design.parts) > 1 else 'CoV'} of {cov:.1%} with {holes}"
-
-
-def outdated(caveats: Mapping[str, str]) -> str:
-    """Which of the named designs do not answer the task on screen. Each reason is given once."""
-    names: dict[str, list[str]] = {}
-    for name, caveat in caveats.items():
-        names.setdefault(caveat, []).append(name)
-    return " ".join(
-        f"{listed(own)} {'is' if len(own) == 1 else 'are'} {caveat[0].lower()}{caveat[1:]}."
-        for caveat, own in names.items()
-    )
-
-
-def warning(name: str, design: Design) -> str:
-    """Which limit or floor a design violates; empty if none."""
-    part = design.parts[0]
-    if len(design.parts) == 1 and not usage.excess(part.evaluation.uses):
-        searched = design.method in (*GS_METHODS, Method.BEST)
-        if missed := usage.floor_miss(part.metrics, part.evaluation.limits, searched):
-            return f"{name}: " + missed
-    over = excess(design) or file_excess(design)
-    if over.startswith("Over"):
-        return f"{name} is o{over[1:]}."
-    return over and f"{name}: {over}."
+    return f"a {'mean ' if len(design.parts) > 1 else ''}{COV.label} of {cov} with {holes}"

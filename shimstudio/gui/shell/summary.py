@@ -7,8 +7,9 @@ from PySide6.QtWidgets import QPushButton, QWidget
 
 from shimstudio._base.messages import join
 from shimstudio.design.design import Choice, Design, scope_text
-from shimstudio.design.result import Advice
-from shimstudio.design.task import GS_METHODS, Method
+from shimstudio.design.findings import findings
+from shimstudio.design.task import GS_METHODS, Change, Method
+from shimstudio.evaluation.findings import Finding
 from shimstudio.gui.shell import sentences
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.glossary import defined
@@ -48,10 +49,10 @@ class Summary(Tinted):
         """Speak of the designs on show, each with its figures on screen."""
         selection, project = self._selection, self._context.workspace.project
         named = {selection.name(each.choice): each for each in designs}
-        caveats = {name: self._solvers.remark(each, project) for name, each in named.items()}
-        caveats = {
-            name: text for name, text in caveats.items() if text and named[name].method != Method.START
-        }
+        stale: dict[Finding, list[str]] = {}
+        for name, design in named.items():
+            if design.method is not Method.START and (found := self._solvers.staleness(design, project)):
+                stale.setdefault(found, []).append(name)
         name = selection.name(selection.choice)
         if selection.choice.method is Method.START and named:
             name = next(iter(named))
@@ -59,9 +60,13 @@ class Summary(Tinted):
             self._say(refusal, warns=True)
         elif name not in named:
             self._say_absence()
-        elif caveats:
-            self._say_outdated(caveats, named, name)
-        elif not self._say_limits(name, named[name]):
+        elif stale:
+            self._say_outdated(stale, named, name)
+        elif warning := _warning(name, named[name]):
+            advice = short.advice if (short := named[name].held_back) else None
+            changes = advice.changes if advice else ()
+            self._say(warning, _offer(changes), partial(self._solvers.apply, changes), warns=True)
+        else:
             self._say(sentences.outcome(named, name, project.cohort is not None), calm=named[name].finished)
 
     def _say_absence(self) -> None:
@@ -79,30 +84,21 @@ class Summary(Tinted):
             command = self._context.commands["best" if choice.method is Method.BEST else "run"]
             self._say(text, command.iconText(), command.trigger)
 
-    def _say_outdated(self, caveats: dict[str, str], named: dict[str, Design], selected: str) -> None:
-        text, stale = sentences.outdated(caveats), [named[name] for name in caveats]
-        warning = sentences.warning(selected, named[selected]) if named[selected].finished else ""
-        text = join(" ", [each for each in (text, warning) if each])
-        solved = [each.choice for each in stale if not each.kept and each.method in _SOLVED]
+    def _say_outdated(self, stale: dict[Finding, list[str]], named: dict[str, Design], selected: str) -> None:
+        """`stale` has the names of the designs that each finding holds for."""
+        warning, names = _warning(selected, named[selected]), [name for own in stale.values() for name in own]
+        text = join(" ", filter(None, [*(finding.about(*own) for finding, own in stale.items()), warning]))
+        solved = [
+            each.choice
+            for each in (named[name] for name in names)
+            if not each.kept and each.method in _SOLVED
+        ]
         if solved and not any(map(self._solvers.working_on, solved)):
             self._say(text, "Design again", partial(self._solvers.redesign, solved), bool(warning))
-        elif selected in caveats and not solved:
+        elif selected in names and not solved:
             self._say(text, "Restore its task", self._context.commands["restore"].trigger, bool(warning))
         else:
             self._say(text, warns=bool(warning))
-
-    def _say_limits(self, name: str, design: Design) -> bool:
-        """Say which limit a design exceeds or is held back by. False if there is none."""
-        warning = sentences.warning(name, design) if design.finished and design.method != Method.START else ""
-        short = design.held_back
-        if short is None or short.advice is None:
-            if warning:
-                self._say(warning, warns=True)
-            return bool(warning)
-        place = f"Slice {short.slice}: " if len(design.parts) > 1 else ""
-        text = join(" ", [each for each in (warning, place + short.advice.text) if each])
-        self._say(text, _offer(short.advice), partial(self._solvers.apply, short.advice.changes), warns=True)
-        return True
 
     def _say(
         self,
@@ -123,6 +119,12 @@ class Summary(Tinted):
             step.setVisible(calm)
 
 
-def _offer(advice: Advice) -> str:
-    values = [f"{each.value:g}{'°' if each.name == 'flip' else ' ms'}" for each in advice.changes]
+def _warning(name: str, design: Design) -> str:
+    """The findings of a design that has stopped changing; empty if it has none."""
+    found = findings(design.parts) if design.finished and design.method is not Method.START else []
+    return join(" ", [found[0].about(name), *(finding.message for finding in found[1:])]) if found else ""
+
+
+def _offer(changes: Sequence[Change]) -> str:
+    values = [f"{each.value:g}{'°' if each.name == 'flip' else ' ms'}" for each in changes]
     return f"Use {' and '.join(values)}" if values else ""

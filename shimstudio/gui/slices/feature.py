@@ -35,7 +35,7 @@ def install(context: Context) -> None:
         design = context.selection.design()
         run_dialog(
             InterpolateDialog(
-                context.window, design, context.selection.objection(design), runner, context.saver
+                context.window, design, context.selection.staleness(design), runner, context.saver
             )
         )
 

@@ -6,14 +6,17 @@ import numpy as np
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QWidget
 
 from shimstudio._base.errors import InputError
-from shimstudio._base.messages import message_of
+from shimstudio._base.messages import join, message_of
 from shimstudio.design.design import Design
+from shimstudio.design.findings import findings
 from shimstudio.design.interpolation import (
     ImagedSlice,
     even_positions,
     interpolate_shims,
     interpolation_warnings,
 )
+from shimstudio.evaluation.figures import COV, NULLS
+from shimstudio.evaluation.findings import Finding
 from shimstudio.gui.shell.saver import ONE_LINE, WEIGHT_KINDS, Saver
 from shimstudio.gui.state.jobs import JobRunner
 from shimstudio.gui.widgets.forms import Field, Form
@@ -43,17 +46,19 @@ _FIELDS = (
 _HEADINGS = {
     "Slice": "",
     "Position (mm)": "",
-    "CoV": "On interpolated maps",
-    "Nulls": "",
+    COV.label: "On interpolated maps",
+    NULLS.label: NULLS.help,
     "Line at (V)": "What multiplies the unit-norm weights",
     "How": "",
 }
 
 
 class InterpolateDialog(QDialog):
-    def __init__(self, parent: QWidget, design: Design, caveat: str, runner: JobRunner, saver: Saver) -> None:
+    def __init__(
+        self, parent: QWidget, design: Design, stale: Finding | None, runner: JobRunner, saver: Saver
+    ) -> None:
         super().__init__(parent)
-        self._design, self._caveat, self._runner, self._saver = design, caveat, runner, saver
+        self._design, self._stale, self._runner, self._saver = design, stale, runner, saver
         self._values: dict[str, Any] = {"resolve": True}
         self.imaged: list[ImagedSlice] = []
         self.form, self.table, self.notice = Form(_FIELDS, per_line=2), table(_HEADINGS), Notice()
@@ -96,7 +101,8 @@ class InterpolateDialog(QDialog):
     def _take(self, imaged: list[ImagedSlice]) -> None:
         self.imaged = imaged
         self._export.setEnabled(bool(imaged))
-        self.notice.tell("\n".join(filter(None, [self._caveat, *interpolation_warnings(imaged)])))
+        messages = [finding.message for finding in self._findings()]
+        self.notice.tell(join("\n", [*messages, *interpolation_warnings(imaged)]))
         self.table.setRowCount(len(imaged))
         for line, each in enumerate(imaged):
             metrics = each.shim.metrics
@@ -104,14 +110,19 @@ class InterpolateDialog(QDialog):
                 ", ".join(f"{own:.4g}" for own in mode_volts(each.shim)) if each.shim.scanner else "unknown"
             )
             for position, text in enumerate(
-                (line, f"{each.position:z.1f}", f"{metrics.cov:.1%}", len(metrics.nulls), volts, each.status)
+                (line, f"{each.position:z.1f}", COV.text(metrics.cov), len(metrics.nulls), volts, each.status)
             ):
                 set_cell(self.table, line, position, str(text))
+
+    def _findings(self) -> list[Finding]:
+        """Those of the imaged slices, as they are what is exported."""
+        shims = [each.shim for each in self.imaged] or self._design.parts
+        return list(filter(None, [self._stale, *findings(shims)]))
 
     def _write(self) -> None:
         shims, conjugate = [each.shim for each in self.imaged], self._saver.convention.flip_rf_phase
         try:
-            if self._saver.accepts(self._design.title, self._caveat):
+            if self._saver.accepts(self._design.title, self._findings()):
                 self._saver.write(
                     "imaged slices",
                     WEIGHT_KINDS,

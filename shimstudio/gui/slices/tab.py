@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
 from PySide6.QtCore import QRectF, QSignalBlocker
 from PySide6.QtGui import QPainterPath, QResizeEvent
 from PySide6.QtWidgets import QTabBar
@@ -14,6 +13,7 @@ from shimstudio.design.kinds import SHIM, SLICES
 from shimstudio.design.result import Result
 from shimstudio.design.slices import ranges_text
 from shimstudio.design.task import GS_METHODS, Method
+from shimstudio.evaluation.figures import COV, MEAN_FLIP, MINIMUM, NULLS
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.shell import scales
@@ -25,6 +25,7 @@ from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.slices.sheet import Sheet, Tiler
 from shimstudio.gui.state.display_settings import Unit
 from shimstudio.gui.widgets.colours import colour_of
+from shimstudio.gui.widgets.figure_cells import cells_of
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.glossary import defined
 from shimstudio.gui.widgets.layouts import column, holding, label, row
@@ -54,7 +55,7 @@ class SlicesTab(Tab):
         buttons = [context.commands.button(name, True) for name in ("open_slice", "interpolate", "export")]
         self.card, self.summary = MapCard([self.chooser, *buttons], [self.view]), Summary(context)
         self._bar, self._display_settings = LevelBar(context.display_settings), context.display_settings
-        self.figure = FigureView("CoV against slice")
+        self.figure = FigureView("The figures of each slice")
         maps = holding(row((self.card, 1), self._bar, spacing=4), "The montage")
         self.setLayout(column(self.summary, (maps, 15), self.status, (self.figure, 5), margin=2, spacing=2))
         self.chooser.currentChanged.connect(lambda index: self._selection.select(self._choices[index]))
@@ -149,9 +150,10 @@ class SlicesTab(Tab):
         self.refresh()
 
     def _figure(self, designs: Mapping[Choice, Design]) -> Figure:
-        """Each slice's CoV, and beside it the voltage of its line where that is known."""
-        plots = {"CoV (%)": lambda shim: 100 * shim.metrics.cov}
+        """Each slice's CoV, and with an absolute unit also its flip angle and the voltage of its line."""
+        plots = {COV.heading: lambda shim: COV.plotted(shim.metrics.cov)}
         if all(part.scanner for design in designs.values() for part in design.parts):
+            plots[MEAN_FLIP.heading] = lambda shim: MEAN_FLIP.of(shim.evaluation)
             several = any(design.modes > 1 for design in designs.values())
             name = "Highest mode's line at (V)" if several else "Unit-norm line at (V)"
             plots[name] = lambda shim: max(mode_volts(shim))
@@ -222,11 +224,4 @@ class SlicesTab(Tab):
         self.view.set_values(
             self._montages(sheet)[choice], self._bar.scale, self._montage.join(sheet.tiles[choice])
         )
-        measured = [shim.metrics for shim in sheet.designs[choice].parts]
-        self.card.figures.show_cells(
-            [
-                ("CoV", f"{np.mean([each.cov for each in measured]):.1%}"),
-                ("Nulls", str(sum(len(each.nulls) for each in measured))),
-                ("Min", f"{min(each.min_over_mean for each in measured):.0%}"),
-            ]
-        )
+        self.card.figures.show_cells(cells_of((COV, NULLS, MINIMUM), sheet.designs[choice].parts))

@@ -10,10 +10,12 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.design import Choice, Design, method_name, scope_text
+from shimstudio.design.findings import findings, staleness
 from shimstudio.design.kinds import KINDS
 from shimstudio.design.result import Result
 from shimstudio.design.task import GS_METHODS, Kind, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.findings import Finding
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.workspace import EVERYTHING, Workspace
 from shimstudio.project.evaluation_cache import (
@@ -25,7 +27,6 @@ from shimstudio.project.evaluation_cache import (
     EvaluationCache,
     replayed,
 )
-from shimstudio.project.remarks import caveat, excess, file_excess
 from shimstudio.project.restoring import going_to
 from shimstudio.solver.gs import Run
 
@@ -196,12 +197,12 @@ class Selection(QObject):
             )
         return None if design is None else design.weights
 
-    def caveat(self, design: Design) -> str:
-        return caveat(design, self._workspace.project.task(design.task.kind))
+    def staleness(self, design: Design) -> Finding | None:
+        return staleness(design, self._workspace.project.task(design.task.kind))
 
-    def objection(self, design: Design) -> str:
-        """The design's caveat and exceeded limits, as a warning before it is handed out; empty if none."""
-        return ". ".join(filter(None, [self.caveat(design), excess(design), file_excess(design)]))
+    def findings(self, design: Design) -> list[Finding]:
+        """All that the user must know before a design is handed out."""
+        return list(filter(None, [self.staleness(design), *findings(design.parts)]))
 
     def latest(self, design: Design) -> Design:
         """A design with its figures on screen. They may lag a moment behind an edit."""

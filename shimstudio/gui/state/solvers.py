@@ -11,10 +11,12 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.designer import designer_for
+from shimstudio.design.findings import staleness
 from shimstudio.design.kinds import KINDS, require_designed
 from shimstudio.design.result import Result
 from shimstudio.design.run import design_in_stages
 from shimstudio.design.task import GS_METHODS, METHODS, Change, Kind, Method, Task
+from shimstudio.evaluation.findings import Finding
 from shimstudio.evaluation.region import Region
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.pacing import Pacer, Playback
@@ -22,7 +24,6 @@ from shimstudio.gui.state.selection import EXACT, INEXACT, USUAL_CARDS, Selectio
 from shimstudio.gui.state.workspace import DESIGNS, EVERYTHING, Workspace
 from shimstudio.project.evaluation_cache import HAND, REFERENCE, START, EvaluationCache
 from shimstudio.project.project import Project
-from shimstudio.project.remarks import caveat
 
 _LIVE_PATIENCE = 0.15
 
@@ -86,14 +87,14 @@ class Solvers(QObject):
         )
         return self.refusal(choice.kind) or waiting
 
-    def remark(self, design: Design, project: Project) -> str:
-        """The design's caveat, unless a run is about to remove it."""
+    def staleness(self, design: Design, project: Project) -> Finding | None:
+        """The finding that a design is out of date, unless a run is about to replace it."""
         replaced = not design.kept and design.method not in (Method.HAND, Method.BEST, Method.PICKED)
         kind = design.task.kind
         live = self.live and not kind.per_slice and design.finished and not self.refusal(kind)
         if (replaced and live) or ((replaced or not design.finished) and self.running(kind)):
-            return ""
-        return caveat(design, project.task(design.task.kind))
+            return None
+        return staleness(design, project.task(design.task.kind))
 
     def set_live(self, live: bool) -> None:
         self.live, self._live_designs = live, []
@@ -115,7 +116,7 @@ class Solvers(QObject):
             return
         left = selection.cards[0]
         stored = left and left not in (EXACT, INEXACT) and project.find(left)
-        stays = left == HAND or (stored and not selection.caveat(stored))
+        stays = left == HAND or (stored and not selection.staleness(stored))
         selection.iteration = None
         selection.arrange([left if stays else START, EXACT, INEXACT], choice)
 
@@ -145,7 +146,7 @@ class Solvers(QObject):
         if not kind.single_shim or (best in self._selection.cards and REFERENCE in self._selection.cards):
             self._selection.select(best)
             return
-        rival = [INEXACT] if raced and not self._selection.caveat(raced) else []
+        rival = [INEXACT] if raced and not self._selection.staleness(raced) else []
         self._selection.arrange([REFERENCE, best, *rival], best)
 
     def redesign(self, choices: Sequence[Choice]) -> None:
@@ -245,7 +246,7 @@ class Solvers(QObject):
         if not (self.live and kind.methods) or kind.per_slice or self.running(kind) or self.refusal(kind):
             return
         found = self._workspace.project.find(Choice(Method.INEXACT, kind))
-        if found is None or self._selection.caveat(found):
+        if found is None or self._selection.staleness(found):
             self._start_gs_runs(kind, Pacer(self.playback, instant=True), self._take_live, _LIVE_PATIENCE)
 
     def _follow_runners(self) -> None:

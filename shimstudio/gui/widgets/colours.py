@@ -53,7 +53,6 @@ COLOUR_MAPS = {
 DIVERGING, CYCLIC = "CET-D1", "CET-C2"
 MAGNITUDE = Scale(0, 100 * MAGNITUDE_TOP, "|B1+| (% of target)")
 PHASE = Scale(-180, 180, "Phase (°)", CYCLIC)
-ERROR = Scale(-50, 50, "|B1+| − target (% of target)", DIVERGING)
 MZ = Scale(-1, 1, "Mz")
 
 

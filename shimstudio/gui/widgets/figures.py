@@ -6,13 +6,14 @@ from PySide6.QtCore import QEvent, QPointF, QSize, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from shimstudio.evaluation.figures import COV, MINIMUM, NULLS, PEAK
 from shimstudio.gui.widgets.figure_cells import OVER
 from shimstudio.gui.widgets.glossary import defined
 from shimstudio.writers.figure import RED
 
 _GAP = 8
-_USUAL_DIGITS = {"Nulls": "0", "Min": "00", "Peak": "000"}
-_BOLD = ("CoV", "Nulls")
+_USUAL_DIGITS = {NULLS.name: "0", MINIMUM.name: "00", PEAK.name: "000"}
+_BOLD = (COV.name, NULLS.name)
 _AS_ZEROS = str.maketrans("123456789", "0" * 9)
 
 
@@ -58,7 +59,7 @@ class Figures(QWidget):
         lines: list[list[int]] = [[]]
         for index, (name, _) in enumerate(self._shapes):
             # Evenness comes first. What the design spends starts a line, unless all fits on one.
-            spending = name == "Peak" and sum(widths) > room
+            spending = name == PEAK.name and sum(widths) > room
             if lines[-1] and (spending or sum(widths[each] for each in (*lines[-1], index)) > room):
                 lines.append([])
             lines[-1].append(index)
@@ -91,6 +92,6 @@ class Figures(QWidget):
                 if font.bold() != (name in _BOLD):
                     font.setBold(name in _BOLD)
                     painter.setFont(font)
-                alarming = value.endswith(OVER) or (name == "Nulls" and value != "0")
+                alarming = value.endswith(OVER) or (name == NULLS.name and value != "0")
                 painter.setPen(QColor(RED) if alarming else palette.color(QPalette.ColorRole.Text))
                 painter.drawText(place, value)

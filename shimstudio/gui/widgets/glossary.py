@@ -4,23 +4,29 @@ import re
 from functools import lru_cache
 from html import escape
 
+from shimstudio.evaluation.figures import (
+    B1_RMS,
+    COV,
+    ENERGY,
+    MINIMUM,
+    NRMSE,
+    NULLS,
+    PEAK,
+    POWER,
+    SAR_DOSE,
+    WEIGHT_POWER,
+)
 from shimstudio.evaluation.sar import DISCLAIMER
 
-GLOSSARY = {
+_FIGURES = (B1_RMS, COV, ENERGY, MINIMUM, NRMSE, NULLS, PEAK, POWER, SAR_DOSE, WEIGHT_POWER)
+_WORDS = {
     "B0": "The static field. Its map is the offset from resonance, in Hz.",
     "B1+": "The part of the RF field that turns the spins.",
-    "B1+rms": "The root mean square of B1+ over the TR, in the ROI.",
-    "CoV": "Coefficient of variation: the standard deviation of the field over its mean. Lower is more even.",
     "CP": "Circularly polarised: equal amplitudes, in phase at the centre of the ROI.",
     "GS": "Gerchberg-Saxton: fit the weights to the field's present phase, and repeat. Exact GS fits all "
     "voxels, and inexact GS now and then a minibatch of a few.",
     "kT-points": "A pulse for a volume: short shims, with a gradient blip between each two.",
-    "Min": "The lowest field over the mean, after denoising. This is what the floor bounds.",
     "Mz": "The longitudinal magnetisation: 1 at rest, and −1 when inverted.",
-    "NRMSE": "Normalised root mean square error: the RMS distance from the target, over the target.",
-    "Nulls": "Holes in the field: connected patches far below the mean.",
-    "Peak": "The highest voltage of any channel at any time.",
-    "Power": "The mean over the TR, of all channels together.",
     "Reference": "What the scanner plays unshimmed: the coil's own weights, or else CP.",
     "× ref.": "A multiple of the reference shim at the same mean field, as the maps have no absolute unit.",
     "RMS": "Root mean square.",
@@ -29,8 +35,9 @@ GLOSSARY = {
     "TBW": "Time-bandwidth product: about the number of zero crossings of a sinc.",
     "TR": "Repetition time. Power and SAR are means over it.",
     "Unit-norm line": "What Copy gives: amplitudes with a root sum of squares of 1, and phases.",
-    "Σ|w|²": "The sum of the squared weights, which power is proportional to.",
 }
+_MEANINGS = _WORDS | {figure.name: figure.help for figure in _FIGURES}
+GLOSSARY = dict(sorted(_MEANINGS.items(), key=lambda entry: entry[0].lower()))
 _TERMS = {term: re.compile(rf"(?<![A-Za-z]){re.escape(term)}(?![A-Za-z])") for term in GLOSSARY}
 
 

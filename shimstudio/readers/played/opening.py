@@ -99,8 +99,9 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
 
 def _to_volts(line_volts: float | None, weights: Array, at_own_scale: bool) -> float | None:
     """`line_volts` multiply the weights at unit norm; of several modes, those of the last."""
-    scaled = at_own_scale or weights.ndim > 1
-    norm = positive(np.linalg.norm(np.atleast_2d(weights)[-1])) if scaled else 1.0
+    if line_volts and weights.ndim > 1 and not at_own_scale:
+        return 1.0  # The scanner's table of modes is read as each line times its volts.
+    norm = positive(np.linalg.norm(np.atleast_2d(weights)[-1])) if at_own_scale else 1.0
     return line_volts / norm if line_volts and norm else None
 
 

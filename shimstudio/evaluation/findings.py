@@ -1,0 +1,110 @@
+"""What a user must know before playing a design: a type for it, and the limits that an evaluation breaks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from shimstudio._base.messages import Message, join, setting
+from shimstudio.evaluation import usage
+from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.figures import MINIMUM
+
+
+class Concern(Enum):
+    """What a finding is about. The value is what a list of designs calls it."""
+
+    OUT_OF_DATE = "out of date"
+    ELSEWHERE = "other slice"
+    UNFINISHED = "unfinished"
+    OVER_LIMIT = "over limit"
+    OVER_FILE_LIMIT = "over file limit"
+    OVER_TR = "longer than TR"
+    BELOW_FLOOR = "below floor"
+    SHORT_OF_FLIP = "low flip angle"
+
+
+# The texts of these findings are whole sentences. The others complete "The design is".
+_SENTENCES = (Concern.OVER_TR, Concern.BELOW_FLOOR, Concern.SHORT_OF_FLIP)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is amiss with a design. Code asks for its `concern`, and never reads its words.
+
+    `text` has no full stop, and `cure` is whole sentences. `place` names the slices or the subject that it
+    holds for. Of two findings of one concern, the worse has the higher `severity`.
+    """
+
+    concern: Concern
+    text: str
+    cure: str = ""
+    place: str = ""
+    severity: float = 0.0
+
+    @property
+    def message(self) -> Message:
+        """All of it, in sentences."""
+        return join(" ", filter(None, [self.place and f"{self.place}.", self.text + ".", self.cure]))
+
+    def about(self, *names: str) -> Message:
+        """The message, said of the designs with these names."""
+        listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        if self.concern in _SENTENCES:
+            return f"{listed}: " + self.message
+        said = f"{listed} {'is' if len(names) == 1 else 'are'} {self.text[0].lower()}{self.text[1:]}"
+        said += f" ({self.place[0].lower()}{self.place[1:]})" if self.place else ""
+        return replace(self, text=said, place="").message
+
+
+def exceeded(uses: Iterable[usage.LimitUse]) -> Finding | None:
+    """The finding that names each limit that is exceeded, if there is any."""
+    if not (over := [use for use in usage.fullest(uses) if use.over]):
+        return None
+    text = f"Over the limit: {'; '.join(map(str, over))}"
+    return Finding(Concern.OVER_LIMIT, text, severity=max(use.share for use in over))
+
+
+def violations(evaluation: Evaluation, searched: bool = False) -> list[Finding]:
+    """Each way in which an evaluation breaks a limit, the TR or a floor that it was `searched` for or not."""
+    uses = evaluation.uses
+    found = exceeded(uses), _over_files(evaluation, uses), _over_tr(evaluation), _holed(evaluation, searched)
+    return list(filter(None, found))
+
+
+def over_limit(evaluation: Evaluation) -> str:
+    """The first of its violations as a sentence, for the key and the column of that name; empty if none."""
+    return next((finding.text + "." for finding in violations(evaluation)), "")
+
+
+def _over_files(evaluation: Evaluation, in_force: list[usage.LimitUse]) -> Finding | None:
+    """The limits of the scanner's files that are exceeded while they are not in force."""
+    stated = usage.scanner_uses(evaluation.scanner, usage.FILE_LIMITS, evaluation.dataset)
+    if not (over := [use for use in usage.fullest(stated) if use.over and use not in in_force]):
+        return None
+    overridden = evaluation.limits.scanner_limits
+    return Finding(
+        Concern.OVER_FILE_LIMIT,
+        f"Over the limit in the scanner's files: {'; '.join(map(str, over))}",
+        "A limit that you set is higher." if overridden else setting("scanner_limits") + " keeps it.",
+        severity=max(use.share for use in over),
+    )
+
+
+def _over_tr(evaluation: Evaluation) -> Finding | None:
+    sequence = evaluation.scanner.sequence if evaluation.scanner else None
+    if sequence is None or sequence.tr is None or sequence.duration <= sequence.tr * (1 + 1e-9):
+        return None
+    text = f"Its pulses take {sequence.duration:.4g} ms, and the TR is only {sequence.tr:g} ms"
+    return Finding(Concern.OVER_TR, text)
+
+
+def _holed(evaluation: Evaluation, searched: bool) -> Finding | None:
+    if (depth := evaluation.metrics.below_floor) is None:
+        return None
+    null = f"a null at {MINIMUM.text(depth)} of the mean"
+    floor = f"the floor of {MINIMUM.text(evaluation.limits.floor)}"
+    if not searched:
+        return Finding(Concern.BELOW_FLOOR, f"It has {null}, below {floor}", severity=-depth)
+    text = f"No design was found that meets {floor}. This is the nearest, with {null}"
+    cure = "Lower " + setting("floor") + ", or ease the other limits."
+    return Finding(Concern.BELOW_FLOOR, text, cure, severity=-depth)
