@@ -178,7 +178,7 @@ def main() -> None:
         ("half the power", Limits(max_power=power / 2)),
         ("a floor", Limits(floor=0.25)),
     ):
-        user.workspace.open(replace(Project.of(cases.brain()), limits=limits, floor_for_best_only=False))
+        user.workspace.open(Project.of(cases.brain()).changed(limits=limits, floor_for_best_only=False))
         user.settle()
         live(user, f"Live with {name}")
     over_anatomy(user)

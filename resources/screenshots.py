@@ -17,6 +17,7 @@ import shimstudio
 from shimstudio import Settings
 from shimstudio._base.files import state_folder
 from shimstudio.design.kinds import KT_POINTS
+from shimstudio.design.task import Aim
 from shimstudio.gui.app.launch import make_application
 from shimstudio.gui.app.window import MainWindow
 from shimstudio.project.project import Project
@@ -106,20 +107,20 @@ def main() -> None:
     workspace, docks = window.context.workspace, window.chrome.docks
     usual = replace(workspace.project, results=())
     limits = replace(usual.limits, max_volts=150, max_watts=2, max_local_sar=1.5)
-    workspace.open(replace(usual, settings=Settings(), limits=limits))
+    workspace.open(usual.changed(settings=Settings(), limits=limits))
     docks["Limits"].raise_()
     docks["Protocol"].raise_()
     capture(window, "weights", "best")
     docks["Weights"].raise_()
     docks["Parameters"].raise_()
-    workspace.open(replace(usual, modes=2))
+    workspace.open(usual.changed(aim=Aim(modes=2)))
     capture(window, "modes", "run", "best")
-    workspace.open(replace(usual, settings=replace(usual.settings, beta=0.01)))
+    workspace.open(usual.changed(settings=replace(usual.settings, beta=0.01)))
     views.put("compare page", "Minima")
     capture(window, "minima", "run", "best")
     workspace.open(usual)
     capture(window, "pulse", "tab.Pulse", "run")
-    workspace.open(replace(usual, limits=replace(usual.limits, max_volts=100)))
+    workspace.open(usual.changed(limits=replace(usual.limits, max_volts=100)))
     window.context.selection.turn_to([KT_POINTS])
     capture(window, "ktpoints", "best")
     workspace.open(usual)

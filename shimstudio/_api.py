@@ -1,8 +1,9 @@
 """What `import shimstudio` offers to scripts and notebooks."""
 
+import sys
 import warnings
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from os import PathLike
@@ -14,7 +15,15 @@ from numpy.typing import ArrayLike
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_choice
-from shimstudio._base.settings import settings_of
+from shimstudio._base.resolver import Resolver
+from shimstudio._base.settings import (
+    SettingsGroup,
+    UnsetCount,
+    changed_values,
+    given_values,
+    is_set,
+    settings_of,
+)
 from shimstudio.design import convention_pulse as conventions
 from shimstudio.design import run
 from shimstudio.design.cohorts import for_subjects, on_cohort
@@ -22,10 +31,10 @@ from shimstudio.design.convention_pulse import USUAL_FLIP
 from shimstudio.design.findings import findings
 from shimstudio.design.kinds import KT_POINTS, SAMPLED, SHIM, SLICES, kind_of
 from shimstudio.design.kt_points.settings import KtSettings
-from shimstudio.design.result import Result, in_one_tr
+from shimstudio.design.result import Result
 from shimstudio.design.spectral import SpectralSettings
 from shimstudio.design.spokes import SpokesSettings
-from shimstudio.design.task import PulseStart, Task
+from shimstudio.design.task import Kind, PulseStart
 from shimstudio.evaluation.limits import Limits
 from shimstudio.evaluation.metrics import Metrics as Metrics
 from shimstudio.evaluation.nulls import Null as Null
@@ -37,21 +46,15 @@ from shimstudio.fields.cohort import DESIGN, TEST, Cohort, Subject, anchor_of, c
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.project import checking
-from shimstudio.project.carrying import under_site
 from shimstudio.project.check_records import Check
 from shimstudio.project.flat_results import Pulse, Shim, flatten, unflatten
 from shimstudio.project.flat_results import SubjectResult as SubjectResult
-from shimstudio.project.project import Project
 from shimstudio.project.site_files import read_site
 from shimstudio.project.starts import read_start
-from shimstudio.project.storage import open_subjects
-from shimstudio.readers.cohorts import CohortOptions
 from shimstudio.readers.layouts.general import channel_axis
 from shimstudio.readers.loader import amend
 from shimstudio.readers.options import FilePath, LoadOptions, WeightsOptions
-from shimstudio.readers.played.opening import chosen
 from shimstudio.readers.played.records import ShimRecord
-from shimstudio.readers.shapes import with_shape_read
 from shimstudio.readers.tissue_files import TissueFiles, simulate_scene
 from shimstudio.readers.weights_reader import read_weights
 from shimstudio.simulate.scene import Scene
@@ -63,10 +66,11 @@ from shimstudio.studies import runner
 from shimstudio.studies.catalogue import STUDIES, study_of
 from shimstudio.studies.plan import Plan
 from shimstudio.studies.runner import StudyResult
+from shimstudio.workflow import checks, steps
 from shimstudio.writers.check_writer import write_check
 from shimstudio.writers.cohort_facts import cohort_notes
-from shimstudio.writers.pulse_writer import write_pulse
-from shimstudio.writers.shim_writer import write_shims
+
+_ONE_MODE = UnsetCount(1)
 
 
 def load(
@@ -80,15 +84,29 @@ def load(
 
     The options are the command line's input flags with underscores, such as `mask` and `channel_axis`.
     The profile `site` fills in those that are not given, and every setting that a design on this dataset
-    leaves at its default. With `subjects`, the "sets" or the "slices" of one array are a cohort.
+    does not name. With `subjects`, the "sets" or the "slices" of one array are a cohort.
     """
     paths = maps if isinstance(maps, Sequence) and not isinstance(maps, str) else [maps]
-    profile, given = None if site is None else read_site(site), LoadOptions(**options)
-    subjects = CohortOptions(subjects=subjects).subjects
-    found = open_subjects(paths, profile.completed(given) if profile else given, subjects)
-    for warning in found.warnings if isinstance(found, Cohort) else ():
-        warnings.warn(str(warning), stacklevel=2)
-    return changed(found, lambda dataset: replace(dataset, site=profile))
+    given = given_values(LoadOptions(**options)) | {"subjects": subjects}
+    found = steps.load(paths, Resolver(given, site=None if site is None else read_site(site)))
+    _warn(found.warnings if isinstance(found, Cohort) else ())
+    return found
+
+
+def _warn(texts: Iterable[str]) -> None:
+    """Warn at the line of the script that called the API."""
+    level = 1
+    while sys._getframe(level).f_globals is globals():
+        level += 1
+    for text in texts:
+        warnings.warn(str(text), stacklevel=level + 1)
+
+
+def _resolver(subjects: Dataset | Cohort, *groups: SettingsGroup | None, **values: Any) -> Resolver:
+    """A script's settings: what it named in the groups and as single values, and then the site's."""
+    given = {name: value for group in groups for name, value in given_values(group).items()}
+    given |= {name: value for name, value in values.items() if is_set(value)}
+    return Resolver(given, site=anchor_of(subjects).site)
 
 
 def make_cohort(design: Sequence[Dataset], test: Sequence[Dataset] = ()) -> Cohort:
@@ -162,12 +180,13 @@ def _darkened(dataset: Dataset, dark: ArrayLike | FilePath | None, weight: float
     return dataset.with_dark(mask, weight)
 
 
-def _designed(task: Task, subjects: Dataset | Cohort, method: str, index: int | None = None) -> list[Any]:
-    task = for_subjects(replace(under_site(task), scope=None if index is None else Slice(index)), subjects)
-    parts = run.design(replace(task, protocol=with_shape_read(task.protocol)), method)[0].parts
-    for warning in (*(finding.message for finding in findings(parts)), *cohort_notes(parts[0])):
-        warnings.warn(str(warning), stacklevel=3)
-    return list(map(flatten, parts))
+def _designed(
+    kind: Kind, subjects: Dataset | Cohort, method: str, settings: Resolver, **start: Any
+) -> list[Any]:
+    parts = run.design(replace(steps.task_of(kind, subjects, settings), **start), method)[0].parts
+    _warn(steps.limit_warnings(subjects, settings))
+    _warn([*(finding.message for finding in findings(parts)), *cohort_notes(parts[0])])
+    return [flatten(steps.for_site(part, steps.conventions_of(settings))) for part in parts]
 
 
 def design_shim(
@@ -182,7 +201,7 @@ def design_shim(
     start: ArrayLike | None = None,
     dark: ArrayLike | FilePath | None = None,
     dark_weight: float = 1.0,
-    modes: int = 1,
+    modes: int = _ONE_MODE,
 ) -> Shim:
     """One shim by "cp", "exact", "inexact" or "best", for the whole ROI or a slice of the third axis.
 
@@ -190,17 +209,9 @@ def design_shim(
     `dark` is a mask or its file: there the field should be low. Several `modes` are played in turn.
     """
     subjects = changed(dataset, lambda own: _darkened(own, dark, dark_weight))
-    task = Task(
-        SHIM,
-        anchor_of(subjects),
-        target=target,
-        settings=settings or Settings(),
-        limits=limits or Limits(),
-        start=None if start is None else np.ravel(start).astype(complex),
-        protocol=protocol or Protocol(),
-        modes=modes,
-    )
-    return _designed(task, subjects, method, slice)[0]
+    given = _resolver(subjects, settings, limits, protocol, slice=slice, target=target, modes=modes)
+    weights = None if start is None else np.ravel(start).astype(complex)
+    return _designed(SHIM, subjects, method, given, start=weights)[0]
 
 
 def design_slices(
@@ -211,39 +222,27 @@ def design_slices(
     limits: Limits | None = None,
     protocol: Protocol | None = None,
     target: float | None = None,
-    modes: int = 1,
+    modes: int = _ONE_MODE,
 ) -> list[Shim]:
     """A shim for each slice of the third axis that has ROI voxels.
 
     With `Protocol(pulses_per_tr="all")` they share the limits of one TR, whose figures are each shim's
     `scanner.sequence`.
     """
-    task = Task(
-        SLICES,
-        anchor_of(dataset),
-        target=target,
-        settings=settings or Settings(),
-        limits=limits or Limits(),
-        protocol=protocol or Protocol(),
-        modes=modes,
-    )
-    return _designed(task, dataset, method)
+    given = _resolver(dataset, settings, limits, protocol, target=target, modes=modes)
+    return _designed(SLICES, dataset, method, given)
 
 
 def _pulse(
     dataset: Dataset | Cohort,
     method: str,
     own: Any,
-    settings: Settings | None,
-    limits: Limits | None,
     protocol: Protocol | None,
     hardware: WaveformSettings | None,
-    index: int | None,
-    target: float | None,
-    robust_b0: float | None,
+    *groups: SettingsGroup | None,
     start: Pulse | FilePath | None,
+    **values: Any,
 ) -> Pulse:
-    settings_of(Project)["robust_b0"].check(robust_b0)
     kind, protocol, hardware = kind_of(own), protocol or Protocol(), hardware or WaveformSettings()
     if protocol.flip not in (Protocol.flip, own.flip) or (protocol.duration, protocol.shape) != (1, "rect"):
         raise InputError(
@@ -255,20 +254,13 @@ def _pulse(
             f"{kind.title} select no slice, and take their subpulses' length from {type(own).__name__}. "
             f"Leave {', '.join(kind.unused)} out of the hardware."
         )
-    calibration = hardware.calibration or protocol.calibration
-    task = Task(
-        kind,
-        anchor_of(dataset),
-        target=target,
-        settings=settings or Settings(),
-        limits=limits or Limits(),
-        kind_settings=own,
-        hardware=replace(hardware, calibration=calibration),
-        protocol=replace(protocol, calibration=calibration),
-        robust_b0=robust_b0,
-        start_pulse=None if start is None else _start_of(start),
-    )
-    return _designed(task, dataset, method, index)[0]
+    protocol, hardware = _without(protocol, FOR_SHIMS), _without(hardware, kind.unused)
+    given = _resolver(dataset, *groups, protocol, hardware, own, **values)
+    return _designed(kind, dataset, method, given, start_pulse=start and _start_of(start))[0]
+
+
+def _without(group: Any, names: Container[str]) -> Any:
+    return type(group)(**{name: value for name, value in given_values(group).items() if name not in names})
 
 
 def _start_of(start: Pulse | FilePath) -> PulseStart:
@@ -295,19 +287,8 @@ def design_spokes(
 
     Any pulse can be made robust to ±`robust_b0` Hz, and can `start` from another, such as a cohort's.
     """
-    return _pulse(
-        dataset,
-        method,
-        spokes or SpokesSettings(),
-        settings,
-        limits,
-        protocol,
-        hardware,
-        slice,
-        target,
-        robust_b0,
-        start,
-    )
+    groups = spokes or SpokesSettings(), protocol, hardware, settings, limits
+    return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
 
 
 def design_spsp(
@@ -325,19 +306,8 @@ def design_spsp(
     start: Pulse | FilePath | None = None,
 ) -> Pulse:
     """A water-selective pulse; the method "cp" gives the binomial one."""
-    return _pulse(
-        dataset,
-        method,
-        spectral or SpectralSettings(),
-        settings,
-        limits,
-        protocol,
-        hardware,
-        slice,
-        target,
-        robust_b0,
-        start,
-    )
+    groups = spectral or SpectralSettings(), protocol, hardware, settings, limits
+    return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
 
 
 def design_ktpoints(
@@ -358,19 +328,8 @@ def design_ktpoints(
 
     They excite the whole object, also where `slice` restricts the design to that part of the ROI.
     """
-    return _pulse(
-        dataset,
-        method,
-        ktpoints or KtSettings(),
-        settings,
-        limits,
-        protocol,
-        hardware,
-        slice,
-        target,
-        robust_b0,
-        start,
-    )
+    groups = ktpoints or KtSettings(), protocol, hardware, settings, limits
+    return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
 
 
 def solve(
@@ -411,43 +370,27 @@ def evaluate(
     """Play a file, a design from any subject, or complex weights on a dataset, and judge it.
 
     The options are the flags of the command `evaluate` with underscores, such as `pulse`, `flip`,
-    `measured` and `gradient_axes`. A shim is played as its file states, unless `protocol` says otherwise.
+    `measured` and `gradient_axes`. A file is played as it states, unless the script says otherwise.
     """
-    subjects, dataset = dataset, anchor_of(dataset)
-    groups = (checking.CheckOptions, SweepSettings, WeightsOptions)
-    chosen_options, reach, reading = (_taken(group(), options) for group in groups)
-    protocol, hardware = (
-        _taken(protocol or Protocol(), options),
-        _taken(hardware or WaveformSettings(), options),
+    groups = checking.CheckOptions, SweepSettings, WeightsOptions, Protocol, WaveformSettings, Limits
+    for name in options.keys() - {name for group in groups for name in settings_of(group)}:
+        raise TypeError(f"evaluate() got an unexpected keyword argument {name!r}")
+    options["scale_to"] = options.pop("flip", None)
+    given = _resolver(
+        dataset,
+        limits,
+        _without(hardware or WaveformSettings(), SAMPLED.unused),
+        protocol,
+        slice=slice,
+        **options,
     )
-    limits = _taken(limits or Limits(), options)
-    if options:
-        raise TypeError(f"evaluate() got an unexpected keyword argument {next(iter(options))!r}")
-    set_by_user = [name for name in FOR_SHIMS if getattr(protocol, name) != getattr(Protocol, name)]
-    protocol = replace(protocol, calibration=protocol.calibration or hardware.calibration)
-    scope = None if slice is None else Slice(slice)
-    task = under_site(Task(SLICES, dataset, scope, limits=limits, protocol=protocol))
-    task = replace(task, protocol=with_shape_read(task.protocol), hardware=_of_site(hardware, dataset))
-    task = for_subjects(task, subjects)
-    played: checking.Played
     if isinstance(design, str | PathLike):
-        name, entries = Path(design).name, checking.entries_in(Path(design), dataset.maps.channels, reading)
-        played = chosen(entries, chosen_options.pulse, name).read()
+        name, played = Path(design).name, checks.read(Path(design), dataset, given)
     else:
-        name, played = "The design", _records(design, dataset)
-    check = Check.of(checking.check(played, name, task, chosen_options, reach, set_by_user))
-    for warning in check.warnings:
-        warnings.warn(warning, stacklevel=2)
+        name, played = "The design", _records(design, anchor_of(dataset))
+    check = Check.of(checks.check(played, name, dataset, given))
+    _warn(check.warnings)
     return check
-
-
-def _taken(group: Any, options: dict[str, Any]) -> Any:
-    """A group of settings with those of the options that it declares, which are removed."""
-    return replace(group, **{name: options.pop(name) for name in settings_of(type(group)) if name in options})
-
-
-def _of_site(hardware: WaveformSettings, dataset: Dataset) -> WaveformSettings:
-    return dataset.site.completed(hardware, but=SAMPLED.unused) if dataset.site else hardware
 
 
 def _records(design: Any, dataset: Dataset) -> checking.Played:
@@ -471,10 +414,10 @@ def convention_pulse(
     hardware: WaveformSettings | None = None,
 ) -> Pulse:
     """The test pulse: four weak kT-points whose map on this dataset differs under all 96 conventions."""
-    hardware, protocol = hardware or WaveformSettings(), protocol or Protocol()
-    protocol = replace(protocol, calibration=hardware.calibration or protocol.calibration)
-    task = Task(KT_POINTS, dataset, limits=limits or Limits(), protocol=protocol, hardware=hardware)
-    return flatten(conventions.convention_pulse(under_site(task), flip).parts[0])
+    hardware = _without(hardware or WaveformSettings(), KT_POINTS.unused)
+    given = _resolver(dataset, limits, _without(protocol or Protocol(), FOR_SHIMS), hardware)
+    pulse = conventions.convention_pulse(steps.task_of(KT_POINTS, dataset, given), flip).parts[0]
+    return flatten(steps.for_site(pulse, steps.conventions_of(given)))
 
 
 def export(
@@ -487,22 +430,20 @@ def export(
 ) -> None:
     """Write a shim, a shim for each slice, a pulse or a check, in the format that the name ends in.
 
-    The two conventions of .seq and .ini files replace those of a pulse's hardware, or of the dataset's site.
+    The two conventions of .seq and .ini files are those given here, else those given for a pulse's design,
+    else those of the dataset's site.
     """
     if isinstance(design, Check):
         write_check(Path(path), design.source)
         return
-    subjects, dataset = dataset, anchor_of(dataset)
-    stated = {"gradient_axes": gradient_axes, "flip_rf_phase": flip_rf_phase}
-    hardware = design.hardware if isinstance(design, Pulse) else _of_site(WaveformSettings(), dataset)
-    hardware = _taken(hardware, {name: value for name, value in stated.items() if value is not None})
+    given = _resolver(dataset, gradient_axes=gradient_axes, flip_rf_phase=flip_rf_phase)
     if isinstance(design, Pulse):
-        said = write_pulse(Path(path), _result_of(replace(design, hardware=hardware), subjects))
-    else:
-        shims = [_result_of(each, subjects) for each in ([design] if isinstance(design, Shim) else design)]
-        said = write_shims(Path(path), in_one_tr(shims), conjugate=hardware.flip_rf_phase)
-    for warning in said:
-        warnings.warn(str(warning), stacklevel=2)
+        # What the pulse took from its site yields to the site of this dataset.
+        chosen = changed_values(steps.conventions_of(Resolver(site=design._site)), design.hardware)
+        given = replace(given, file=chosen, defaults=vars(design.hardware))
+    records = [design] if isinstance(design, Shim | Pulse) else design
+    parts = [_result_of(record, dataset) for record in records]
+    _warn(steps.export(Path(path), parts, steps.conventions_of(given)))
 
 
 def _result_of(record: Shim | Pulse, subjects: Dataset | Cohort) -> Result:

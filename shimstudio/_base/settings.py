@@ -1,16 +1,17 @@
 """Declaring a setting once. Its check, flag, form field and key in a project all derive from that."""
 
 import typing
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from shimstudio._base.errors import require_choice, require_number, require_positive, require_whole
 from shimstudio._base.messages import setting
 
 # The range of a number that only has to be above 0. Squares of it are taken, and must stay finite.
 POSITIVE = (1e-30, 1e30)
+Group = TypeVar("Group")
 
 
 class Unset(float):
@@ -20,8 +21,12 @@ class Unset(float):
     """
 
 
+class UnsetCount(int):
+    """The same for a whole number."""
+
+
 def is_set(value: object) -> bool:
-    return value is not None and not isinstance(value, Unset)
+    return value is not None and not isinstance(value, Unset | UnsetCount)
 
 
 @dataclass(frozen=True)
@@ -98,8 +103,47 @@ def _settings_of(group: Any) -> dict[str, Setting]:
 class SettingsGroup:
     """The base of a frozen dataclass of settings, which checks each against its declaration."""
 
+    # The settings that were named when it was made. A slot keeps this out of `vars` and `asdict`.
+    __slots__ = ("_named",)
+
+    def __new__(cls, *_: Any, **values: Any) -> Any:
+        group = super().__new__(cls)
+        # `dataclasses.replace` names every field, and hands on the defaults' own objects.
+        copied = len(values) == len(settings_of(cls))
+        named = [name for name in values if not copied or values[name] is not getattr(cls, name, None)]
+        object.__setattr__(group, "_named", named)
+        return group
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
     def __post_init__(self) -> None:
         for name, declared in settings_of(type(self)).items():
             declared.check(getattr(self, name))
             if getattr(self, name) is None:
                 object.__setattr__(self, name, declared.default)
+
+
+def given_values(group: SettingsGroup | None) -> dict[str, Any]:
+    """The values that a script set in a group, also those that equal their defaults."""
+    if group is None:
+        return {}
+    named = {name: getattr(group, name) for name in group._named}  # type: ignore[attr-defined]
+    values = named | changed_values(type(group)(), group)
+    return {name: value for name, value in values.items() if is_set(value)}
+
+
+def changed_values(old: object, new: object) -> dict[str, Any]:
+    """The settings of the group `new` that differ from `old`. One that is no longer set is None."""
+
+    def stated(group: object, name: str) -> Any:
+        return value if is_set(value := getattr(group, name)) else None
+
+    return {
+        name: stated(new, name) for name in settings_of(type(new)) if stated(new, name) != stated(old, name)
+    }
+
+
+def copied(group: Group, source: object, names: Iterable[str]) -> Group:
+    """A group with some settings taken from `source`: another group, or its class for the defaults."""
+    return replace(group, **{name: getattr(source, name) for name in names})  # type: ignore[type-var]

@@ -1,12 +1,7 @@
 """A site profile: the settings that a physicist uses for every subject."""
 
-from collections.abc import Container
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
-
-from shimstudio._base.settings import is_set, settings_of
-
-Group = TypeVar("Group")
+from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,21 +14,6 @@ class Site:
     def __str__(self) -> str:
         settings = ", ".join(f"{key} = {_text(value)}" for key, value in self.values.items())
         return f"{self.name} ({settings})" if settings else self.name
-
-    def applied(self, group: Group, but: Container[str] = ()) -> Group:
-        """A group of settings with the site's value for each that it has."""
-        own = {key: value for key, value in self.values.items() if key in settings_of(type(group))}
-        return replace(group, **{key: value for key, value in own.items() if key not in but})  # type: ignore[type-var]
-
-    def completed(self, group: Group, but: Container[str] = ()) -> Group:
-        """A group of settings with the site's value for each that is still at its default."""
-        declared = settings_of(type(group))
-        changed = {name for name, each in declared.items() if _differs(getattr(group, name), each.default)}
-        return self.applied(group, changed | {name for name in declared if name in but})
-
-
-def _differs(value: Any, default: Any) -> bool:
-    return value != default if is_set(default) else is_set(value)
 
 
 def _text(value: Any) -> str:

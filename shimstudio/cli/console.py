@@ -1,13 +1,11 @@
 """Talking to the terminal: results go to stdout, and all else to stderr."""
 
-import argparse
 import json
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,53 +13,18 @@ from tqdm import tqdm
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import Watcher, watching
-from shimstudio.cli.parser import fill
-from shimstudio.fields.cohort import Cohort, changed
-from shimstudio.fields.geometry import Slice
-from shimstudio.fields.maps import Dataset
-from shimstudio.project.storage import open_subjects
-from shimstudio.readers.cohorts import reading_warnings
-from shimstudio.readers.options import LoadOptions
+from shimstudio.workflow.steps import Outcome
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a command has to say. Warnings wait until the end, so that an error stays a single line."""
-
-    document: dict[str, Any]
-    text: str
-    warnings: Sequence[str] = ()
-    status: int = 0
-
-
 def finish(outcome: Outcome, as_json: bool) -> int:
+    """Warnings wait until the end, so that an error stays a single line."""
     for warning in outcome.warnings:
         print("shimstudio: warning:", warning, file=sys.stderr)
     document = outcome.document | {"warnings": list(outcome.warnings)}
     print(json.dumps(document, allow_nan=False) if as_json else outcome.text, flush=True)
     return outcome.status
-
-
-def read_subjects(arguments: argparse.Namespace) -> Dataset | Cohort:
-    found = open_subjects(arguments.maps, fill(LoadOptions, arguments), arguments.subjects)
-    return changed(found, lambda dataset: replace(dataset, site=arguments.site))
-
-
-def input_warnings(subjects: Dataset | Cohort) -> list[str]:
-    """What the user must know of how the maps were read."""
-    if isinstance(subjects, Cohort):
-        return reading_warnings(
-            subjects.with_datasets(lambda own: replace(own, warnings=tuple(input_warnings(own))))
-        )
-    count = int(subjects.roi.sum() - subjects.usable_counts().sum())
-    left_out = f"{count:,} ROI voxels are zero or not finite in the maps, and are left out."
-    return [*subjects.warnings, *([left_out] if count else [])]
-
-
-def chosen_slice(arguments: argparse.Namespace) -> Slice | None:
-    return None if arguments.slice is None else Slice(arguments.slice)
 
 
 def claim(paths: Iterable[Path | None], force: bool, endings: Sequence[str] = ("",)) -> None:

@@ -1,47 +1,48 @@
 """Parsing the command line, and running its command."""
 
-import argparse
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from shimstudio._base.site import Site
-from shimstudio.cli import console, data, evaluate, prepare, pulses, shims, studies
-from shimstudio.cli.console import Outcome
+from shimstudio._base.resolver import Resolver
+from shimstudio.cli import console, data, prepare, studies
 from shimstudio.cli.parser import build_parser
-from shimstudio.excitation.settings import ALL_SLICES
+from shimstudio.design.kinds import KINDS, SLICES
 from shimstudio.project.site_files import read_site
+from shimstudio.workflow import checks, designs, shims
+from shimstudio.workflow.steps import Outcome
+from shimstudio.writers import check_writer, pulse_writer, shim_writer
 
-_COMMANDS: dict[str, Callable[[argparse.Namespace], Outcome]] = {
+
+def _design(flags: Resolver) -> Outcome:
+    kind = SLICES if flags.get("per_slice") else KINDS[flags.get("command")]
+    endings = shim_writer.WEIGHT_ENDINGS if shims.is_interpolated(flags) else shim_writer.ENDINGS
+    console.claim([flags.get("output")], flags.get("force"), pulse_writer.ENDINGS if kind.pulsed else endings)
+    return designs.run(kind, flags.get("maps"), flags, flags.get("output"))
+
+
+def _evaluate(flags: Resolver) -> Outcome:
+    console.claim([flags.get("output")], flags.get("force"), check_writer.ENDINGS)
+    return checks.run(flags.get("maps"), flags.get("design"), flags, flags.get("output"))
+
+
+_COMMANDS: dict[str, Callable[[Resolver], Outcome]] = {
     "info": data.info,
     "simulate": data.simulate,
-    "shim": shims.shim,
-    "evaluate": evaluate.evaluate,
+    "evaluate": _evaluate,
     "study": studies.study,
     "prepare": prepare.prepare,
 }
 
 
-def _flags_of(site: Site, arguments: argparse.Namespace) -> dict[str, Any]:
-    """The site's values for the flags that this command has."""
-    values = {key: value for key, value in site.values.items() if hasattr(arguments, key)}
-    if values.get("pulses_per_tr") == ALL_SLICES and not getattr(arguments, "per_slice", False):
-        del values["pulses_per_tr"]
-    return values
-
-
-def run(given: Sequence[str]) -> int:
+def run(words: Sequence[str]) -> int:
     parser = build_parser()
-    arguments, rest = parser.parse_known_args(given)
-    if getattr(arguments, "site", None):
-        site = read_site(arguments.site)
-        arguments.command_parser.set_defaults(**_flags_of(site, arguments))
-        arguments, rest = parser.parse_known_args(given)
-        arguments.site = site
+    arguments, rest = parser.parse_known_args(words)
     # argparse fills an optional list of files before the first flag, and leaves later ones over.
-    if arguments.command == "study" and not any(each.startswith("-") for each in rest):
+    if arguments.command == "study" and not any(word.startswith("-") for word in rest):
         arguments.maps += rest
     elif rest:
         parser.error(f"{arguments.command} does not take {' '.join(rest)}")
+    given = vars(arguments)
+    flags = Resolver(given, site=read_site(given["site"]) if "site" in given else None)
     with console.progress():
-        outcome = _COMMANDS.get(arguments.command, pulses.pulse)(arguments)
-    return console.finish(outcome, arguments.json)
+        outcome = _COMMANDS.get(arguments.command, _design)(flags)
+    return console.finish(outcome, flags.get("json"))

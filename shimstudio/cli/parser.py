@@ -3,21 +3,19 @@
 import argparse
 import re
 from collections.abc import Callable, Container, Iterable
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import flag
 from shimstudio._base.settings import Setting, is_set, settings_of
 from shimstudio._base.version import __version__
 from shimstudio.design.kinds import SAMPLED, SHIM, pulse_kinds
-from shimstudio.design.task import Kind
+from shimstudio.design.task import Aim, Kind
 from shimstudio.evaluation.limits import IN_SCANNER_UNITS, ON_WEIGHTS, Limits
 from shimstudio.evaluation.sweeps import SweepSettings
 from shimstudio.excitation.settings import FOR_SHIMS, Protocol, WaveformSettings
 from shimstudio.project.checking import CheckOptions
-from shimstudio.project.project import Project
 from shimstudio.readers.cohorts import CohortOptions
 from shimstudio.readers.options import LoadOptions, WeightsOptions
 from shimstudio.readers.tissue_files import TissueFiles
@@ -27,7 +25,6 @@ from shimstudio.solver.settings import Settings
 from shimstudio.studies.catalogue import STUDIES
 from shimstudio.writers import pulse_writer, shim_writer
 
-Group = TypeVar("Group")
 _UNIT_NAMES = {"°": "DEG", "× mean": "SHARE"}
 
 
@@ -48,18 +45,14 @@ _LISTS = {"isocentre": _numbers, "shift": _numbers, "voxel_size": _voxel_size}
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *arguments: Any, **named: Any) -> None:
+        # A flag that was not given is left out, so that a site's value can take its place.
+        named["argument_default"] = argparse.SUPPRESS
         super().__init__(*arguments, **named)
         # Otherwise a list that starts with a minus, such as -5,0,60 or -y,x,z, is taken for a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d|-[xyz],")
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
-
-
-def fill(group: type[Group], arguments: argparse.Namespace, but: Container[str] = ()) -> Group:
-    """A group of settings from the flags that were given."""
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(group)}  # type: ignore[arg-type]
-    return group(**{name: value for name, value in given.items() if value is not None and name not in but})
 
 
 def _value_parser(declared: Setting) -> Callable[[str], Any]:
@@ -75,15 +68,12 @@ def _value_parser(declared: Setting) -> Callable[[str], Any]:
 
 
 def _add_setting(parser: Any, declared: Setting) -> None:
-    """Add the flag of a setting. It is None unless it is given."""
     flags = [flag(name) for name in (declared.name, declared.alias) if name]
     text = declared.help.replace("%", "%%")
     if declared.type is bool:
-        parser.add_argument(*flags, action="store_true", default=None, help=text)
+        parser.add_argument(*flags, action="store_true", help=text)
         off = flag(f"no_{declared.name}")
-        parser.add_argument(
-            off, action="store_false", dest=declared.name, default=None, help=argparse.SUPPRESS
-        )
+        parser.add_argument(off, action="store_false", dest=declared.name, help=argparse.SUPPRESS)
         return
     text += "" if declared.default is None else f" (default: {declared.default})"
     unit = _UNIT_NAMES.get(declared.unit) or declared.unit.replace("µ", "u").replace("/", "_PER_").upper()
@@ -123,6 +113,7 @@ def _add_maps(parser: argparse.ArgumentParser, count: str = "+") -> None:
     parser.add_argument(
         "maps",
         nargs=count,
+        default=[],
         metavar="MAPS",
         help="files, a DICOM folder, a project, a cohort's CSV, or example:head",
     )
@@ -134,7 +125,6 @@ def _add_maps(parser: argparse.ArgumentParser, count: str = "+") -> None:
         "none unsets a number, and --no-… turns a switch off",
     )
     _group(parser, "cohort", CohortOptions)
-    parser.set_defaults(command_parser=parser)
 
 
 def _add_design(commands: Any, kind: Kind, endings: Iterable[str]) -> argparse.ArgumentParser:
@@ -143,23 +133,21 @@ def _add_design(commands: Any, kind: Kind, endings: Iterable[str]) -> argparse.A
         _group(parser, "pulse", kind.settings, but=settings_of(LoadOptions))
     _add_maps(parser)
     solver = _group(parser, "solver", Settings)
-    solver.add_argument(
-        "--method", choices=list(map(str, kind.methods)), default="best", help="(default: %(default)s)"
-    )
+    solver.add_argument("--method", choices=list(map(str, kind.methods)), help="(default: best)")
     _group(parser, "limits", Limits, (*IN_SCANNER_UNITS, "floor"))
     _group(parser, "protocol", Protocol, but=FOR_SHIMS if kind.pulsed else ())
-    solver.add_argument("--trials", type=int, default=1, metavar="N", help="repeat with N seeds")
+    solver.add_argument("--trials", type=int, metavar="N", help="repeat with N seeds")
     place = parser.add_mutually_exclusive_group()
     place.add_argument("--slice", type=int, metavar="K", help="one slice of the third axis, from 0")
     if not kind.pulsed:
         place.add_argument("--per-slice", action="store_true", help="a shim for each slice")
-    _add_setting(parser, settings_of(Project)["target"])
+    _add_setting(parser, settings_of(Aim)["target"])
     return parser
 
 
 def _add_shim(commands: Any) -> None:
     shim = _add_design(commands, SHIM, shim_writer.ENDINGS)
-    _add_setting(shim, settings_of(Project)["modes"])
+    _add_setting(shim, settings_of(Aim)["modes"])
     shim.add_argument("--start", type=Path, metavar="FILE", help="start from these weights")
     _group(shim, "reading --start", WeightsOptions)
     shim.add_argument("--one-line", action="store_true", help="write .txt as a line to paste, not as a table")
@@ -177,7 +165,7 @@ def _add_shim(commands: Any) -> None:
 def _add_pulse(commands: Any, kind: Kind) -> None:
     parser = _add_design(commands, kind, pulse_writer.ENDINGS)
     parser.add_argument("--no-b0", action="store_true", help="ignore a B0 map that MAPS holds")
-    _add_setting(parser, settings_of(Project)["robust_b0"])
+    _add_setting(parser, settings_of(Aim)["robust_b0"])
     parser.add_argument("--start", type=Path, metavar="FILE", help="start from this pulse, exported as .json")
     left_out = ("calibration", *(() if kind.selective else kind.unused))
     waveform = _group(parser, "waveform", WaveformSettings, but=left_out)
@@ -204,7 +192,6 @@ def _add_evaluate(commands: Any) -> None:
     _group(parser, "protocol", Protocol, but=("flip",))
     _group(parser, "hardware and conventions", WaveformSettings, but=(*SAMPLED.unused, "calibration"))
     _group(parser, "sweeps", SweepSettings)
-    parser.set_defaults(flip=None, target=None)
 
 
 def _add_study(commands: Any) -> None:
@@ -255,7 +242,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     names = "anatomy, anatomy1 to anatomy10, or the uniform abdomen, head, and head1 to head10"
     simulate.add_argument(
-        "name", nargs="?", metavar="NAME", help=f"{names}; a head may end in -16ch or -30ch"
+        "name", nargs="?", default=None, metavar="NAME", help=f"{names}; a head may end in -16ch or -30ch"
     )
     _group(simulate, "your own body, in place of NAME", TissueFiles)
     _group(simulate, "scene", Scene)

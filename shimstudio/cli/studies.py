@@ -1,15 +1,13 @@
 """The command `study`."""
 
-import argparse
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from shimstudio._base.errors import InputError
+from shimstudio._base.resolver import Resolver
 from shimstudio._base.version import __version__
 from shimstudio.cli import console
-from shimstudio.cli.console import Outcome
-from shimstudio.cli.parser import fill
 from shimstudio.fields.cohort import Cohort
 from shimstudio.readers.loader import cubic_size
 from shimstudio.readers.options import LoadOptions
@@ -18,20 +16,22 @@ from shimstudio.solver.settings import Settings
 from shimstudio.studies import runner
 from shimstudio.studies.catalogue import study_of
 from shimstudio.studies.plan import Plan
+from shimstudio.workflow import steps
+from shimstudio.workflow.steps import Outcome
 from shimstudio.writers.weights_writer import write_json
 
 
-def study(arguments: argparse.Namespace) -> Outcome:
-    plan = _plan(arguments)
-    files = _files(arguments.output, arguments.name)
-    console.claim(files, arguments.force)
-    chosen, result = study_of(arguments.name, plan), None
+def study(flags: Resolver) -> Outcome:
+    plan = _plan(flags)
+    files = _files(flags.get("output"), flags.get("name"))
+    console.claim(files, flags.get("force"))
+    chosen, result = study_of(flags.get("name"), plan), None
     warnings = (
-        console.input_warnings(plan.cohort)
+        steps.input_warnings(plan.cohort)
         if plan.cohort
         else list(plan.dataset.warnings if plan.dataset else ())
     )
-    with runner.cluster(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
+    with runner.cluster(flags.get("scheduler")) if flags.get("scheduler") else nullcontext() as executor:
         try:
             for latest in runner.run(chosen, executor):
                 result = latest
@@ -48,7 +48,7 @@ def study(arguments: argparse.Namespace) -> Outcome:
         "version": __version__,
     }
     document |= {"complete": result.complete, "summary": summary}
-    if arguments.json or any(file.suffix.lower() == ".json" for file in files):
+    if flags.get("json") or any(file.suffix.lower() == ".json" for file in files):
         document["results"] = [
             dict(zip(chosen.columns, row, strict=True)) for row in runner.plain_rows(result)
         ]
@@ -66,24 +66,24 @@ def study(arguments: argparse.Namespace) -> Outcome:
     return Outcome(document, "\n".join(lines), warnings, 0 if result.complete else 130)
 
 
-def _plan(arguments: argparse.Namespace) -> Plan:
+def _plan(flags: Resolver) -> Plan:
     """An example with no files attached is left to the study, which simulates it at the sizes it needs."""
-    options = fill(LoadOptions, arguments)
+    options, maps = flags.group(LoadOptions), flags.get("maps")
     plan = Plan(
-        where=console.chosen_slice(arguments),
-        channels=arguments.channels,
-        settings=fill(Settings, arguments),
-        trials=arguments.trials,
-        quick=arguments.quick,
-        points=arguments.points,
+        where=steps.chosen_slice(flags),
+        channels=flags.get("channels"),
+        settings=flags.group(Settings, but=["init"]),
+        trials=flags.get("trials"),
+        quick=flags.get("quick", False),
+        points=flags.get("points"),
     )
     bare = replace(options, voxel_size=None) == LoadOptions()
-    if not arguments.maps and not bare:
+    if not maps and not bare:
         raise InputError("Input flags such as --mask need MAPS. Name the maps, or example:head.")
-    if not arguments.maps or (bare and is_simulated(arguments.maps[0])):
-        example = arguments.maps[0].removeprefix(PREFIX) if arguments.maps else ""
+    if not maps or (bare and is_simulated(maps[0])):
+        example = maps[0].removeprefix(PREFIX) if maps else ""
         return replace(plan, example=example, voxel_size=cubic_size(options))
-    subjects = console.read_subjects(arguments)
+    subjects = steps.load(maps, flags)
     return replace(plan, cohort=subjects) if isinstance(subjects, Cohort) else replace(plan, dataset=subjects)
 
 

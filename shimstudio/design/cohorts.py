@@ -66,9 +66,10 @@ def _require_usable(task: Task, cohort: Cohort) -> None:
         )
     if not cohort.design_subjects:
         raise InputError("The cohort has only test subjects. Give at least one the role design.")
-    limits = replace(usage.stated(task.limits, pooling.pooled_dataset(cohort)), scanner_limits=False)
     for each in cohort.design_subjects:
         calibrated = tesla_per_volt(each.dataset.maps, task.protocol.calibration) is not None
+        own_files = task.limits.scanner_limits and usage.has_scanner_limits(each.dataset)
+        limits = replace(task.limits, scanner_limits=own_files)
         with each.named_in_errors():
             usage.require_usable(limits, each.dataset, 1.0, calibrated)
 

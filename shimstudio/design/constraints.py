@@ -41,7 +41,7 @@ def constraints_of(task: Task, region: Region, played: Excitation) -> Constraint
             magnitudes.append(_INSIDE * limits.max_volts / (area * drive.peaks.max()))
         if not task.protocol.shares_tr:
             duty = mean_square_volts(task, region, drive)
-            forms = [each.forms * (duty / each.limit) for each in usage.mean_limits(limits, dataset)]
+            forms = [each.forms * (duty / each.limit) for each in usage.mean_limits(task.limits, dataset)]
     return Constraints(
         equal_magnitudes=limits.phase_only,
         max_magnitude=min(magnitudes) / math.sqrt(task.modes) if magnitudes else None,

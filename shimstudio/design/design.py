@@ -1,6 +1,8 @@
 """A design: the results that answer one task by one method."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,7 @@ class Design:
     A design that the user has kept has a number in `kept`, and a `name`. `origin` says what it was made from.
     One from a file has `notes` on how that was read, and if it is a scanner's, the conventions that it was
     `read_in`. `measured` is a scan of it, made with a file in the conventions `measured_in`.
+    `stated` has the settings that its file states, such as its length.
     """
 
     task: Task
@@ -44,6 +47,7 @@ class Design:
     read_in: Convention | None = None
     measured: MeasuredMap | None = None
     measured_in: Convention | None = None
+    stated: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parts", in_one_tr(self.parts))

@@ -165,7 +165,8 @@ class LinearDesigner(Designer):
 def fixed_columns(task: Task, region: Region, columns: int) -> dict[int, complex]:
     """The entries of x that belong to locked channels, in each subpulse."""
     firsts = range(0, columns, region.dataset.maps.channels)
-    return {first + c: weight / region.weight_scale for first in firsts for c, weight in task.fixed}
+    gain = (region.shown.target / task.fixed_target if task.fixed_target else 1) / region.weight_scale
+    return {first + channel: gain * weight for first in firsts for channel, weight in task.fixed}
 
 
 def shim_designer(task: Task, region: Region) -> LinearDesigner:

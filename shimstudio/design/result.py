@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from shimstudio.design.task import Change, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation, evaluate
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.region import Region
-from shimstudio.evaluation.scanner import ScannerFigures, SequenceFigures
+from shimstudio.evaluation.scanner import OtherPulse, ScannerFigures, SequenceFigures
 from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.fields.maps import Dataset
@@ -103,13 +104,33 @@ def in_one_tr(results: Sequence[Result]) -> tuple[Result, ...]:
     if len(figures) != len(results) or not (results and results[0].evaluation.protocol.shares_tr):
         return tuple(results)
     first = figures[0].sequence
-    if first and first.pulses == len(figures) and all(each.sequence is first for each in figures):
+    if first and first.beside(()).pulses == len(figures) and all(each.sequence is first for each in figures):
         return tuple(results)
     sequence = SequenceFigures.of([each.alone(results[0].dataset) for each in figures])
+    return tuple(replace(result, evaluation=_in(sequence, result.evaluation)) for result in results)
+
+
+def beside_others(results: Sequence[Result], others: tuple[OtherPulse, ...]) -> tuple[Result, ...]:
+    """The results, with the other pulses of their sequence added to the watts and SAR of each TR."""
+    summed = cache(lambda sequence: sequence.beside(others))  # Slices that share a TR share its figures.
+
+    def added(evaluation: Evaluation) -> Evaluation:
+        sequence = evaluation.scanner.sequence if evaluation.scanner else None
+        if sequence is None or not (others or sequence.others):
+            return evaluation
+        subjects = tuple(own._replace(evaluation=added(own.evaluation)) for own in evaluation.subjects)
+        return replace(_in(summed(sequence), evaluation), subjects=subjects)
+
+    evaluations = [added(result.evaluation) for result in results]
     return tuple(
-        replace(result, evaluation=replace(result.evaluation, scanner=replace(own, sequence=sequence)))
-        for result, own in zip(results, figures, strict=True)
+        result if own is result.evaluation else replace(result, evaluation=own)
+        for result, own in zip(results, evaluations, strict=True)
     )
+
+
+def _in(sequence: SequenceFigures, evaluation: Evaluation) -> Evaluation:
+    assert evaluation.scanner is not None
+    return replace(evaluation, scanner=replace(evaluation.scanner, sequence=sequence))
 
 
 def lowest(results: Sequence[Result]) -> Result:

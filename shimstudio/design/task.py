@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.messages import setting
-from shimstudio._base.settings import is_set
+from shimstudio._base.settings import POSITIVE, SettingsGroup, copied, declare, is_set
 from shimstudio.evaluation import pooling
 from shimstudio.evaluation.limits import Limits
 from shimstudio.evaluation.region import Region, region_inputs
@@ -17,7 +17,7 @@ from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.settings import Protocol, WaveformSettings
 from shimstudio.fields.cohort import Cohort, Subject
 from shimstudio.fields.geometry import Slice
-from shimstudio.fields.maps import Dataset
+from shimstudio.fields.maps import MAX_CHANNELS, Dataset
 from shimstudio.solver.settings import Settings
 
 
@@ -46,6 +46,39 @@ METHOD_NAMES = {
     "given": "Given",
     "picked": "Picked",
 }
+
+
+FIRST_PULSE = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aim(SettingsGroup):
+    """What a design aims for, beside its flip angle."""
+
+    target: float | None = declare(
+        None,
+        "Target",
+        "The wanted |B1+|, in the maps' unit. If not set, the ROI mean of the unit-norm CP shim.",
+        range=POSITIVE,
+        unset="CP mean",
+        step=0,
+    )
+    modes: int = declare(
+        1,
+        "Modes",
+        "Shims that are played in turn, and whose images are combined. Each fills the others' nulls.",
+        range=(1, MAX_CHANNELS),
+        metavar="M",
+    )
+    robust_b0: float | None = declare(
+        None,
+        "Robust to ±",
+        "The pulse is also fitted with B0 this much higher and lower, and so bears a drift or a poor map.",
+        "Hz",
+        (0, 5000),
+        unset="none",
+        step=50,
+    )
 
 
 class LengthSetting(NamedTuple):
@@ -116,11 +149,9 @@ class Kind:
         """A label for one subpulse, such as "Spoke 2"."""
         return f"{self.part.capitalize() if self.part.islower() else self.part} {index + 1}"
 
-    def used_hardware(
-        self, hardware: WaveformSettings, others: WaveformSettings | None = None
-    ) -> WaveformSettings:
-        """`hardware`, with the settings that do not bear on this kind as in `others` or at their defaults."""
-        return replace(hardware, **{name: getattr(others or WaveformSettings, name) for name in self.unused})
+    def used_hardware(self, hardware: WaveformSettings) -> WaveformSettings:
+        """`hardware`, with the settings that do not bear on this kind at their defaults."""
+        return copied(hardware, WaveformSettings, self.unused)
 
 
 class Change(NamedTuple):
@@ -166,6 +197,8 @@ class Task:
     then has one after another. A pulse starts from `start_pulse`, and may be robust to ±`robust_b0` Hz.
 
     With a `cohort`, the design is for its design subjects, and `dataset` is the one that it is shown on.
+    `pulse` numbers the pulse of the sequence that it is for. With a `fixed_target`, the locked weights are
+    meant for that target, and so keep their volts on any slice.
     """
 
     kind: Kind
@@ -186,6 +219,8 @@ class Task:
     cohort: Cohort | None = None
     robust_b0: float | None = None
     start_pulse: PulseStart | None = None
+    pulse: int = FIRST_PULSE
+    fixed_target: float | None = None
 
     def limits_of(self, method: str) -> Limits:
         free = self.floor_for_best_only and method not in (Method.BEST, Method.PICKED)
@@ -230,8 +265,9 @@ class Task:
         return task
 
     @property
-    def place(self) -> tuple[Slice | None, int]:
-        return self.scope, self.axis
+    def place(self) -> tuple[Slice | None, int, int]:
+        """Where it belongs: its slice or plane, and its pulse of the sequence."""
+        return self.scope, self.axis, self.pulse
 
     @cached_property
     def inputs(self) -> dict[str, Hashable]:
@@ -249,7 +285,7 @@ class Task:
             "robustness": self.robust_b0,
             "limits": (self.limits, self.floor_for_best_only and bool(self.limits.floor)),
             "protocol": (self.protocol, self.dataset.volt_convention),
-            "locked channels": self.fixed,
+            "locked channels": (self.fixed, self.fixed_target),
             "start": self._start_inputs() or named_start,
             **settings,
             "pulse settings": self.kind_settings,

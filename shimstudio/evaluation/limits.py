@@ -10,6 +10,7 @@ _GOALS = {"uniformity": "Even field", "power": "Field / √power", "sar": "Field
 # The names of the limits in the scanner's units, and of those on the weights.
 IN_SCANNER_UNITS = ("max_volts", "max_watts", "max_local_sar", "max_global_sar", "scanner_limits")
 ON_WEIGHTS = ("max_amplitude", "max_power", "max_sar")
+FOR_SHIMS_ONLY = ("phase_only", "goal")
 
 
 def _cap(label: str, help: str, unit: str = "", alias: str = "") -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -27,6 +27,15 @@ class _Levels(NamedTuple):
 
     reference: float
     cp: float
+
+
+@dataclass(frozen=True, eq=False)
+class _PooledSar(SarMatrices):
+    pooled: tuple[SarMatrices, ...] = ()
+
+    @property
+    def members(self) -> tuple[SarMatrices, ...]:
+        return self.pooled
 
 
 _pooled: WeakKeyDictionary[Cohort, Dataset] = WeakKeyDictionary()
@@ -74,9 +83,9 @@ def _levels_of(subject: Subject) -> _Levels:
 
 
 def pooled_dataset(cohort: Cohort) -> Dataset:
-    """The anchor's dataset with the SAR matrices and the tightest limits of all design subjects.
+    """The anchor's dataset with the SAR matrices and the limits of all design subjects.
 
-    A limit that holds on it therefore holds on each of them.
+    A design that keeps its limits keeps those of each subject.
     """
     if cohort not in _pooled:
         datasets, anchor = [each.dataset for each in cohort.leading], cohort.anchor.dataset
@@ -97,11 +106,11 @@ def _lowest(values: Sequence[float | None]) -> float | None:
 
 
 def _pooled_sar(sets: Sequence[SarMatrices]) -> SarMatrices | None:
-    distinct = list({(each.forms.tobytes(), each.limit): each for each in sets}.values())
+    distinct = list({(each.forms.tobytes(), each.limit, each.global_limit): each for each in sets}.values())
     if len(distinct) < 2:
         return next(iter(distinct), None)
     whole_body = [forms for each in distinct if (forms := each.global_forms) is not None]
-    return SarMatrices(
+    return _PooledSar(
         np.concatenate([each.forms for each in distinct]),
         name="those of all design subjects",
         limit=_lowest([each.limit for each in distinct]),
@@ -113,6 +122,7 @@ def _pooled_sar(sets: Sequence[SarMatrices]) -> SarMatrices | None:
             for other in each.others
         ),
         siemens=any(each.siemens for each in distinct),
+        pooled=tuple(distinct),
     )
 
 

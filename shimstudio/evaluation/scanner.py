@@ -8,6 +8,7 @@ SAR = max over matrices j of (1/TR) Σ over pulses ∫ vᴴ Q_j v dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,12 +35,25 @@ def power_forms(dataset: Dataset) -> Array:
     return identity[:, None] * identity / ohms
 
 
+class OtherPulse(NamedTuple):
+    """What another pulse of the sequence adds to a TR: so many `pulses`, which take `duration` ms.
+
+    `moments` are as in `SequenceFigures`, with one matrix for each slice that has a TR of its own.
+    """
+
+    name: str
+    pulses: int
+    duration: float
+    moments: Sequence[Array]
+
+
 @dataclass(frozen=True, eq=False)
 class SequenceFigures:
     """All the `pulses` of one TR together, which take `duration` ms. They are played on `dataset`.
 
     `moments` (channels, channels) is the sum over them of ∫ conj(v_c) v_d dt, in V²·s. Power and SAR are
-    linear in it, which is how the sum over pulses comes before the maximum over matrices.
+    linear in it, which is how the sum over pulses comes before the maximum over matrices. It leaves out the
+    `others`, which the count, the duration and all means include.
     """
 
     pulses: int
@@ -47,6 +61,7 @@ class SequenceFigures:
     tr: float | None
     moments: Array
     dataset: Dataset
+    others: tuple[OtherPulse, ...] = ()
 
     @classmethod
     def of(cls, parts: Sequence["SequenceFigures"]) -> "SequenceFigures":
@@ -58,9 +73,18 @@ class SequenceFigures:
             moments=np.sum([each.moments for each in parts], axis=0),
         )
 
+    def beside(self, others: tuple[OtherPulse, ...]) -> "SequenceFigures":
+        """The same pulses in one TR with these others, in place of any that it had."""
+        pulses = sum(other.pulses for other in others) - sum(other.pulses for other in self.others)
+        duration = sum(other.duration for other in others) - sum(other.duration for other in self.others)
+        return replace(self, pulses=self.pulses + pulses, duration=self.duration + duration, others=others)
+
     def means(self, forms: Array | None) -> Array | None:
         """The mean of vᴴQv over the TR for each of the matrices; None without them or a TR."""
-        return None if forms is None or self.tr is None else 1e3 * form_values(forms, self.moments) / self.tr
+        if forms is None or self.tr is None:
+            return None
+        worst = (np.max([form_values(forms, own) for own in other.moments], axis=0) for other in self.others)
+        return 1e3 * sum(worst, form_values(forms, self.moments)) / self.tr
 
     def largest_mean(self, forms: Array | None) -> float | None:
         means = self.means(forms)

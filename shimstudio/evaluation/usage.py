@@ -80,15 +80,18 @@ def stated(limits: Limits, dataset: Dataset) -> Limits:
 
 def mean_limits(limits: Limits, dataset: Dataset) -> list[MeanLimit]:
     """Every limit on a mean over the TR. Designs are made and judged by this one list."""
-    limits, sar, found = stated(limits, dataset), dataset.sar, []
+    sar, found = dataset.sar, []
     if limits.max_watts:
         found.append(MeanLimit("max_watts", "a channel's power", power_forms(dataset), limits.max_watts, "W"))
     if sar is None:
         return found
-    if limits.max_local_sar:
-        found.append(MeanLimit("max_local_sar", "local SAR", sar.forms, limits.max_local_sar, "W/kg"))
-    if limits.max_global_sar and (forms := sar.global_forms) is not None:
-        found.append(MeanLimit("max_global_sar", "global SAR", forms, limits.max_global_sar, "W/kg"))
+    by_files = sar.members if limits.scanner_limits else ()
+    for own in [sar] if limits.max_local_sar else by_files:
+        if most := limits.max_local_sar or own.limit:
+            found.append(MeanLimit("max_local_sar", "local SAR", own.forms, most, "W/kg"))
+    for own in [sar] if limits.max_global_sar else by_files:
+        if (most := limits.max_global_sar or own.global_limit) and (forms := own.global_forms) is not None:
+            found.append(MeanLimit("max_global_sar", "global SAR", forms, most, "W/kg"))
     for each in sar.others if limits.scanner_limits else ():
         name = f"the scanner's own measure of {each.name}"
         found.append(MeanLimit("scanner_limits", name, sar.counted(each.matrices), each.limit))

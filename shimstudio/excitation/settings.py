@@ -14,6 +14,10 @@ RF_RASTERS = (10.0, 5.0, 2.0, 1.0)
 ALL_SLICES = "all"
 # The settings of the protocol that a pulse has its own of.
 FOR_SHIMS = ("flip", "duration", "shape", "time_bandwidth")
+# What an export states of how it is played.
+OF_TR = ("tr", "pulses_per_tr")
+# How a site's scanner reads a file. These settings bear on files, and never on a design.
+FOR_FILES = ("gradient_axes", "flip_rf_phase")
 
 
 def flip_setting(default: float, help: str, step: float = 5) -> Any:

@@ -97,6 +97,11 @@ class SarMatrices:
     others: tuple[MatrixLimit, ...] = ()
     siemens: bool = False
 
+    @property
+    def members(self) -> tuple["SarMatrices", ...]:
+        """The sets of matrices that each have limits of their own. Those of a cohort are several."""
+        return (self,)
+
     def counted(self, matrices: Array) -> Array:
         """What counts of any of its matrices under the convention."""
         if self.convention == "larger" and matrices.imag.any():

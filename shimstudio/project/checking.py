@@ -1,33 +1,32 @@
 """Checking a file on a subject. The command, the API and the window all open what is played through here."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of, setting
-from shimstudio._base.settings import SettingsGroup, declare
-from shimstudio.design.check import CheckedDesign, checked
+from shimstudio._base.settings import SettingsGroup, declare, settings_of
 from shimstudio.design.design import Design
-from shimstudio.design.given import given_design, off_resonance, on_subjects
+from shimstudio.design.given import given_design
 from shimstudio.design.result import Result
-from shimstudio.design.task import Task
-from shimstudio.evaluation import usage
-from shimstudio.evaluation.scanner import tesla_per_volt, volt_seconds
-from shimstudio.evaluation.sweeps import SweepSettings
-from shimstudio.excitation.conventions import Convention
-from shimstudio.excitation.settings import FOR_SHIMS
+from shimstudio.design.task import Aim, Task
+from shimstudio.evaluation.limits import FOR_SHIMS_ONLY
+from shimstudio.evaluation.scanner import volt_seconds
+from shimstudio.excitation.settings import FOR_SHIMS, OF_TR, Protocol
 from shimstudio.project.storage import is_project, open_project
-from shimstudio.readers.measured_maps import read_measured
 from shimstudio.readers.options import FilePath, WeightsOptions
 from shimstudio.readers.played import opening
 from shimstudio.readers.played.own_exports import record_of
 from shimstudio.readers.played.records import PlayedEntry, PulseRecord, ShimRecord
 
 Played = PulseRecord | Sequence[ShimRecord]
+# What a site or the screen says of how to design, which does not bear on a file.
+OF_DESIGNING = (*settings_of(Aim), *FOR_SHIMS_ONLY)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +59,12 @@ def entries_in(path: Path, channels: int, options: WeightsOptions | None = None)
 def records_of(parts: Sequence[Result]) -> PulseRecord | list[ShimRecord]:
     """A design as a file would state it, so that it keeps its volts on another subject."""
     protocol, tesla = parts[0].evaluation.protocol, _tesla_of(parts[0])
+    of_tr = {name: value for name in OF_TR if (value := getattr(protocol, name)) is not None}
     if parts[0].task.kind.pulsed:
-        return record_of(parts[0].pulse, tesla)
-    stated = {name: getattr(protocol, name) for name in FOR_SHIMS}
+        return replace(record_of(parts[0].pulse, tesla), protocol=of_tr)
+    values = of_tr | {name: getattr(protocol, name) for name in FOR_SHIMS}
     return [
-        ShimRecord(part.weights, part.evaluation.where, part.excitation.target, tesla, protocol=stated)
+        ShimRecord(part.weights, part.evaluation.where, part.excitation.target, tesla, protocol=values)
         for part in parts
     ]
 
@@ -79,44 +79,28 @@ def _tesla_of(result: Result) -> float | None:
     return volt_seconds(drive.flip, 1.0, excitation.target) * peak / figures.peak_volts
 
 
-def design_of(
-    played: Played, name: str, task: Task, flip: float | None = None, set_by_user: Collection[str] = ()
-) -> Design:
-    """What is played, on the subject of `task`.
-
-    A shim is played with the flip angle, length and shape of its file, but for the settings `set_by_user`.
-    """
-    if not isinstance(played, PulseRecord):
-        stated = {key: value for key, value in played[0].protocol.items() if key not in set_by_user}
-        try:
-            task = replace(task, protocol=replace(task.protocol, **stated))
-        except InputError as error:
-            raise InputError(f"In {name}: {message_of(error).worded(str)} Export it again.") from error
-    return given_design(played, task, name, flip)
+def stated(played: Played, name: str) -> dict[str, Any]:
+    """The settings that a file states of how it is played, such as its length and its TR."""
+    values = dict((played if isinstance(played, PulseRecord) else played[0]).protocol)
+    try:
+        protocol = Protocol(**values)
+    except InputError as error:
+        raise InputError(f"In {name}: {message_of(error).worded(str)} Export it again.") from error
+    return {key: getattr(protocol, key) for key in values}
 
 
-def check(
-    played: Played,
-    name: str,
-    task: Task,
-    options: CheckOptions,
-    reach: SweepSettings,
-    set_by_user: Collection[str] = (),
-) -> CheckedDesign:
-    """The whole check that the command and the API make."""
-    dataset, protocol = task.dataset, task.protocol
-    calibrated = tesla_per_volt(dataset.maps, protocol.calibration) is not None
-    usage.require_usable(task.limits, dataset, protocol.tr, calibrated)
-    if options.measured_var and not options.measured:
-        raise InputError(setting("measured_var") + " needs a file. Add " + setting("measured") + ".")
-    if options.measured and task.cohort:
-        raise InputError("A measured map is of one subject. Check it on that subject's maps alone.")
-    design = design_of(played, name, task, options.flip, set_by_user)
-    if options.b0_offset is not None:
-        design = off_resonance(design, options.b0_offset)
-    if task.cohort is not None:
-        design = on_subjects(design, options.flip)
-    if options.measured:
-        measured = read_measured(Path(options.measured), dataset.maps.grid, options.measured_var)
-        design = replace(design, measured=measured, measured_in=Convention.of(task.hardware))
-    return checked(design, task.hardware, reach)
+def design_of(played: Played, name: str, task: Task, flip: float | None = None) -> Design:
+    """What is played, on the subject of a task that was resolved with what the file has `stated`."""
+    design = given_design(played, task, name, flip)
+    values = stated(played, name) | ({} if flip is None or design.task.kind.pulsed else {"flip": flip})
+    notes = (
+        [_other_tr(name, values["tr"], task)]
+        if values.get("tr", task.protocol.tr) != task.protocol.tr
+        else []
+    )
+    return replace(design, stated=values, notes=(*design.notes, *notes))
+
+
+def _other_tr(name: str, tr: float, task: Task) -> str:
+    used = "no TR" if task.protocol.tr is None else f"{task.protocol.tr:g} ms"
+    return f"{name} states a TR of {tr:g} ms. It is judged with {used}, as you set " + setting("tr") + "."

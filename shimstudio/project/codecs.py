@@ -118,6 +118,18 @@ class Either:
         return stored
 
 
+class Values:
+    """Settings by name, or groups of them by name. They are checked as they are resolved."""
+
+    def write(self, value: Any, out: Encoder) -> Any:
+        if isinstance(value, Mapping):
+            return {name: self.write(own, out) for name, own in value.items()}
+        return value.item() if isinstance(value, np.generic) else value
+
+    def read(self, stored: Any, source: Decoder) -> Any:
+        return dict(stored)
+
+
 class ArrayCodec:
     def write(self, value: Any, out: Encoder) -> Any:
         return out.once(value, lambda: out.array(value))

@@ -13,11 +13,12 @@ from shimstudio.design.bound import Bound, bound_of
 from shimstudio.design.cohorts import on_cohort
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.designer import designer_for
-from shimstudio.design.result import Result
+from shimstudio.design.result import Result, beside_others, in_one_tr
 from shimstudio.design.task import GS_METHODS, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation, conditions, evaluate
 from shimstudio.evaluation.reference import at_target, reference_weights
 from shimstudio.evaluation.region import region_inputs
+from shimstudio.evaluation.scanner import OtherPulse
 from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.modes import static_shim
 from shimstudio.project.project import Project
@@ -45,12 +46,32 @@ def replayed(project: Project, choice: Choice, iteration: int | None) -> tuple[D
     return (design, iteration) if design and design.run and iteration < design.run.steps else None
 
 
+def _played_beside(project: Project, design: Design) -> list[Design]:
+    """The designs that the other pulses of the sequence play."""
+    numbers = {pulse.number for pulse in project.sequence.pulses} - {design.task.pulse}
+    return [played for played in project.played if played.task.pulse in numbers]
+
+
+def _as_other(project: Project, design: Design, parts: tuple[Result, ...]) -> OtherPulse | None:
+    """What a design adds to the TR of the other pulses; None if it has no volts."""
+    figures = [
+        part.scanner.sequence.beside(())
+        for part in in_one_tr(parts)
+        if part.scanner and part.scanner.sequence
+    ]
+    pulse = project.sequence.find(design.task.pulse)
+    if not (figures and pulse):
+        return None
+    return OtherPulse(pulse.name, figures[0].pulses, figures[0].duration, [own.moments for own in figures])
+
+
 def on_open_cohort(project: Project, design: Design) -> Result:
     """A design with its figures on each subject of the project, under the protocol and limits on screen."""
     own = design.parts[0]
     where = own.evaluation.where
-    task = replace(project.task(design.task.kind), scope=where, cohort=project.cohort_on(where))
-    return on_cohort(replace(own, task=task))
+    task = replace(project.task_for(design), scope=where, cohort=project.cohort_on(where))
+    others = own.scanner.sequence.others if own.scanner and own.scanner.sequence else ()
+    return beside_others([on_cohort(replace(own, task=task))], others)[0]
 
 
 class EvaluationCache:
@@ -78,8 +99,14 @@ class EvaluationCache:
         return design and self.on_screen(project, design)
 
     def on_screen(self, project: Project, design: Design) -> Design:
-        """A design with the figures that it has under the project's present protocol, limits and ROI."""
-        present = project.task(design.task.kind)
+        """A design with its figures under the present ROI, limits and settings of its pulse."""
+        for played in _played_beside(project, design):
+            self._evaluate(project, played)
+        self._evaluate(project, design)
+        return self.latest(project, design)
+
+    def _evaluate(self, project: Project, design: Design) -> None:
+        present = project.task_for(design)
         moves = _moves(design)
         latest = self._latest[moves]
         for part in design.parts:
@@ -98,10 +125,21 @@ class EvaluationCache:
                     part.excitation, region, *judged, part.task.settings.beta, project.null_threshold
                 )
             latest[part.excitation] = wanted, found
-        return self.latest(project, design)
 
     def latest(self, project: Project, design: Design) -> Design:
         """A design as `on_screen` last gave it. This takes no computing, and may lag behind an edit."""
+        current, parts = project.is_current(design), self._latest_parts(project, design)
+        played = {own: self._latest_parts(project, own) for own in _played_beside(project, design)}
+        if parts == design.parts and not played and beside_others(parts, ()) == parts:
+            return design
+        # The same object for the same figures, so that views can tell that nothing has changed.
+        key = current, [part.evaluation for own in (parts, *played.values()) for part in own]
+        if self._shown.get(design, (None,))[0] != key:
+            others = tuple(filter(None, (_as_other(project, *own) for own in played.items())))
+            self._shown[design] = key, replace(design, parts=beside_others(in_one_tr(parts), others))
+        return self._shown[design][1]
+
+    def _latest_parts(self, project: Project, design: Design) -> tuple[Result, ...]:
         current = project.is_current(design)
 
         def shown(part: Result) -> Result:
@@ -110,14 +148,7 @@ class EvaluationCache:
                 return part
             return replace(part, evaluation=found, advice=part.advice if current else None)
 
-        parts = tuple(map(shown, design.parts))
-        if parts == design.parts:
-            return design
-        # The same object for the same figures, so that views can tell that nothing has changed.
-        key = current, [part.evaluation for part in parts]
-        if self._shown.get(design, (None,))[0] != key:
-            self._shown[design] = key, replace(design, parts=parts)
-        return self._shown[design][1]
+        return tuple(map(shown, design.parts))
 
     def static_pulses(self, task: Task) -> tuple[Result, ...]:
         """The baseline of a pulse for the whole ROI, and the best static shim played in its place."""
@@ -150,7 +181,8 @@ class EvaluationCache:
             return project.find(choice)
         task = project.task()
         weights = project.hand.weights if choice == HAND else self._standard(task, choice)
-        return Design(task, choice.method, (self._shim(task, choice.method, weights),))
+        target = project.hand.target if choice == HAND and project.has_volts else None
+        return Design(task, choice.method, (self._shim(task, choice.method, weights, target),))
 
     def _standard(self, task: Task, choice: Choice) -> Array:
         region = self.region(task)
@@ -161,9 +193,9 @@ class EvaluationCache:
             return at_target(region, region.cp)
         return designer_for(task, region).design(Method.CP).weights
 
-    def _shim(self, task: Task, method: Method, weights: Array) -> Result:
+    def _shim(self, task: Task, method: Method, weights: Array, target: float | None = None) -> Result:
         def make() -> Result:
             region = self.region(task)
-            return Result.of(static_shim(weights, region.target), task, method, region)
+            return Result.of(static_shim(weights, target or region.target), task, method, region)
 
-        return self._shims.get((weights.tobytes(), method, *task.inputs.values()), make)
+        return self._shims.get((weights.tobytes(), target, method, *task.inputs.values()), make)

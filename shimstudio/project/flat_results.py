@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio._base.site import Site
 from shimstudio.design.bound import Bound, bound_of
 from shimstudio.design.kinds import KINDS, SHIM
 from shimstudio.design.result import Result
@@ -148,6 +149,7 @@ class Pulse:
     blip_duration: float | None = None
     robust_b0: float | None = None
     subjects: tuple[SubjectResult, ...] = ()
+    _site: Site | None = field(default=None, repr=False)
 
     @property
     def selective(self) -> bool:
@@ -181,6 +183,7 @@ def flatten(result: Result) -> Any:
         "scanner": result.scanner,
         "_find_bound": partial(bound_of, task),
         "subjects": subject_results(evaluation),
+        "_site": task.dataset.site,
         "robust_b0": task.robust_b0,
         "uses_b0": task.dataset.b0 is not None,
         "protocol": replace(task.protocol, flip=values.get("flip", task.protocol.flip)),

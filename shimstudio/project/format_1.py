@@ -44,7 +44,7 @@ def _shim(project: Project, weights: Array, origin: str, source: Decoder) -> Des
         project.task().kind,
         project.dataset,
         project.scope,
-        target=project.target,
+        target=project.aim.target,
         settings=project.settings,
         guessed=True,
     )

@@ -10,7 +10,7 @@ from shimstudio.design.spectral import with_polarity
 from shimstudio.design.task import Change, Method, Task
 from shimstudio.excitation.selective import SpectralSpatial
 from shimstudio.fields.geometry import Slice
-from shimstudio.project import schema, siemens_migration
+from shimstudio.project import format_3, schema, siemens_migration
 from shimstudio.project.codecs import Decoder
 from shimstudio.project.flat_results import Pulse, Shim, excitation_of
 from shimstudio.project.project import Project
@@ -29,9 +29,9 @@ def read(stored: dict[str, Any], source: Decoder) -> Project:
         if isinstance(hardware, dict) and hardware.get("max_b1") == _USUAL_MAX_B1:
             del hardware["max_b1"]
     rest = {key: value for key, value in stored.items() if key not in (*_KIND_NAMES, *_STORES)}
-    project = schema.PROJECT.read(rest | {"kind_settings": _kind_settings(stored)}, source)
+    project = format_3.read(rest | {"kind_settings": _kind_settings(stored)}, source)
     stores = {name: tuple(_design(each, source) for each in stored.get(name, ())) for name in _STORES}
-    return replace(project, **stores)
+    return project.changed(**stores)
 
 
 def _kind_settings(stored: dict[str, Any]) -> list[dict[str, Any]]:

@@ -1,102 +1,64 @@
 """The open document. It is immutable, so worker threads can hold it while the user goes on."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from shimstudio._base.arrays import Array
-from shimstudio._base.settings import POSITIVE, SettingsGroup, declare
+from shimstudio._base.resolver import Resolver
+from shimstudio._base.settings import SettingsGroup, changed_values, declare
 from shimstudio.design.design import Choice, Design
-from shimstudio.design.kinds import SHIM
-from shimstudio.design.spectral import SpectralSettings
-from shimstudio.design.task import Kind, Method, PulseStart, Task
-from shimstudio.evaluation.limits import Limits
+from shimstudio.design.kinds import SHIM, kind_of, pulse_kinds
+from shimstudio.design.resolving import design_datasets, limits_from, task_from
+from shimstudio.design.task import FIRST_PULSE, Aim, Kind, Method, PulseStart, Task
+from shimstudio.evaluation.limits import FOR_SHIMS_ONLY, Limits
 from shimstudio.evaluation.nulls import DEFAULT_THRESHOLD
 from shimstudio.evaluation.reference import at_target
 from shimstudio.evaluation.region import Region
+from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.evaluation.usage import can_keep_file_limits
 from shimstudio.excitation.selective import ASSUMED_FIELD_STRENGTH
-from shimstudio.excitation.settings import FOR_SHIMS, Protocol, WaveformSettings
+from shimstudio.excitation.settings import ALL_SLICES, Protocol, WaveformSettings
 from shimstudio.fields.cohort import DESIGN, Cohort, Subject
 from shimstudio.fields.geometry import Slice
-from shimstudio.fields.maps import MAX_CHANNELS, Dataset
+from shimstudio.fields.maps import Dataset
 from shimstudio.fields.underlay import Underlay
 from shimstudio.project import store
+from shimstudio.project.hand import Hand
+from shimstudio.project.sequence import PulseSequence, SequencePulse
 from shimstudio.solver.settings import Settings
 
 _USUAL_TR = 100.0
 USUAL_LIMITS = Limits(floor=DEFAULT_THRESHOLD)
-
-
-@dataclass(frozen=True, eq=False)
-class Hand:
-    """The shim set by hand. A channel that is off remembers its weight; solvers keep locked ones.
-
-    `dialled` is (channels,), or with several modes (modes, channels).
-    """
-
-    dialled: Array
-    locked: frozenset[int] = frozenset()
-    off: frozenset[int] = frozenset()
-
-    @property
-    def weights(self) -> Array:
-        return np.where([channel in self.off for channel in range(self.dialled.shape[-1])], 0, self.dialled)
-
-    @property
-    def fixed(self) -> dict[int, complex]:
-        return {channel: complex(self.weights.flat[channel]) for channel in sorted(self.locked | self.off)}
-
-    def taking(self, weights: Array) -> "Hand":
-        """The hand with other weights, wherever a channel is neither locked nor off."""
-        return replace(self, dialled=self._holding(self.locked | self.off, weights))
-
-    def copying(self, weights: Array) -> "Hand":
-        """The hand with exactly these weights. Locks stay; a channel stays off only without a weight."""
-        off = frozenset(channel for channel in self.off if not weights[..., channel].any())
-        return Hand(self._holding(off, weights), self.locked, off)
-
-    def with_weight(self, channel: int, weight: complex, mode: int = 0) -> "Hand":
-        dialled = self.dialled.astype(complex)
-        np.atleast_2d(dialled)[mode, channel] = weight
-        return replace(self, dialled=dialled)
-
-    def _holding(self, channels: frozenset[int], weights: Array) -> Array:
-        """The weights, with the hand's own on some channels."""
-        held = [channel in channels for channel in range(weights.shape[-1])]
-        return np.where(held, np.resize(self.dialled, weights.shape), weights)
+# What `Project.changed` takes beside the project's own fields.
+OF_DATASET = frozenset(own.name for own in fields(Dataset)) - {"underlay"}
+OF_PULSE = frozenset({"hand", "start_from_hand", "start_pulse"})
+GROUPS = frozenset({"protocol", "limits", "hardware", "settings", "aim", "kind_settings"})
 
 
 @dataclass(frozen=True, eq=False)
 class Project(SettingsGroup):
-    """The maps, the settings on screen, and all designs.
+    """A subject, a sequence, and all designs. The site in force is the dataset's.
 
     `where` is the slice on show; designs use its part of the ROI, or with `whole_roi` all of it.
+    `protocol`, `limits` and the other groups of settings are those of the pulse numbered `open_pulse`.
 
     The store of designs has three parts: the solvers' `results`, which are bounded; and the user's own
-    work, which is not: pulses changed `by_hand`, and what was `kept`. `view` says how the window was left.
+    work, which is not: pulses changed `by_hand`, and what was `kept`. `played` has the design that stands for
+    each pulse in the sums over the TR. `view` says how the window was left.
 
     With `others`, the open maps are one subject of a cohort, under `subject_name` and in their `role`.
     """
 
     dataset: Dataset
     where: Slice
-    hand: Hand
+    sequence: PulseSequence
+    open_pulse: int = FIRST_PULSE
     whole_roi: bool = False
-    start_from_hand: bool = False
     floor_for_best_only: bool = declare(
         True, "For Find best only", "Exact and inexact GS then stay free to show the nulls that they make."
-    )
-    target: float | None = declare(
-        None,
-        "Target",
-        "The wanted |B1+|, in the maps' unit. If not set, the ROI mean of the unit-norm CP shim.",
-        range=POSITIVE,
-        unset="CP mean",
-        step=0,
     )
     null_threshold: float = declare(
         DEFAULT_THRESHOLD,
@@ -106,38 +68,17 @@ class Project(SettingsGroup):
         (0.01, 0.9),
         step=0.05,
     )
-    settings: Settings = field(default_factory=Settings)
-    limits: Limits = field(default_factory=Limits)
-    kind_settings: tuple[Any, ...] = ()
-    hardware: WaveformSettings = field(default_factory=WaveformSettings)
-    protocol: Protocol = field(default_factory=Protocol)
     underlay: Underlay | None = None
     cursor: tuple[int, ...] | None = None
     results: tuple[Design, ...] = ()
     by_hand: tuple[Design, ...] = ()
     kept: tuple[Design, ...] = ()
+    played: tuple[Design, ...] = ()
     view: Mapping[str, Any] = field(default_factory=dict)
-    modes: int = declare(
-        1,
-        "Modes",
-        "Shims that are played in turn, and whose images are combined. Each fills the others' nulls.",
-        range=(1, MAX_CHANNELS),
-        metavar="M",
-    )
-    robust_b0: float | None = declare(
-        None,
-        "Robust to ±",
-        "The pulse is also fitted with B0 this much higher and lower, and so bears a drift or a poor map.",
-        "Hz",
-        (0, 5000),
-        unset="none",
-        step=50,
-    )
     others: Cohort = field(default_factory=Cohort)
     subject_name: str = ""
     role: str = DESIGN
     for_cohort: bool = True
-    start_pulse: PulseStart | None = None
 
     def __post_init__(self) -> None:
         self.dataset.maps.grid.check(self.where)
@@ -145,24 +86,11 @@ class Project(SettingsGroup):
 
     @classmethod
     def of(cls, dataset: Dataset, where: Slice | None = None) -> "Project":
-        """A new project, with the CP shim in the hand, and under any limits that came with the maps."""
-        where, channels = where or dataset.central_slice(), dataset.maps.channels
-        weights = np.full(channels, channels**-0.5, complex)
-        if dataset.usable_counts(where.axis)[where.index]:
-            region = Region(dataset, where)
-            weights = at_target(region, region.cp)
-        tesla = dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
-        # Bands of about 0.7 and 0.9 ppm, so that a pulse does not rely on the B0 map being exact.
-        spectral = SpectralSettings(water_width=round(30 * tesla, -1), fat_width=round(40 * tesla, -1))
-        return cls(
-            dataset if dataset.underlay is None else replace(dataset, underlay=None),
-            where,
-            Hand(weights),
-            limits=replace(USUAL_LIMITS, scanner_limits=can_keep_file_limits(dataset)),
-            kind_settings=(spectral,),
-            protocol=Protocol(tr=_USUAL_TR),
-            underlay=dataset.underlay,
-        )
+        """A new project of one pulse, with the CP shim in the hand."""
+        where = where or dataset.central_slice()
+        sequence = PulseSequence((SequencePulse(cp_hand(dataset, where)),))
+        own = dataset if dataset.underlay is None else replace(dataset, underlay=None)
+        return cls(own, where, sequence, underlay=dataset.underlay)
 
     @classmethod
     def of_cohort(cls, cohort: Cohort) -> "Project":
@@ -176,10 +104,106 @@ class Project(SettingsGroup):
             whole_roi=anchor.where is None,
         )
 
+    def changed(self, **changes: Any) -> "Project":
+        """The project with other fields: its own, its dataset's, the open pulse's, or groups of settings.
+
+        The values of a group that differ from the present ones count as given by the user. `kind_settings`
+        are those of one kind.
+        """
+        of_dataset, of_pulse, groups = (
+            {name: changes.pop(name) for name in list(changes) if name in names}
+            for names in (OF_DATASET, OF_PULSE, GROUPS)
+        )
+        if of_dataset:
+            changes["dataset"] = replace(self.dataset, **of_dataset)
+        project = replace(self, **changes)
+        sequence = project.sequence
+        if any(getattr(project, name) is not value for name, value in of_pulse.items()):
+            sequence = sequence.with_pulse(replace(project.pulse, **of_pulse))
+        for name, group in groups.items():
+            if group is None:  # A shim has no settings of its kind.
+                continue
+            kind = kind_of(group)
+            present = project.settings_for(kind) if name == "kind_settings" else getattr(project, name)
+            key = kind.name if name == "kind_settings" else name
+            sequence = sequence.giving(project.open_pulse, key, changed_values(present, group))
+        return project if sequence is project.sequence else replace(project, sequence=sequence)
+
+    @property
+    def pulse(self) -> SequencePulse:
+        return self.sequence.find(self.open_pulse) or self.sequence.pulses[0]
+
+    def resolver(self, *groups: str, pulse: SequencePulse | None = None) -> Resolver:
+        """The settings, with what the user gave for the sequence and for some groups of one pulse."""
+        given = dict(self.sequence.given)
+        for group in groups:
+            given |= (pulse or self.pulse).given.get(group, {})
+        return Resolver(given, site=self.dataset.site, defaults=self._defaults)
+
+    @cached_property
+    def _defaults(self) -> dict[str, Any]:
+        tesla = self.dataset.maps.field_strength or ASSUMED_FIELD_STRENGTH
+        bound = design_datasets(self.dataset, self._served_cohort).values()
+        return {
+            "tr": _USUAL_TR,
+            "floor": USUAL_LIMITS.floor,
+            "scanner_limits": any(map(can_keep_file_limits, bound)),
+            # Bands of about 0.7 and 0.9 ppm, so that a pulse does not rely on the B0 map being exact.
+            "water_width": round(30 * tesla, -1),
+            "fat_width": round(40 * tesla, -1),
+        }
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        return self.resolver("protocol").group(Protocol)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return limits_from(self.resolver("limits"), self.dataset, self._served_cohort)
+
+    @cached_property
+    def hardware(self) -> WaveformSettings:
+        return self.resolver("hardware").group(WaveformSettings)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self.resolver("settings").group(Settings)
+
+    @cached_property
+    def aim(self) -> Aim:
+        return self.resolver("aim").group(Aim)
+
+    @cached_property
+    def kind_settings(self) -> tuple[Any, ...]:
+        return tuple(map(self.settings_for, pulse_kinds()))
+
+    def settings_for(self, kind: Kind) -> Any:
+        return kind.settings and self.resolver(kind.name).group(kind.settings)
+
+    @property
+    def hand(self) -> Hand:
+        return self.pulse.hand
+
+    @property
+    def start_from_hand(self) -> bool:
+        return self.pulse.start_from_hand
+
+    @property
+    def start_pulse(self) -> PulseStart | None:
+        return self.pulse.start_pulse
+
+    @property
+    def has_volts(self) -> bool:
+        return tesla_per_volt(self.dataset.maps, self.resolver().get("calibration")) is not None
+
     @cached_property
     def cohort(self) -> Cohort | None:
         """The open maps and the others, on the slices on screen; None without others."""
         return self.cohort_on(self.scope)
+
+    @property
+    def _served_cohort(self) -> Cohort | None:
+        return self.cohort if self.for_cohort else None
 
     def cohort_on(self, scope: Slice | None) -> Cohort | None:
         """The cohort with the open maps on `scope`. The others are then on their own slices, or whole."""
@@ -203,98 +227,106 @@ class Project(SettingsGroup):
         """The slice of the three-plane view along `axis`, which need not be the one being shimmed."""
         return self.slice_at_cursor(axis) if self.cursor is None else Slice(self.cursor[axis], axis)
 
-    def settings_for(self, kind: Kind) -> Any:
-        """The settings of one kind of design; its defaults if they were never changed."""
-        own = (each for each in self.kind_settings if type(each) is kind.settings)
-        return next(own, kind.settings and kind.settings())
-
-    def kind_settings_with(self, changed: object) -> tuple[Any, ...]:
-        """The settings of all kinds, with those of one replaced."""
-        if changed is None or changed in self.kind_settings:
-            return self.kind_settings
-        return *(each for each in self.kind_settings if type(each) is not type(changed)), changed
-
     @cached_property
     def _tasks(self) -> dict[Hashable, Task]:
         return {}
 
     def task(self, kind: Kind = SHIM) -> Task:
-        """The task on screen. It leaves out the settings that do not bear on its kind."""
+        """The task on screen, for the open pulse."""
         if kind not in self._tasks:
-            task = self._pulse_task(kind) if kind.pulsed else self._shim_task(kind)
-            self._tasks[kind] = self._at(task, task.scope, task.axis)
+            self._tasks[kind] = self.task_of(kind, self.pulse, {})
         return self._tasks[kind]
 
-    def _at(self, task: Task, scope: Slice | None, axis: int) -> Task:
-        """A task at some place, with the cohort as it is there. A shim for each slice serves one subject."""
-        serves_all = self.for_cohort and task.kind.methods and not task.kind.per_slice
-        return replace(task, scope=scope, axis=axis, cohort=self.cohort_on(scope) if serves_all else None)
+    def task_for(self, design: Design) -> Task:
+        """The task on screen for a design: with the settings of its own pulse, and of any file that it is."""
+        kind, pulse = design.task.kind, self.sequence.find(design.task.pulse) or self.pulse
+        if pulse is self.pulse and not design.stated:
+            return self.task(kind)
+        key = kind, pulse, repr(design.stated)
+        if key not in self._tasks:
+            self._tasks[key] = self.task_of(kind, pulse, design.stated)
+        return self._tasks[key]
 
-    def _protocol(self, kind: Kind) -> Protocol:
-        """The protocol as it bears on a kind. Only a shim for each slice can share a TR."""
-        protocol = replace(self.protocol, calibration=self.hardware.calibration)
-        if not kind.per_slice:
-            protocol = replace(protocol, pulses_per_tr=protocol.own_pulses)
-        if kind.pulsed:
-            protocol = replace(protocol, **{name: getattr(Protocol, name) for name in FOR_SHIMS})
-        return protocol
-
-    def _shim_task(self, kind: Kind) -> Task:
-        whole = self.whole_roi and not kind.per_slice
-        return Task(
-            kind,
-            self.dataset,
-            None if kind.per_slice else self.scope,
-            2 if whole else self.where.axis,
-            self.target,
-            self.settings,
-            self.limits,
-            tuple(self.hand.fixed.items()),
-            self.hand.weights.ravel() if self.start_from_hand else None,
-            modes=self.modes,
-            protocol=self._protocol(kind),
+    def task_of(self, kind: Kind, pulse: SequencePulse, stated: Mapping[str, Any]) -> Task:
+        """The task of one kind for one pulse, with the settings that a checked file has `stated`."""
+        groups = ("hardware", kind.name) if kind.pulsed else ()
+        settings = self.resolver("protocol", "limits", "settings", "aim", pulse=pulse)
+        # What was given for the pulse's shim, or for its own designs, was not meant for this one.
+        unmeant = (*stated, *(("flip", "time_bandwidth", *FOR_SHIMS_ONLY) if kind.pulsed else ()))
+        given = {name: value for name, value in settings.given.items() if name not in unmeant}
+        if given.get("pulses_per_tr") == ALL_SLICES and not kind.per_slice:
+            given["pulses_per_tr"] = 1
+        given |= self.resolver(*groups, pulse=pulse).given
+        scope = self.where if kind.selective else self.scope if kind.single_shim else None
+        cohort = self._cohort_for(kind, scope)
+        task = task_from(kind, self.dataset, replace(settings, given=given, file=stated), cohort)
+        axis = self.where.axis if scope or kind.per_slice else 2
+        own = _from_hand(pulse, self.has_volts) if not kind.pulsed else _from_start(pulse, task)
+        return replace(
+            task,
+            scope=scope,
+            axis=axis,
+            pulse=pulse.number,
             floor_for_best_only=self.floor_for_best_only,
+            **own,
         )
 
-    def _pulse_task(self, kind: Kind) -> Task:
-        task = Task(
-            kind,
-            self.dataset,
-            self.where if kind.selective else None,
-            self.where.axis if kind.selective else 2,
-            self.target,
-            self.settings,
-            replace(self.limits, phase_only=False, goal="uniformity"),
-            tuple((channel, 0j) for channel in sorted(self.hand.off)),
-            kind_settings=self.settings_for(kind),
-            protocol=self._protocol(kind),
-            hardware=kind.used_hardware(self.hardware),
-            floor_for_best_only=self.floor_for_best_only,
-            robust_b0=(self.robust_b0 or None) if kind.methods else None,
-        )
-        fits = self.start_pulse is not None and not self.start_pulse.mismatch_reason(task)
-        return replace(task, start_pulse=self.start_pulse) if fits else task
+    def _cohort_for(self, kind: Kind, scope: Slice | None) -> Cohort | None:
+        """A shim for each slice serves one subject, as does a file's pulse."""
+        return self.cohort_on(scope) if self.for_cohort and kind.methods and not kind.per_slice else None
 
     def is_current(self, design: Design) -> bool:
         """Whether a design answers the task on screen, or would if the window went to its slice."""
-        task = design.task
-        key = task.kind, task.place
+        task, present = design.task, self.task_for(design)
+        key = present, task.place
         if key not in self._tasks:
-            self._tasks[key] = self._at(self.task(task.kind), task.scope, task.axis)
+            cohort = self._cohort_for(task.kind, task.scope)
+            self._tasks[key] = replace(present, scope=task.scope, axis=task.axis, cohort=cohort)
         return self._tasks[key].equals(task)
 
     def find(self, choice: Choice) -> Design | None:
-        """A stored design: a kept one, or else the one that stands for the slice on show."""
+        """A stored design: a kept one, or else the one that stands for the slice and pulse on show."""
         if choice.kept:
-            return next((each for each in self.kept if each.kept == choice.kept), None)
+            return next((design for design in self.kept if design.kept == choice.kept), None)
         place = self.task(choice.kind).place
         among = self.by_hand if choice.method is Method.HAND else self.results
-        alike = [each for each in among if each.choice == choice and each.task.place == place]
+        alike = [design for design in among if design.choice == choice and design.task.place == place]
         return next(iter(store.shown(alike, self.is_current)), None)
 
     def listed(self, built_in: Sequence[Design] = ()) -> dict[str, Design]:
         """The kept designs, the `built_in` ones, and one for each method and place, by distinct names."""
         names: dict[str, Design] = {}
         for design in (*self.kept, *built_in, *store.shown((*self.results, *self.by_hand), self.is_current)):
-            names[store.unused_name(design.title, names)] = design
+            if pulse := self.sequence.find(design.task.pulse):
+                plain = design.kept or len(self.sequence.pulses) == 1
+                name = design.title if plain else f"{pulse.name}: {design.title}"
+                names[store.unused_name(name, names)] = design
         return names
+
+
+def cp_hand(dataset: Dataset, where: Slice) -> Hand:
+    """The CP shim of a slice, at the wanted mean flip angle."""
+    channels = dataset.maps.channels
+    if not dataset.usable_counts(where.axis)[where.index]:
+        return Hand(np.full(channels, channels**-0.5, complex))
+    region = Region(dataset, where)
+    return Hand(at_target(region, region.cp), target=region.target)
+
+
+def _from_hand(pulse: SequencePulse, has_volts: bool) -> dict[str, Any]:
+    """What a shim's task takes from the hand. Without volts, weights are numbers for any target."""
+    hand = pulse.hand
+    return {
+        "fixed": tuple(hand.fixed.items()),
+        "fixed_target": hand.target if has_volts and any(hand.fixed.values()) else None,
+        "start": hand.weights.ravel() if pulse.start_from_hand else None,
+    }
+
+
+def _from_start(pulse: SequencePulse, task: Task) -> dict[str, Any]:
+    """What the task of a pulse of subpulses takes: the channels that are off, and a start that fits."""
+    start = pulse.start_pulse
+    return {
+        "fixed": tuple((channel, 0j) for channel in sorted(pulse.hand.off)),
+        "start_pulse": start if start and not start.mismatch_reason(task) else None,
+    }

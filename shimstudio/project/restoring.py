@@ -1,4 +1,4 @@
-"""The changes that put a design's task back on the screen."""
+"""The changes that bring back the slice, the ROI and the settings that a design was made with."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,15 +6,22 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio._base.resolver import Resolver
+from shimstudio._base.settings import changed_values, copied
+from shimstudio._base.site import Site
 from shimstudio.design.task import Task
+from shimstudio.evaluation.limits import FOR_SHIMS_ONLY
+from shimstudio.excitation.settings import FOR_FILES, FOR_SHIMS
 from shimstudio.fields.cohort import TEST
 from shimstudio.fields.maps import Dataset, NamedRoi
-from shimstudio.project.project import Hand, Project
+from shimstudio.project.hand import Hand
+from shimstudio.project.project import Project
+from shimstudio.project.sequence import OF_SITE
 
 
 def going_to(project: Project, task: Task) -> dict[str, Any]:
-    """The changes that go to a task's slice or plane, and no further."""
-    changes: dict[str, Any] = {}
+    """The changes that go to a task's pulse and to its slice or plane, and no further."""
+    changes: dict[str, Any] = {"open_pulse": task.pulse}
     if task.kind.single_shim:
         changes["whole_roi"] = task.scope is None
     if task.scope is not None:
@@ -25,41 +32,53 @@ def going_to(project: Project, task: Task) -> dict[str, Any]:
 
 
 def restoring(project: Project, task: Task) -> dict[str, Any]:
-    """The changes that restore a task. That of one slice leaves the ROIs of the others as they are."""
+    """The changes that bring back the subject and the settings that a task was made with.
+
+    A task of one slice leaves the ROIs of the other slices as they are.
+    """
+    project = project.changed(open_pulse=task.pulse)
     old, roi = task.dataset, task.dataset.roi
     if task.scope is not None:
         roi = project.dataset.roi.copy()
         roi[task.scope.key] = old.roi[task.scope.key]
-    changes = going_to(project, task) | {"maps": old.maps, "roi": roi, "sar": old.sar}
-    changes |= {
-        "target": task.target,
-        "settings": task.settings,
-        "floor_for_best_only": task.floor_for_best_only,
-    }
-    changes |= {"scanner": old.scanner, "volts": old.volts, "named": _named(project.dataset, task)}
-    changes |= _cohort(project, task)
-    if task.kind.pulsed:
-        off, hand = frozenset(dict(task.fixed)), project.hand
-        return changes | {
-            "b0": old.b0,
-            "robust_b0": task.robust_b0,
-            "start_pulse": task.start_pulse,
-            "hardware": task.kind.used_hardware(task.hardware, project.hardware),
-            "limits": replace(task.limits, phase_only=project.limits.phase_only, goal=project.limits.goal),
-            "protocol": replace(
-                project.protocol, tr=task.protocol.tr, pulses_per_tr=task.protocol.pulses_per_tr
-            ),
-            "hand": hand if hand.off == off else replace(hand, off=off),
-            "kind_settings": project.kind_settings_with(task.kind_settings),
-        }
-    return changes | {
+    subject = {"maps": old.maps, "roi": roi, "sar": old.sar, "scanner": old.scanner, "volts": old.volts}
+    subject |= {"named": _named(project.dataset, task)} | _cohort(project, task)
+    settings = _of_pulse_train(project, task) if task.kind.pulsed else _of_shim(project, task)
+    settings |= {"settings": task.settings, "floor_for_best_only": task.floor_for_best_only}
+    for name in {"limits", "hardware"} & settings.keys():
+        settings[name] = _under_present_site(settings[name], old.site, project)
+    return going_to(project, task) | subject | settings
+
+
+def _of_shim(project: Project, task: Task) -> dict[str, Any]:
+    return {
+        "aim": replace(project.aim, target=task.target, modes=task.modes),
         "limits": task.limits,
-        "modes": task.modes,
-        "protocol": replace(task.protocol, calibration=None),
-        "hardware": replace(project.hardware, calibration=task.protocol.calibration),
+        "protocol": task.protocol,
         "hand": _hand(project.hand, task),
         "start_from_hand": task.start is not None,
     }
+
+
+def _of_pulse_train(project: Project, task: Task) -> dict[str, Any]:
+    off, hand = frozenset(dict(task.fixed)), project.hand
+    return {
+        "kind_settings": task.kind_settings,
+        "b0": task.dataset.b0,
+        "aim": replace(project.aim, target=task.target, robust_b0=task.robust_b0),
+        "start_pulse": task.start_pulse,
+        "hardware": copied(task.hardware, project.hardware, (*task.kind.unused, *FOR_FILES)),
+        "limits": copied(task.limits, project.limits, FOR_SHIMS_ONLY),
+        "protocol": copied(task.protocol, project.protocol, FOR_SHIMS),
+        "hand": hand if hand.off == off else replace(hand, off=off),
+    }
+
+
+def _under_present_site(group: Any, old_site: Site | None, project: Project) -> Any:
+    """A task's limits or hardware. What was left to the site follows the site now in force."""
+    then, now = (Resolver(site=site).group(type(group)) for site in (old_site, project.dataset.site))
+    changed_by_site = changed_values(then, now).keys() & set(OF_SITE)
+    return copied(group, now, changed_by_site - changed_values(then, group).keys())
 
 
 def _cohort(project: Project, task: Task) -> dict[str, Any]:
@@ -80,6 +99,7 @@ def _cohort(project: Project, task: Task) -> dict[str, Any]:
 
 
 def _named(present: Dataset, task: Task) -> tuple[NamedRoi, ...]:
+    """The named ROIs as the task had them on its slice, and as they are now on all other slices."""
     if task.scope is None:
         return task.dataset.named
     key, others = task.scope.key, {each.name: each for each in present.named}
@@ -98,6 +118,10 @@ def _named(present: Dataset, task: Task) -> tuple[NamedRoi, ...]:
 
 
 def _hand(hand: Hand, task: Task) -> Hand:
+    """The hand with a task's start, and with its channels locked or off."""
+    if task.fixed_target and task.fixed_target != hand.target:
+        gain = task.fixed_target / (hand.target or task.fixed_target)
+        hand = replace(hand, dialled=gain * hand.dialled, target=task.fixed_target)
     if task.start is None and dict(task.fixed) == hand.fixed:
         return hand
     off = frozenset(channel for channel, weight in task.fixed if weight == 0)

@@ -5,6 +5,7 @@ Figures are not stored: each design is evaluated when it is read.
 """
 
 import typing
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from types import NoneType, UnionType
@@ -36,6 +37,7 @@ from shimstudio.project.codecs import (
     Plain,
     Record,
     Text,
+    Values,
 )
 from shimstudio.project.project import Project
 from shimstudio.solver.settings import Settings
@@ -128,7 +130,8 @@ class _ResultCodec:
 
 
 _SPECIAL: dict[Any, Codec] = {Array: ArrayCodec(), str: Text(), Kind: _KindName(), Result: _ResultCodec()}
-_SPECIAL[Site] = _SiteCodec()
+_SPECIAL |= {Site: _SiteCodec(), Mapping[str, Any]: Values(), Mapping[str, Mapping[str, Any]]: Values()}
 _SPECIAL[Task] = record_of(Task, fixed=Many(ChannelWeight()), kind_settings=Maybe(_KindSettings()))
 _RESULT = record_of(Result, without=("excitation", "evaluation"))
-PROJECT = record_of(Project, kind_settings=Many(_KindSettings()), view=Plain(dict))
+KIND_SETTINGS = Many(_KindSettings())
+PROJECT = record_of(Project, view=Plain(dict))

@@ -10,20 +10,21 @@ from typing import Any
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import write_text
 from shimstudio._base.messages import message_of
+from shimstudio._base.resolver import Resolver
 from shimstudio._base.settings import Setting, settings_of
 from shimstudio._base.site import Site
 from shimstudio.design.kinds import KINDS
-from shimstudio.design.task import METHODS
+from shimstudio.design.task import METHODS, Aim
 from shimstudio.evaluation.limits import Limits
 from shimstudio.excitation.settings import Protocol, WaveformSettings
 from shimstudio.excitation.shapes import SHAPE_NAMES, checked_samples
-from shimstudio.project.project import Project
 from shimstudio.readers.containers import text
 from shimstudio.readers.options import FilePath, LoadOptions
 from shimstudio.readers.shapes import read_shape
 from shimstudio.solver.settings import Settings
 
 SITE_ENDING = ".toml"
+_GROUPS = LoadOptions, Limits, Protocol, WaveformSettings, Settings, Aim
 _FILES = ("mask", "dark", "labels", "b0", "vops")
 _LISTS = ("isocentre", "voxel_size")
 # Flags that only the commands have.
@@ -53,7 +54,7 @@ def read_site(file: FilePath) -> Site:
                 raise InputError(f"{name} is set twice. Remove one.")
             values[name] = _checked(declarations, value, path.absolute().parent)
         site = Site(path.stem, values)
-        site.applied(WaveformSettings(), but=("subpulse_duration",))
+        Resolver(site=site).group(WaveformSettings, but=("subpulse_duration",))
     except InputError as error:
         raise InputError(f"In the site profile {path.name}: {message_of(error).worded(str)}") from error
     return site
@@ -73,9 +74,9 @@ def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _declarations(key: str) -> list[Setting]:
     """The settings that a key stands for. Kinds of pulse may each declare one of the same name."""
-    groups = LoadOptions, Limits, Protocol, WaveformSettings, Settings, *(k.settings for k in KINDS.values())
+    groups = *_GROUPS, *(kind.settings for kind in KINDS.values())
     known = [each for group in filter(None, groups) for each in settings_of(group).values()]
-    known += [*(settings_of(Project)[name] for name in ("target", "modes", "robust_b0")), *_OF_COMMANDS]
+    known += _OF_COMMANDS
     name = key.lstrip("-").replace("-", "_")
     if found := [each for each in known if name and name in (each.name, each.alias)]:
         return found

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.files import atomic_path
 from shimstudio._base.jobs import checkpoint
 from shimstudio._base.version import __version__
+from shimstudio.design.kinds import designed_kinds
 from shimstudio.fields.cohort import Cohort
 from shimstudio.fields.maps import Dataset, FieldMaps
-from shimstudio.project import format_1, format_2, schema
+from shimstudio.project import format_1, format_2, format_3, schema
 from shimstudio.project.codecs import Decoder, Encoder
 from shimstudio.project.project import Project
 from shimstudio.readers import cohorts, loader
@@ -24,7 +26,8 @@ from shimstudio.readers.containers.numpy_files import open_npz
 from shimstudio.readers.options import FilePath, LoadOptions
 
 ENDING = ".shimstudio"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_OLDER_READERS = {1: format_1.read, 2: format_2.read, 3: format_3.read}
 _FORMAT = "ShimStudio project"
 _MANIFEST = "project.json"
 _MAX_MANIFEST_BYTES = 2**27
@@ -66,7 +69,7 @@ def open_project(path: Path) -> Project:
         def read_array(name: str, kind: np.dtype) -> Array:
             return variables[name].read(kind if kind.kind in "biufc" else None)
 
-        read = {1: format_1.read, 2: format_2.read}.get(manifest["format_version"], schema.PROJECT.read)
+        read = _OLDER_READERS.get(manifest["format_version"], schema.PROJECT.read)
         project = read(manifest["project"], Decoder(manifest.get("shared", {}), read_array))
         _check(project)
         return project
@@ -91,7 +94,10 @@ def open_dataset(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
 def open_subjects(
     paths: Sequence[FilePath], options: LoadOptions, subjects: str | None = None
 ) -> Dataset | Cohort:
-    """Maps or a cohort from any file. A project gives its cohort if it designs for one."""
+    """Maps or a cohort from any file.
+
+    A project gives its cohort if it designs for one, with the subjects' slices if they were given any.
+    """
     if subjects or cohorts.is_table(paths):
         return cohorts.read_cohort(paths, options, subjects, open_dataset)
     if not (len(paths) == 1 and is_project(Path(paths[0]))):
@@ -99,7 +105,9 @@ def open_subjects(
     project = open_project(Path(paths[0]))
     if project.cohort is None or not project.for_cohort:
         return loader.amend(project.dataset, options)
-    return project.cohort.on_whole_rois.with_datasets(lambda dataset: loader.amend(dataset, options))
+    placed = any(subject.where for subject in project.others.subjects)
+    cohort = project.cohort if placed else project.cohort.on_whole_rois
+    return cohort.with_datasets(lambda dataset: loader.amend(dataset, options))
 
 
 def _manifest(path: Path) -> dict[str, Any]:
@@ -122,8 +130,15 @@ def _manifest(path: Path) -> dict[str, Any]:
 
 
 def _check(project: Project) -> None:
-    maps, designs = project.dataset.maps, (*project.results, *project.by_hand, *project.kept)
-    weights = [project.hand.dialled, *(part.weights for design in designs for part in design.parts)]
+    maps, designs = project.dataset.maps, (*project.results, *project.by_hand, *project.kept, *project.played)
+    hands = [pulse.hand for pulse in project.sequence.pulses]
+    for pulse in project.sequence.pulses:  # Resolving the settings checks them.
+        for kind in designed_kinds():
+            replace(project, open_pulse=pulse.number).task(kind)
+    weights = [
+        *(hand.dialled for hand in hands),
+        *(part.weights for design in designs for part in design.parts),
+    ]
     others = [each.dataset for each in project.others.subjects]
     sound = (
         all(_fits(dataset, maps) for dataset in {project.dataset, *(each.task.dataset for each in designs)})
@@ -135,7 +150,8 @@ def _check(project: Project) -> None:
         and all(_fits(each, each.maps) and each.maps.channels == maps.channels for each in others)
         and all(design.parts for design in designs)
         and all(each.measured.values.shape == maps.grid.shape for each in designs if each.measured)
-        and (project.hand.locked | project.hand.off) <= set(range(maps.channels))
+        and all(hand.locked | hand.off <= set(range(maps.channels)) for hand in hands)
+        and project.sequence.find(project.open_pulse)
     )
     if not sound:
         raise ValueError("its parts do not fit the maps")

@@ -13,7 +13,6 @@ from shimstudio.evaluation import usage
 from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.scanner import ScannerFigures
 from shimstudio.evaluation.waveform_check import WaveformCheck, distance_doubt, geometry_doubt
-from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.writers import field_writer, report
 from shimstudio.writers.arrays import write_matlab, write_npz
@@ -53,12 +52,6 @@ def write_pulse(path: Path, result: Result) -> list[str]:
     else:
         raise InputError(f"A pulse cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")
     return []
-
-
-def in_convention(result: Result, convention: Convention) -> Result:
-    """A pulse as it is to be written for a site. The conventions change its file, and not its design."""
-    hardware = convention.applied_to(result.pulse.hardware)
-    return replace(result, excitation=replace(result.pulse, hardware=hardware))
 
 
 def checked_waveforms(result: Result, raster: float | None) -> tuple[WaveformCheck, list[str]]:

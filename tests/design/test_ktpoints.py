@@ -231,11 +231,11 @@ def test_best_can_be_stopped():
 
 def test_a_design_stays_current_through_slice_settings_saving_and_restoring(tmp_path):
     own = KtSettings(points=2, flip=170, subpulse_duration=0.05, blip_duration=0.2)
-    project = replace(Project.of(DATASET), kind_settings=(own,), settings=QUICK, limits=Limits(max_volts=100))
+    project = Project.of(DATASET).changed(kind_settings=own, settings=QUICK, limits=Limits(max_volts=100))
     task = project.task(KT_POINTS)
     (found,) = design(task, "exact")
     project = replace(project, results=(found,))
-    project = replace(project, where=Slice(3, 0), hardware=WaveformSettings(thickness=9, subpulse_duration=2))
+    project = project.changed(where=Slice(3, 0), hardware=WaveformSettings(thickness=9, subpulse_duration=2))
     save_project(tmp_path / "p.shimstudio", project)
     again = open_project(tmp_path / "p.shimstudio")
     assert task.place == (None, 2) and again.results[0].task.equals(again.task(KT_POINTS))

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from tests.support.user import LEFT, choose, click_cell, drag, type_into
 def at_head(new_window):
     """Where the lowest cost is a hole."""
     user = new_window()
-    user.workspace.open(replace(Project.of(shimstudio.load("example:head")), settings=Settings(beta=0.01)))
+    user.workspace.open(Project.of(shimstudio.load("example:head")).changed(settings=Settings(beta=0.01)))
     user.settle()
     return user
 

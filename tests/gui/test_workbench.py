@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from PySide6.QtCore import QLocale, Qt
@@ -115,7 +113,7 @@ def test_copy_and_paste_keep_decimal_points_in_a_german_locale(user):
 
 def test_the_null_inspector(new_window):
     user = new_window()
-    user.workspace.open(replace(Project.of(shimstudio.load("example:head")), settings=SHOWCASE))
+    user.workspace.open(Project.of(shimstudio.load("example:head")).changed(settings=SHOWCASE))
     user.window.files.documents.resume()
     user.settle()
     pages = user.compare.pages

@@ -14,13 +14,14 @@ from shimstudio.design.findings import staleness
 from shimstudio.design.kinds import KINDS, KT_POINTS, SHIM, SLICES, SPECTRAL, SPOKES
 from shimstudio.design.run import design as run_design
 from shimstudio.design.run import design_in_stages
-from shimstudio.design.task import GS_METHODS, Method
+from shimstudio.design.task import GS_METHODS, Aim, Method
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import NamedRoi
 from shimstudio.project import schema, store
 from shimstudio.project.codecs import Record
 from shimstudio.project.flat_results import flatten
-from shimstudio.project.project import Hand, Project
+from shimstudio.project.hand import Hand
+from shimstudio.project.project import Project
 from shimstudio.project.storage import FORMAT_VERSION, open_project, save_project
 from tests.support import made_up, oracle
 from tests.support.same import assert_same
@@ -32,11 +33,9 @@ def full_project():
     dataset = made_up.dataset((10, 12, 2), 4, made_up.OBLIQUE, b0=True, sar=True)
     dataset = replace(dataset, maps=replace(dataset.maps, simulated=True), notes=("Made up for tests.",))
     settings = Settings(batchsize=7, beta=3e-3, seed=2**62 + 1, init="random", iterations=30)
-    project = Project(
-        dataset,
-        Slice(1),
-        Hand(np.array([1, 2j, -3, 0.5]), frozenset({1}), frozenset({3})),
-        target=30.0,
+    project = Project.of(dataset, Slice(1)).changed(
+        hand=Hand(np.array([1, 2j, -3, 0.5]), frozenset({1}), frozenset({3}), 30.0),
+        aim=Aim(target=30.0),
         settings=settings,
         limits=Limits(max_power=9.0),
         view={"tab": "Pulse"},
@@ -67,7 +66,7 @@ def test_a_floor_and_named_rois_reopen_with_their_figures(tmp_path):
     rows = np.indices(dataset.roi.shape)[0]
     dataset = dataset.with_named(NamedRoi("Größe", rows < 4, 3.0)).with_dark(rows > 18, 0.5)
     assert Project.of(dataset).limits.floor == 0.25
-    project = replace(Project.of(dataset), limits=Limits(floor=0.9), floor_for_best_only=False)
+    project = Project.of(dataset).changed(limits=Limits(floor=0.9), floor_for_best_only=False)
     designs = run_design(project.task(SHIM), "best")
     saved = replace(project, results=tuple(designs))
     save_project(tmp_path / "p.shimstudio", saved)
@@ -84,7 +83,7 @@ def test_a_floor_and_named_rois_reopen_with_their_figures(tmp_path):
 
 def test_the_stored_settings_and_excitations_keep_their_keys():
     """A key may be added. Renaming or removing one needs a new format version."""
-    released = json.loads((FIXTURES / "format-3-keys.json").read_text())
+    released = json.loads((FIXTURES / f"format-{FORMAT_VERSION}-keys.json").read_text())
     for name, keys in released.items():
         assert set(keys) <= set(stored_keys()[name]), name
 

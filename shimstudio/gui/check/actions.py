@@ -11,7 +11,6 @@ from shimstudio.design.check import checked
 from shimstudio.design.design import Design
 from shimstudio.design.kinds import SAMPLED, SLICES
 from shimstudio.evaluation.sweeps import SweepSettings
-from shimstudio.excitation.settings import FOR_SHIMS
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.check import questions
 from shimstudio.gui.shell import dialogs
@@ -40,22 +39,14 @@ _HERE, _FILES, _FOLDER = "These maps", "Maps from a file…", "Maps from a folde
 
 
 def keep(context: Context, text: str, design: Design) -> None:
-    """Add a design to the list as one step of undo, and show it in the Check tab.
-
-    The protocol becomes that of a shim's file, as every figure on screen is under the protocol on screen.
-    """
-    project = context.workspace.project
-    number = 1 + max((each.kept for each in project.kept), default=0)
-    name = unused_name(design.title, [each.name for each in project.kept])
-    design, protocol = replace(design, kept=number, name=name), project.protocol
-    if not design.task.kind.pulsed:
-        stated = design.parts[0].evaluation.protocol
-        protocol = replace(protocol, **{key: getattr(stated, key) for key in FOR_SHIMS})
-    context.workspace.edit(text, kept=(*project.kept, design), protocol=protocol)
+    """Add a design to the list as one step of undo, and show it in the Check tab."""
+    kept = context.workspace.project.kept
+    number = 1 + max((own.kept for own in kept), default=0)
+    design = replace(design, kept=number, name=unused_name(design.title, [own.name for own in kept]))
+    context.workspace.edit(text, kept=(*kept, design))
     context.tabs.show_tab("Check")
     context.selection.show(design)
-    changed = f", and took its protocol: {protocol.flip:g}° in {protocol.duration:g} ms"
-    context.say(f"Added {name} to the designs{changed if protocol != project.protocol else ''}")
+    context.say(f"Added {design.name} to the designs")
 
 
 class CheckActions:
@@ -91,8 +82,11 @@ class CheckActions:
     def add(self, played: checking.Played, name: str, flip: float | None = None) -> None:
         """Play it on the open maps. If its scale does not hold there, ask for a flip angle."""
         project = self._workspace.project
-        task = replace(project.task(SAMPLED if isinstance(played, PulseRecord) else SLICES), target=None)
-        task = replace(task, hardware=SAMPLED.used_hardware(project.hardware), fixed=(), start=None)
+        kind = SAMPLED if isinstance(played, PulseRecord) else SLICES
+        task = project.task_of(kind, project.pulse, checking.stated(played, name))
+        task = replace(
+            task, hardware=SAMPLED.used_hardware(project.hardware), target=None, fixed=(), start=None
+        )
         if not isinstance(played, PulseRecord) and len(played) == 1 and not _fits(played[0].where, project):
             task = replace(task, scope=project.scope)
         try:
@@ -134,9 +128,9 @@ class CheckActions:
 
         def then(other: Context) -> None:
             if other.workspace.path is None:
-                carried = carried_over(other.workspace.project, project, None)
+                carried = carried_over(other.workspace.project, project, project.dataset.site)
                 other.workspace.change(
-                    protocol=carried.protocol, limits=carried.limits, hardware=carried.hardware
+                    site=project.dataset.site, sequence=carried.sequence, open_pulse=carried.open_pulse
                 )
             other.commands.attempt(lambda: CheckActions(other).add(played, name))
 

@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import join
+from shimstudio._base.resolver import Resolver
 from shimstudio.design.task import Method
 from shimstudio.fields.cohort import Cohort, Subject
 from shimstudio.gui.check import questions
@@ -16,7 +17,6 @@ from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.state.workspace import Workspace
 from shimstudio.project import storage
-from shimstudio.project.carrying import input_options
 from shimstudio.project.project import Project
 from shimstudio.project.starts import start_of
 from shimstudio.readers import cohorts
@@ -64,7 +64,10 @@ class Subjects(QObject):
         """Each file or folder is a subject, or a table or an array of several."""
         if not paths:
             return
-        reading, like = options or input_options(site_choice.chosen_site()), self._workspace.project.dataset
+        reading, like = (
+            options or Resolver(site=site_choice.chosen_site()).group(LoadOptions),
+            self._workspace.project.dataset,
+        )
 
         def work() -> Cohort:
             return cohorts.read_each(paths, reading, like, storage.open_dataset)
@@ -142,7 +145,7 @@ class Subjects(QObject):
         if design.task.kind.pulsed:
             self._workspace.edit(text, for_cohort=False, start_pulse=start_of(design.pulse))
         else:
-            hand = project.hand.copying(design.weights)
+            hand = project.hand.copying(design.weights, self._context.selection.target())
             self._workspace.edit(text, for_cohort=False, hand=hand, start_from_hand=True)
         self._context.solvers.find_best(design.task.kind)
 

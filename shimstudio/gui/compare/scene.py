@@ -74,7 +74,7 @@ def compose(
     except InputError as error:
         refusal, target = (
             message_of(error),
-            project.target or (strength[usable].mean() if usable.any() else 1.0),
+            project.aim.target or (strength[usable].mean() if usable.any() else 1.0),
         )
 
     def shown(choice: Choice | None) -> ShownShim:
@@ -105,6 +105,7 @@ def _minibatch(
     if choice.method is not Method.INEXACT or choice.kept:
         return None
     design, step = replayed(project, choice, iteration) or (project.find(choice), None)
-    if design is None or design.run is None or (step is None and design.finished):
+    # The rows of a cohort's minibatch lie in all its subjects.
+    if design is None or design.run is None or design.task.stacked or (step is None and design.finished):
         return None
     return cache.region(design.task).rows.voxels[design.run.batch(design.run.steps if step is None else step)]

@@ -78,7 +78,8 @@ class Attachments:
         )
         if taken := take_weights(self._context, source, review):
             weights, notes = taken
-            self._workspace.edit("load weights", hand=self._workspace.project.hand.copying(weights))
+            hand = self._workspace.project.hand.copying(weights, self._context.selection.usual_target())
+            self._workspace.edit("load weights", hand=hand)
             self._context.say(f"Loaded {path.name}. {notes}")
 
     def load(self, option: str) -> None:

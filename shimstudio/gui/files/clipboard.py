@@ -52,7 +52,7 @@ class Clipboard:
             return
         data = QMimeData()
         data.setText(text)
-        data.setData(_SCALED, json.dumps(pairs(weights)).encode())
+        data.setData(_SCALED, json.dumps([pairs(weights), shown.excitation.target]).encode())
         clipboard.setMimeData(data)
         context.say(f"Copied {what}. Maps: {design.task.dataset.maps.title}")
         if found := context.selection.findings(design):
@@ -100,12 +100,12 @@ class Clipboard:
 
     def paste(self) -> None:
         project, text = self._context.workspace.project, QApplication.clipboard().text()
-        scaled = _scaled_weights()
+        scaled, target = _scaled_weights()
         if scaled is not None and scaled.ndim > 1:
             raise InputError("The clipboard holds a pulse, and the hand takes a shim. Copy a shim.")
         channels = project.dataset.maps.channels
         if scaled is not None and scaled.shape == (channels,) and text == weights_writer.scanner_line(scaled):
-            self._take(scaled, "Pasted the weights at their own scale")
+            self._take(scaled, target, "Pasted the weights at their own scale")
             return
         source = WeightsSource(_NAME, partial(parse_shims, text, channels, name=_NAME))
         if taken := take_weights(self._context, source):
@@ -114,21 +114,25 @@ class Clipboard:
                 said = "Pasted weights of unit norm, which carry no scale; Scale brings them to the target"
             else:
                 said = "Pasted the weights at their own scale"
-            self._take(weights, f"{said}. {notes}")
+            self._take(weights, self._context.selection.usual_target(), f"{said}. {notes}")
 
-    def _take(self, weights: Array, said: str) -> None:
+    def _take(self, weights: Array, target: float | None, said: str) -> None:
         """While the hand is selected and holds several modes, one shim replaces the mode on the dial."""
         workspace, selection = self._context.workspace, self._context.selection
         held = workspace.project.hand.weights
         if selection.choice == HAND and held.ndim > weights.ndim:
-            held[selection.row_of(held)], said = weights, f"Mode {selection.row_of(held) + 1}: {said}"
-            weights = held
-        workspace.edit("paste weights", hand=workspace.project.hand.copying(weights))
+            own = workspace.project.hand.target
+            held[selection.row_of(held)] = weights * (
+                own / target if own and target and workspace.project.has_volts else 1
+            )
+            weights, target, said = held, own, f"Mode {selection.row_of(held) + 1}: {said}"
+        workspace.edit("paste weights", hand=workspace.project.hand.copying(weights, target))
         self._context.say(said)
 
 
-def _scaled_weights() -> Array | None:
+def _scaled_weights() -> tuple[Array | None, float | None]:
     data = QApplication.clipboard().mimeData()
     with suppress(ValueError, TypeError, AttributeError):
-        return np.array(json.loads(bytes(data.data(_SCALED).data())), float) @ [1, 1j]
-    return None
+        weights, target = json.loads(bytes(data.data(_SCALED).data()))
+        return np.array(weights, float) @ [1, 1j], float(target)
+    return None, None

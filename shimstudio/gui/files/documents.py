@@ -7,10 +7,13 @@ from pathlib import Path
 
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio._base.messages import join, message_of
+from shimstudio._base.resolver import Resolver
+from shimstudio._base.settings import given_values
 from shimstudio._base.site import Site
 from shimstudio.design.design import Choice
 from shimstudio.design.findings import findings
 from shimstudio.design.kinds import SHIM
+from shimstudio.design.resolving import missing_limits
 from shimstudio.design.task import Method
 from shimstudio.evaluation.findings import Concern
 from shimstudio.evaluation.reference import visible_extent
@@ -23,7 +26,7 @@ from shimstudio.gui.state.showcase import HEAD, showcase
 from shimstudio.gui.widgets.layouts import raise_dock
 from shimstudio.gui.widgets.wording import names_an_import_control, worded
 from shimstudio.project import storage
-from shimstudio.project.carrying import carried_over, input_options
+from shimstudio.project.carrying import carried_over, in_conventions_of
 from shimstudio.project.evaluation_cache import REFERENCE
 from shimstudio.project.project import Project
 from shimstudio.readers import cohorts, loader
@@ -60,7 +63,7 @@ def _read_project(paths: Sequence[str | Path], site: Site | None, subjects: str 
         return storage.open_project(Path(paths[0]))
     if str(paths[0]) == HEAD:
         return showcase()
-    options = input_options(None if str(paths[0]).startswith(PREFIX) else site)
+    options = Resolver(site=None if str(paths[0]).startswith(PREFIX) else site).group(LoadOptions)
     found = storage.open_subjects(paths, options, subjects)
     return Project.of_cohort(found) if isinstance(found, Cohort) else Project.of(found)
 
@@ -89,7 +92,9 @@ def _first_words(project: Project, saved: bool) -> list[str]:
         return [*said[:_MOST_NAMED], *more]
     limits = [f"The limits in the scanner's files are on: {file_limits_text(dataset)}."]
     read = cohorts.reading_warnings(project.cohort) if project.cohort else dataset.warnings
-    return [*credits_in(dataset), *(limits if project.limits.scanner_limits else []), *read]
+    missing = missing_limits(project.resolver(), dataset, project.cohort)
+    on = project.limits.scanner_limits and file_limits_text(dataset)
+    return [*credits_in(dataset), *(limits if on else []), *missing, *read]
 
 
 def _prepared(project: Project) -> Project:
@@ -142,12 +147,14 @@ class Documents:
             )
 
     def _read_site(self, paths: Sequence[str | Path]) -> bool:
-        """Read the chosen site profile, if it bears on these files. False if that fails."""
+        """Read the chosen site profile. False if that fails, and its limits would be missed."""
         try:
-            self._site = site_choice.chosen_site() if _is_subject(paths) else None
+            self._site = site_choice.chosen_site()
         except InputError as error:
-            dialogs.ask(self._window, str(error))
-            return False
+            self._site = None
+            if _is_subject(paths):
+                dialogs.ask(self._window, str(error))
+                return False
         return True
 
     def build(self, make: Callable[[], Project], then: Callable[[], object]) -> None:
@@ -207,6 +214,8 @@ class Documents:
         if _is_subject(paths):
             previous = self._workspace.project if self._workspace.loaded else None
             project = carried_over(project, previous, self._site)
+        elif paths and self._site:
+            project = in_conventions_of(self._site, project)
         self._workspace.open(project, saved, () if saved else paths)
         if paths:
             _remember(paths)
@@ -237,7 +246,7 @@ class Documents:
         site = self._site
 
         def read(options: LoadOptions) -> Dataset:
-            return loader.load(paths, site.completed(options) if site else options)
+            return loader.load(paths, Resolver(given_values(options), site=site).group(LoadOptions))
 
         subject = Import(f"Import {Path(paths[0]).name}", read, Path(paths[0]))
         dialog = ImportDialog(self._window, self.preview_runners, subject)

@@ -22,11 +22,11 @@ from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.saver import ONE_LINE, PICTURE_KINDS, WEIGHT_KINDS
 from shimstudio.gui.widgets.wording import worded
 from shimstudio.project.store import unused_name
+from shimstudio.workflow import steps
 from shimstudio.writers.arrays import write_mask
 from shimstudio.writers.field_writer import NIFTI_ENDINGS
-from shimstudio.writers.pulse_writer import agree, checked_waveforms, in_convention, write_pulse
+from shimstudio.writers.pulse_writer import agree, checked_waveforms
 from shimstudio.writers.report import ReportEntry, write_report
-from shimstudio.writers.shim_writer import write_shims
 from shimstudio.writers.siemens_ini import INI_RASTER
 
 _FIELD_KINDS = {"Predicted field or flip angles, NIfTI": ".nii.gz"}
@@ -70,17 +70,15 @@ class Exports:
         path, warnings = target[0], []
         if path.suffix.lower() == ".ini" and design.task.kind.pulsed and not self._suits_ini(design):
             return
-        convention = self._saver.convention
+        conventions = self._saver.conventions
         # A field is that on the open maps. Any other file states a cohort's figures.
         parts = (design if path.name.lower().endswith(NIFTI_ENDINGS) else pooled).parts
 
         def write() -> None:
             if path.suffix.lower() == ".html":
                 write_report(path, [entry])
-            elif design.task.kind.pulsed:
-                warnings.extend(write_pulse(path, in_convention(parts[0], convention)))
             else:
-                warnings.extend(write_shims(path, parts, target[1] == ONE_LINE, convention.flip_rf_phase))
+                warnings.extend(steps.export(path, parts, conventions, target[1] == ONE_LINE))
 
         if self._context.waiter.write(write):
             peak = PEAK.text(PEAK.of(*(part.evaluation for part in design.parts)), fine=True)

@@ -11,7 +11,7 @@ from shimstudio.design.presets import cp2, in_modes
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method
 from shimstudio.gui.shell.context import Context
-from shimstudio.project.project import Hand
+from shimstudio.project.hand import Hand
 
 
 class HandActions:
@@ -34,7 +34,7 @@ class HandActions:
         weights = self.weights() if self._selection.kind.pulsed else self._selection.weights()
         if weights is None:
             raise InputError(self._selection.absence())
-        return self._workspace.project.hand.copying(weights)
+        return self._workspace.project.hand.copying(weights, self._selection.target())
 
     def turn(self, channel: int, weight: complex) -> None:
         """Part of a gesture."""
@@ -74,17 +74,21 @@ class HandActions:
             "one channel": np.arange(channels) == self.channel,
         }
         weights = cp2(region) if name == "CP2+" else plain[name].astype(complex)
-        if project.modes > 1:
-            weights = in_modes(region, weights[None], project.modes)
-        self._workspace.edit(
-            f"set {name}", hand=project.hand.taking(region.at_best_amplitude(weights, project.settings.beta))
-        )
+        if project.aim.modes > 1:
+            weights = in_modes(region, weights[None], project.aim.modes)
+        self._take(f"set {name}", project.hand, weights)
 
     def scale_to_target(self) -> None:
         if self._selection.kind.pulsed:
             raise InputError("Only a shim can be scaled to the target. A pulse is scaled by its flip angle.")
-        project, hand = self._workspace.project, self.copy()
-        scaled = self._selection.cache.region(project.task()).at_best_amplitude(
-            hand.weights, project.settings.beta
-        )
-        self._workspace.edit("scale to target", hand=hand.taking(scaled))
+        hand = self.copy()
+        self._take("scale to target", hand, hand.weights)
+
+    def _take(self, text: str, hand: Hand, weights: Array) -> None:
+        """Put weights into the hand at their best amplitude for the ROI on screen."""
+        project = self._workspace.project
+        region = self._selection.cache.region(project.task())
+        scaled = region.at_best_amplitude(weights, project.settings.beta)
+        # Without volts, a locked weight is a number that must stay as it is.
+        held = hand if project.has_volts else replace(hand, target=region.target)
+        self._workspace.edit(text, hand=held.taking(scaled, region.target))

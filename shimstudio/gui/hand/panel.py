@@ -24,7 +24,7 @@ from shimstudio.gui.widgets.layouts import (
     table,
 )
 from shimstudio.gui.widgets.phasors import PhasorDial
-from shimstudio.project.project import Hand
+from shimstudio.project.hand import Hand
 
 _ON, _AMPLITUDE, _PHASE, _WATTS, _LOCK = range(5)
 _HEADINGS = {
@@ -128,7 +128,7 @@ class WeightsPanel(Page):
         if every is None or weights is None or pulsed:
             hand = Hand(np.zeros(0, complex) if weights is None else weights)
         else:
-            hand = project.hand.copying(every)
+            hand = project.hand.copying(every, selection.target())
             hand = replace(hand, dialled=np.atleast_2d(hand.dialled)[selection.row_of(every)])
         self._volts, watts = self._scales()
         shown = hand.dialled.tobytes(), hand.locked, hand.off, pulsed, self._volts, watts.tobytes()
@@ -140,19 +140,20 @@ class WeightsPanel(Page):
 
     def _scales(self) -> tuple[float, Array]:
         """The peak volts of a weight of 1, and each channel's watts as far as they are known."""
-        design, weights = self._selection.peek(), self._selection.weights()
-        part = self._selection.part() or (design.parts[0] if design else None)
+        selection, weights = self._selection, self._selection.weights()
+        design, target = selection.peek(), selection.target()
+        part = selection.part() or (design.parts[0] if design else None)
         figures = part.scanner if part else None
         if part is None or weights is None or figures is None or not part.weights.any():
             return 0.0, np.zeros(0)
-        line = self._selection.row_of(part.weights) if part.task.kind.pulsed else np.s_[:]
-        volts = float(
-            np.linalg.norm(np.atleast_2d(figures.volts)[line])
-            / (np.linalg.norm(np.atleast_2d(part.weights)[line]) or 1)
-        )
+        line = selection.row_of(part.weights) if part.task.kind.pulsed else np.s_[:]
+        # After a copy into the hand, the figures follow a moment later.
+        lag = part.excitation.target / (target or part.excitation.target)
+        norms = [np.linalg.norm(np.atleast_2d(values)[line]) for values in (figures.volts, part.weights)]
+        volts = float(lag * norms[0] / (norms[1] or 1))
         if figures.watts is None or part.task.kind.pulsed:  # Watts are those of a whole pulse.
             return volts, np.zeros(0)
-        squares = np.mean(np.abs(np.atleast_2d(weights)) ** 2, axis=0)
+        squares = np.mean(np.abs(lag * np.atleast_2d(weights)) ** 2, axis=0)
         return volts, squares * (figures.watts.sum() / part.metrics.power)
 
     def _fill_table(self, hand: Hand, pulsed: bool, watts: Array) -> None:

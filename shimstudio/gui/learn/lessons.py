@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from shimstudio.design.task import Aim
 from shimstudio.evaluation.figures import COV, MINIMUM
 from shimstudio.gui.learn.stage import Stage
 from shimstudio.gui.widgets.key_names import key_name
@@ -266,7 +267,7 @@ LESSONS = (
                 "Two modes are played in turn, and their images combined. Watch the small maps: each mode "
                 "may have holes, as long as the other is bright there. The large map is their RMS.",
                 "Right map",
-                lambda stage: stage.compare(modes=2),
+                lambda stage: stage.compare(aim=Aim(modes=2)),
             ),
         ),
         Step(

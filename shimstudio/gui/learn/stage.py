@@ -15,7 +15,7 @@ from shimstudio.design.kinds import SHIM, kind_of
 from shimstudio.design.kt_points.settings import KtSettings
 from shimstudio.design.result import Result
 from shimstudio.design.spokes import SpokesSettings
-from shimstudio.design.task import Method
+from shimstudio.design.task import Aim, Method
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.learn.pointer import Pointer
@@ -110,7 +110,7 @@ class Stage:
             "limits": USUAL_LIMITS,
             "floor_for_best_only": True,
             "whole_roi": False,
-            "modes": 1,
+            "aim": Aim(),
             "where": SHOWCASE_SLICE,
         }
         workspace.change(start_from_hand=False, **usual | changes)
@@ -193,7 +193,7 @@ class Stage:
         self.pulse_page("Volume")
 
     def _run_pulse(self, settings: object) -> None:
-        self._prepare("Pulse", kind_settings=self._context.workspace.project.kind_settings_with(settings))
+        self._prepare("Pulse", kind_settings=settings)
         self._context.solvers.run(kind_of(settings))
 
     def pulse_page(self, title: str) -> None:

@@ -24,6 +24,11 @@ _DESIGN = (
         "set_reference", "&Use as the reference", "Take the selected shim as what the scanner plays unshimmed"
     ),
     None,
+    Command(
+        "add_pulse", "Add a pu&lse", "Another pulse in the same TR. Their watts and SAR add up", "", "plus"
+    ),
+    Command("remove_pulse", "Remo&ve the pulse", "Take the open pulse out of the sequence", "", "minus"),
+    None,
 )
 MENUS = (Menu("&Design", _DESIGN),)
 

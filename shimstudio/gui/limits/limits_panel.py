@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from shimstudio.design.result import Result
+from shimstudio.design.task import Aim
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.limits import IN_SCANNER_UNITS, ON_WEIGHTS, Limits
 from shimstudio.evaluation.sar import DISCLAIMER
@@ -37,7 +38,7 @@ class LimitsPanel(Page):
         self.scanner = BoundForm(context, "limits", _SCANNER)
         self.limits = BoundForm(context, "limits", fields_of(Limits, *ON_WEIGHTS, gauge=True))
         self.goal = BoundForm(context, "limits", fields_of(Limits, "goal", "phase_only"), per_line=2)
-        self.target = BoundForm(context, "", fields_of(Project, "target"))
+        self.target = BoundForm(context, "aim", fields_of(Aim, "target"))
         self.floor = BoundForm(context, "limits", fields_of(Limits, "floor"))
         self.floor.editors["floor"].automatic = 0.2
         self.floor_scope = BoundForm(context, "", fields_of(Project, "floor_for_best_only"))
@@ -85,7 +86,7 @@ class LimitsPanel(Page):
         """Disable what does not apply. A limit that is set stays enabled, so that it can be dropped."""
         project, apart = self._workspace.project, self._context.tabs.front.apart
         dataset, pulsed = project.dataset, self._selection.kind.pulsed
-        has_unit = dataset.maps.weight_unit or project.hardware.calibration
+        has_unit = project.has_volts
         no_unit = "" if has_unit else "The maps have no absolute unit. Set a calibration in Protocol."
         no_sar = "" if dataset.sar else "This needs SAR matrices."
         has_global = dataset.sar and dataset.sar.global_matrices is not None

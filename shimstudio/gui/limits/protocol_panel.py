@@ -5,10 +5,12 @@ from typing import Any
 
 from PySide6.QtWidgets import QCheckBox
 
+from shimstudio._base.settings import copied
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.excitation.settings import ALL_SLICES, Protocol, WaveformSettings
 from shimstudio.excitation.shapes import SHAPE_NAMES
 from shimstudio.fields.maps import VOLT_CONVENTIONS
+from shimstudio.gui.limits.sequence_bar import SequenceBar
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
@@ -17,6 +19,7 @@ from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.facts_view import FactsView
 from shimstudio.gui.widgets.forms import Form, fields_of
 from shimstudio.gui.widgets.layouts import column, label
+from shimstudio.project.sequence import OF_SEQUENCE
 from shimstudio.readers.options import LoadOptions
 from shimstudio.readers.shapes import read_shape
 from shimstudio.writers.scanner_facts import scanner_facts
@@ -34,24 +37,35 @@ _FIELDS = [
 
 
 class ProtocolForm(BoundForm):
-    """The protocol's form, in which a shape of samples is chosen as a file."""
+    """The protocol's form, in which a shape of samples is chosen as a file.
+
+    While a checked file is selected, the form shows and edits what that file states.
+    """
 
     def __init__(self, context: Context) -> None:
-        self._window = context.window
+        self._window, self._selection = context.window, context.selection
         super().__init__(context, "protocol", _FIELDS, per_line=2)
 
     def values(self) -> dict[str, Any]:
-        protocol = self._workspace.project.protocol
+        project, design = self._workspace.project, self._selection.peek()
+        protocol = project.protocol
+        if design and design.stated:
+            protocol = copied(protocol, project.task_for(design).protocol, design.stated)
         shape = protocol.shape if protocol.shape in SHAPE_NAMES else _FROM_FILE
-        return super().values() | {"shape": shape, "pulses_per_tr": protocol.own_pulses}
+        return vars(protocol) | {"shape": shape, "pulses_per_tr": protocol.own_pulses}
 
     def changes(self, name: str, value: Any) -> dict[str, Any]:
-        if (name, value) != ("shape", _FROM_FILE):
-            return super().changes(name, value)
-        paths = dialogs.choose_files(
-            self._window, "Choose a shape: one sample on each line", "Text", [".txt", ".csv"]
-        )
-        return super().changes(name, read_shape(paths[0])) if paths else {}
+        if (name, value) == ("shape", _FROM_FILE):
+            title = "Choose a shape: one sample on each line"
+            if not (paths := dialogs.choose_files(self._window, title, "Text", [".txt", ".csv"])):
+                return {}
+            value = read_shape(paths[0])
+        project, file = self._workspace.project, self._selection.peek()
+        changes = super().changes(name, value)
+        if not (file and name in file.stated) or name in OF_SEQUENCE:
+            return changes
+        edited = replace(file, stated={**file.stated, name: value})
+        return {"kept": tuple(edited if design is file else design for design in project.kept)}
 
 
 class ProtocolPanel(Page):
@@ -64,7 +78,8 @@ class ProtocolPanel(Page):
         self.calibration = BoundForm(context, "hardware", fields_of(WaveformSettings, "calibration"))
         self.volts = Form(fields_of(LoadOptions, "volts", kind=VOLT_CONVENTIONS))
         self.title, self.facts, self._note = ElidedLabel(bold=True), FactsView(), label(wrap=True, quiet=True)
-        settings = self.form, self.shared, self.calibration
+        self.sequence = SequenceBar(context)
+        settings = self.sequence, self.form, self.shared, self.calibration
         self.setLayout(column(*settings, self.title, self.facts, self.volts, self._note, None, margin=4))
         self.shared.clicked.connect(self._share)
         self.volts.edited.connect(lambda _, volts: context.workspace.edit("set the volts", volts=volts))
@@ -80,6 +95,7 @@ class ProtocolPanel(Page):
         selection, project = self._selection, self._context.workspace.project
         absolute = bool(project.dataset.maps.weight_unit)
         self._forbid()
+        self.form.refresh()
         self.shared.setVisible(selection.kind.per_slice)
         self.shared.setChecked(project.protocol.shares_tr)
         self.calibration.setVisible(not absolute or project.hardware.calibration is not None)

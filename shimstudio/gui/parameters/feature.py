@@ -79,6 +79,10 @@ def install(context: Context) -> None:
         if "run" in context.tabs.front.handlers or not solvers.running(selection.kind):
             run()
 
+    def reset() -> None:
+        aim = replace(workspace.project.aim, modes=1)
+        workspace.edit("reset the parameters", settings=Settings(), start_from_hand=False, aim=aim)
+
     commands.on("run", run)
     commands.on("pause", lambda: setattr(playback, "paused", commands["pause"].isChecked()))
     commands.on("step", step)
@@ -88,7 +92,4 @@ def install(context: Context) -> None:
     commands[f"speed.{playback.seconds:g}"].setChecked(True)
     commands.on("new_start", new_start)
     commands.on("best", lambda: solvers.find_best(selection.kind))
-    commands.on(
-        "defaults",
-        lambda: workspace.edit("reset the parameters", settings=Settings(), start_from_hand=False, modes=1),
-    )
+    commands.on("defaults", reset)

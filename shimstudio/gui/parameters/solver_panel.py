@@ -4,11 +4,11 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
+from shimstudio.design.task import Aim
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.forms import fields_of
 from shimstudio.gui.widgets.layouts import column
-from shimstudio.project.project import Project
 from shimstudio.solver.settings import STARTS, Settings, default_batchsize
 
 # Every iteration is kept and plotted, which sets a lower limit than the command line's.
@@ -43,7 +43,7 @@ class ParametersPanel(QWidget):
         super().__init__()
         self._selection, commands = context.selection, context.commands
         self.front = BoundForm(context, "settings", fields_of(Settings, "batchsize", "interval", "beta"))
-        self.modes = BoundForm(context, "", fields_of(Project, "modes"))
+        self.modes = BoundForm(context, "aim", fields_of(Aim, "modes"))
         self.modes.setObjectName("Number of modes")
         self.beneath = _StartForm(context, "settings", _BENEATH, per_line=2)
         reset = commands.button("defaults", text=True)

@@ -51,7 +51,7 @@ def shown(cache: EvaluationCache, project: Project, choice: Choice, slices: list
     ]
     inversion = inversion_of(pulse, dataset, design.task.scope)
     sweep = None
-    if (reach := project.robust_b0 or design.task.robust_b0) and design.finished:
+    if (reach := project.aim.robust_b0 or design.task.robust_b0) and design.finished:
         hertz = _SWEEP * reach
         sweep = hertz, off_resonance_errors(pulse, region, hertz)
     return ShownPulse(choice, design, design.parts[0], tuple(maps), inversion=inversion, sweep=sweep)

@@ -4,7 +4,7 @@ import numpy as np
 
 from shimstudio._base.messages import join
 from shimstudio.design.kinds import KINDS, pulse_kinds
-from shimstudio.design.task import Kind
+from shimstudio.design.task import Aim, Kind
 from shimstudio.evaluation.waveform_check import assumptions
 from shimstudio.gui.pulses.design_page import DesignPage
 from shimstudio.gui.pulses.evenness_page import EvennessPage
@@ -19,7 +19,6 @@ from shimstudio.gui.shell.tab import Pages, Tab
 from shimstudio.gui.widgets.forms import fields_of
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, menu_button, popup, row
 from shimstudio.gui.widgets.wording import with_way_to_controls
-from shimstudio.project.project import Project
 
 # A kind's further settings go behind a button.
 _IN_THE_ROW = 4
@@ -59,7 +58,7 @@ class PulseTab(Tab):
         self.pages.setCornerWidget(
             holding(row(commands.button("keep", True), commands.button("export", True), spacing=0))
         )
-        self.robustness = BoundForm(context, "", fields_of(Project, "robust_b0"))
+        self.robustness = BoundForm(context, "aim", fields_of(Aim, "robust_b0"))
         top = row(self.kind, *self.forms.values(), self.robustness, *self._more.values(), None)
         self.setLayout(column(top, self.summary, self._note, (self.pages, 1), margin=2, spacing=2))
         self.kind.activated.connect(lambda: self._selection.turn_to([KINDS[self.kind.currentData()]]))

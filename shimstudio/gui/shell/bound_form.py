@@ -38,9 +38,7 @@ class BoundForm(Form):
         if not self._group:
             return {name: value}
         changed = replace(self._held(), **{name: value})
-        if isinstance(self._group, Kind):
-            return {"kind_settings": self._workspace.project.kind_settings_with(changed)}
-        return {self._group: changed}
+        return {"kind_settings" if isinstance(self._group, Kind) else self._group: changed}
 
     def refresh(self) -> None:
         self.show_values(self.values())

@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from shimstudio.evaluation.findings import Finding
-from shimstudio.excitation.conventions import Convention
+from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.dialogs import Waiter
 from shimstudio.gui.state.workspace import Workspace
@@ -34,9 +34,9 @@ class Saver:
         self._window, self._workspace, self._waiter, self._say = window, workspace, waiter, say
 
     @property
-    def convention(self) -> Convention:
-        """That of the files for a scanner. It is the one on screen, also for a design that is older."""
-        return Convention.of(self._workspace.project.hardware)
+    def conventions(self) -> WaveformSettings:
+        """The hardware whose conventions every file gets, also that of an older design."""
+        return self._workspace.project.hardware
 
     def target(self, what: str, kinds: Mapping[str, str]) -> tuple[Path, str] | None:
         stem = f"{self._workspace.project.dataset.maps.title} {what}"

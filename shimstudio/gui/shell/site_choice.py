@@ -8,6 +8,7 @@ from shimstudio._base.messages import message_of
 from shimstudio._base.site import Site
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.state.workspace import Workspace
+from shimstudio.project.carrying import choosing
 from shimstudio.project.site_files import read_site, write_site
 
 _KEY = "site"
@@ -39,4 +40,4 @@ def save_site(workspace: Workspace, path: Path, site: Site) -> None:
     """Write a profile that the open project already follows, and make it the chosen one."""
     write_site(path, site)
     choose_path(path)
-    workspace.change(site=replace(site, name=path.stem))
+    workspace.change(**choosing(workspace.project, replace(site, name=path.stem)))

@@ -7,11 +7,13 @@ from html import escape
 
 from PySide6.QtWidgets import QToolButton
 
+from shimstudio._base.messages import join
 from shimstudio._base.settings import settings_of
+from shimstudio.design.resolving import missing_limits
 from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu, always
-from shimstudio.project.carrying import site_changes, site_of
+from shimstudio.project.carrying import choosing, leaving, site_of
 from shimstudio.project.site_files import SITE_ENDING, read_site
 from shimstudio.readers.options import LoadOptions
 
@@ -78,15 +80,18 @@ def _choose(context: Context) -> None:
     if not paths:
         return
     site, project = read_site(paths[0]), context.workspace.project
-    changes, sar = site_changes(project, site), project.dataset.sar
+    changes, sar = choosing(project, site), project.dataset.sar
     changes["volts"] = site.values.get("volts", project.dataset.volts)
     if sar and (convention := site.values.get("sar_convention")):
         changes["sar"] = replace(sar, convention=convention)
     site_choice.choose_path(paths[0])
-    context.workspace.edit("choose the site", site=site, **changes)
+    context.workspace.edit("choose the site", **changes)
     context.say(f"The site profile {site.name} now applies, here and to the maps that you open")
+    project = context.workspace.project
+    warnings = missing_limits(project.resolver(), project.dataset, project.cohort)
     if later := sorted(set(site.values) & set(settings_of(LoadOptions)) - {"volts", "sar_convention"}):
-        context.notice.tell(f"Open the maps again to read them with the site's {', '.join(later)}.")
+        warnings.append(f"Open the maps again to read them with the site's {', '.join(later)}.")
+    context.notice.tell(join("\n", warnings))
 
 
 def _save(context: Context) -> None:
@@ -101,4 +106,4 @@ def _save(context: Context) -> None:
 
 def _drop(context: Context) -> None:
     site_choice.choose_path(None)
-    context.workspace.edit("leave the site", site=None)
+    context.workspace.edit("leave the site", **leaving(context.workspace.project))

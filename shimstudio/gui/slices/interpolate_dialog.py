@@ -22,8 +22,8 @@ from shimstudio.gui.state.jobs import JobRunner
 from shimstudio.gui.widgets.forms import Field, Form
 from shimstudio.gui.widgets.layouts import column, set_cell, table
 from shimstudio.gui.widgets.notice import Notice
+from shimstudio.workflow import steps
 from shimstudio.writers.scanner_facts import mode_volts
-from shimstudio.writers.shim_writer import write_shims
 
 _FIELDS = (
     Field("count", "Imaged slices", "Changing this spreads them over the slab of the maps.", int, 1, 2000),
@@ -120,13 +120,13 @@ class InterpolateDialog(QDialog):
         return list(filter(None, [self._stale, *findings(shims)]))
 
     def _write(self) -> None:
-        shims, conjugate = [each.shim for each in self.imaged], self._saver.convention.flip_rf_phase
+        shims, conventions = [each.shim for each in self.imaged], self._saver.conventions
         try:
             if self._saver.accepts(self._design.title, self._findings()):
                 self._saver.write(
                     "imaged slices",
                     WEIGHT_KINDS,
-                    lambda path, kind: write_shims(path, shims, kind == ONE_LINE, conjugate),
+                    lambda path, kind: steps.export(path, shims, conventions, kind == ONE_LINE),
                 )
         except InputError as error:
             self.notice.tell(message_of(error))

@@ -36,6 +36,10 @@ USUAL_CARDS = (START, EXACT, INEXACT)
 _MILLISECONDS_BEHIND_HAND = 150
 
 
+def _plays(design: Design) -> tuple[object, ...]:
+    return design.choice, design.stated, *(part.excitation for part in design.parts)
+
+
 class Selection(QObject):
     """Which design is selected, and its figures on screen.
 
@@ -54,6 +58,7 @@ class Selection(QObject):
         self.cache, self._measured_at = EvaluationCache(), 0.0
         self._step_runner = jobs.runner()
         self.changed.connect(self._measure_step)
+        self.changed.connect(self._note_played)
         self._soon = QTimer(self, singleShot=True)
         self._soon.timeout.connect(self._evaluate_listed)
         self._reset()
@@ -70,6 +75,7 @@ class Selection(QObject):
         self._evaluated: list[Evaluation] = []
         self._step: tuple[tuple[Any, ...], Result] | None = None
         self._hand, self._place = self._workspace.project.hand, self._workspace.project.task().place
+        self._pulse = self._workspace.project.open_pulse
         self.cache.clear()
 
     @property
@@ -197,8 +203,23 @@ class Selection(QObject):
             )
         return None if design is None else design.weights
 
+    def target(self) -> float | None:
+        """The field at which the selected `weights` give the flip angle. With it they stand for volts."""
+        project, design = self._workspace.project, self.peek()
+        if design is None or self.choice == HAND or (self.choice == START and design.method is Method.HAND):
+            return project.hand.target
+        here = (part for part in design.parts if part.slice == project.where.index)
+        return next(here, design.parts[0]).excitation.target
+
+    def usual_target(self) -> float | None:
+        """The target of the ROI on screen, which weights that state none are taken to be for."""
+        try:
+            return self.cache.region(self._workspace.project.task()).target
+        except InputError:
+            return self._workspace.project.hand.target
+
     def staleness(self, design: Design) -> Finding | None:
-        return staleness(design, self._workspace.project.task(design.task.kind))
+        return staleness(design, self._workspace.project.task_for(design))
 
     def findings(self, design: Design) -> list[Finding]:
         """All that the user must know before a design is handed out."""
@@ -245,6 +266,10 @@ class Selection(QObject):
         )
         if gone or not self._exists(self.choice):
             self.select(Choice(Method.INEXACT, self.kind) if self.kind.methods else INEXACT)
+        if project.open_pulse != self._pulse:
+            self._pulse, self._hand = project.open_pulse, project.hand
+            played = next((own for own in project.played if own.task.pulse == self._pulse), None)
+            self.select(played.choice if played and self._exists(played.choice) else INEXACT)
         if project.hand is not self._hand:  # Also by undo, which then shows what it did.
             self._hand, self.hand_used = project.hand, True
             self.select(HAND)
@@ -254,6 +279,17 @@ class Selection(QObject):
             since = 1e3 * (time.monotonic() - self._measured_at)
             self._soon.start(round(max(_MILLISECONDS_BEHIND_HAND - since, 0)))
         self.changed.emit()
+
+    def _note_played(self) -> None:
+        """In a sequence of several pulses, each plays the design that was last selected for it."""
+        project = self._workspace.project
+        if len(project.sequence.pulses) == 1 or project.open_pulse != self._pulse:
+            return
+        design, played = self.peek(), {own.task.pulse: own for own in project.played}
+        if design and (
+            design.task.pulse not in played or _plays(played[design.task.pulse]) != _plays(design)
+        ):
+            self._workspace.change(played=tuple((played | {design.task.pulse: design}).values()))
 
     def _evaluate_listed(self) -> None:
         """Bring the figures of all listed designs up to the screen, first those that are looked at."""

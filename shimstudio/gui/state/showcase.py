@@ -1,7 +1,5 @@
 """The example that the window starts with, and that the lessons are written for."""
 
-from dataclasses import replace
-
 from shimstudio.project.project import Project
 from shimstudio.readers import loader
 from shimstudio.readers.options import LoadOptions
@@ -16,4 +14,4 @@ SHOWCASE_SLICE = SLICE
 
 
 def showcase() -> Project:
-    return replace(Project.of(loader.load([HEAD], LoadOptions()), SHOWCASE_SLICE), settings=SHOWCASE)
+    return Project.of(loader.load([HEAD], LoadOptions()), SHOWCASE_SLICE).changed(settings=SHOWCASE)

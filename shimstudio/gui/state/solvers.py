@@ -94,7 +94,7 @@ class Solvers(QObject):
         live = self.live and not kind.per_slice and design.finished and not self.refusal(kind)
         if (replaced and live) or ((replaced or not design.finished) and self.running(kind)):
             return None
-        return staleness(design, project.task(design.task.kind))
+        return staleness(design, project.task_for(design))
 
     def set_live(self, live: bool) -> None:
         self.live, self._live_designs = live, []
@@ -164,8 +164,6 @@ class Solvers(QObject):
         for group, name, value in changes:
             held = project.settings_for(choice.kind) if group == "kind_settings" else getattr(project, group)
             edits[group] = replace(edits.get(group, held), **{name: value})
-        if "kind_settings" in edits:
-            edits["kind_settings"] = project.kind_settings_with(edits["kind_settings"])
         self._workspace.edit("take the advice", **edits)
         if choice.method is Method.BEST:
             self.find_best(choice.kind)
@@ -260,7 +258,7 @@ class Solvers(QObject):
             self._asked, self._live_designs = {}, []
             for runner in (*self._races.values(), self._search, self._moving):
                 runner.cancel()
-        if names == {"hardware"} and self._selection.kind.pulsed:
+        if names - {"sequence"} == {"hardware"} and self._selection.kind.pulsed:
             self._refit(before.task(self._selection.kind))
         if names - DESIGNS:
             self._run_if_live()

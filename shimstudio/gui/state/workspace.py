@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -13,7 +13,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 from shimstudio._base.arrays import Array
 from shimstudio._base.site import Site
 from shimstudio.design.design import Design
-from shimstudio.design.task import Method, PulseStart
+from shimstudio.design.task import Aim, Method, PulseStart
 from shimstudio.evaluation.limits import Limits
 from shimstudio.excitation.settings import Protocol, WaveformSettings
 from shimstudio.fields.cohort import Cohort
@@ -21,12 +21,14 @@ from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices, Scanner
 from shimstudio.fields.underlay import Underlay
 from shimstudio.project import store
-from shimstudio.project.project import Hand, Project
+from shimstudio.project.hand import Hand
+from shimstudio.project.project import GROUPS, OF_DATASET, OF_PULSE, Project
+from shimstudio.project.sequence import PulseSequence
 from shimstudio.solver.settings import Settings
 
 
 class Changes(TypedDict, total=False):
-    """What an edit may change: the fields of the dataset, then those of the project."""
+    """What an edit may change: see `Project.changed`."""
 
     maps: FieldMaps
     roi: Array
@@ -43,34 +45,38 @@ class Changes(TypedDict, total=False):
     whole_roi: bool
     start_from_hand: bool
     floor_for_best_only: bool
-    target: float | None
-    modes: int
+    aim: Aim
+    sequence: PulseSequence
+    open_pulse: int
+    played: tuple[Design, ...]
     null_threshold: float
     settings: Settings
     limits: Limits
     protocol: Protocol
-    kind_settings: tuple[Any, ...]
+    kind_settings: Any
     hardware: WaveformSettings
     underlay: Underlay | None
     cursor: tuple[int, ...] | None
     results: tuple[Design, ...]
     by_hand: tuple[Design, ...]
     kept: tuple[Design, ...]
-    robust_b0: float | None
     start_pulse: PulseStart | None
     others: Cohort
     role: str
     for_cohort: bool
 
 
-_DATASET_FIELDS = frozenset(field.name for field in fields(Dataset)) - {"underlay"}
 # Another project was opened.
 EVERYTHING = frozenset(Changes.__annotations__)
-DESIGNS = frozenset({"results", "by_hand", "kept"})
+DESIGNS = frozenset({"results", "by_hand", "kept", "played"})
+# These follow from the sequence, the site and the subject.
+_DERIVED = GROUPS | OF_PULSE
+# These change many times a second, and bear on no setting.
+_FREQUENT = DESIGNS | {"roi", "where", "cursor"}
 
 
 def _value(project: Project, name: str) -> Any:
-    return getattr(project.dataset if name in _DATASET_FIELDS else project, name)
+    return getattr(project.dataset if name in OF_DATASET else project, name)
 
 
 def _differs(old: Any, new: Any) -> bool:
@@ -84,7 +90,7 @@ class _Edit(QUndoCommand):
     def __init__(self, text: str, workspace: "Workspace", before: dict[str, Any]) -> None:
         super().__init__(text)
         self._workspace, self._other, self._pushed = workspace, dict(before), False
-        self._where, self._flips = workspace.project.where, b""
+        self._where, self._pulse, self._flips = workspace.project.where, workspace.project.open_pulse, b""
         if "roi" in before:
             self._flips = zlib.compress(
                 np.packbits(self._other.pop("roi") ^ workspace.project.dataset.roi).data, 1
@@ -98,6 +104,8 @@ class _Edit(QUndoCommand):
             flips = np.unpackbits(np.frombuffer(zlib.decompress(self._flips), np.uint8), count=roi.size)
             # Going back to the slice shows what is being undone.
             changes = {"where": self._where} | changes | {"roi": roi ^ flips.reshape(roi.shape).view(bool)}
+        if "sequence" in changes:
+            changes = {"open_pulse": self._pulse} | changes
         self._workspace.change(**changes)
 
     def redo(self) -> None:
@@ -163,24 +171,29 @@ class Workspace(QObject):
 
     def change(self, **wanted: Unpack[Changes]) -> None:
         """Change the project without an undo step."""
-        changes: dict[str, Any] = {
-            name: new for name, new in wanted.items() if _differs(_value(self.project, name), new)
-        }
-        if not changes or not self.loaded:
+        before, changes = self.project, dict[str, Any](wanted)
+        if not self.loaded:
             return
-        if "where" in changes and "cursor" not in wanted and self.project.cursor is not None:
-            cursor, where = list(self.project.cursor), changes["where"]
+        if changes.get("where", before.where) != before.where and "cursor" not in changes and before.cursor:
+            cursor, where = list(before.cursor), changes["where"]
             cursor[where.axis] = where.index
             changes["cursor"] = tuple(cursor)
-        names = frozenset(changes)
-        if own := {name: changes.pop(name) for name in names.intersection(_DATASET_FIELDS)}:
-            changes["dataset"] = replace(self.project.dataset, **own)
+        changes = {
+            name: new
+            for name, new in changes.items()
+            if name in _DERIVED or _differs(_value(before, name), new)
+        }
+        after = before.changed(**changes)
+        watched = changes.keys() | (set() if changes.keys() <= _FREQUENT else {"sequence", *_DERIVED})
+        names = frozenset(name for name in watched if _differs(_value(before, name), _value(after, name)))
+        if not names:
+            return
         if names - DESIGNS - {"cursor"}:
-            results = changes.get("results", self.project.results)
-            changes["results"] = store.with_shown_last(results, self.project.is_current)
-        self.project = replace(self.project, **changes)
+            after = replace(after, results=store.with_shown_last(after.results, before.is_current))
+        self.project = after
+        edited = changes.keys() - {"where", "cursor", "results", "played", "open_pulse"}
         renamed = names & {"others", "role"}  # A cohort's name counts its subjects.
-        if renamed or (names - {"where", "cursor", "results"} and not self.modified):
+        if renamed or (edited and not self.modified):
             self.mark_saved(self.path, modified=True)
         self.changed.emit(names)
 
@@ -189,7 +202,8 @@ class Workspace(QObject):
         if text != self._gesture_text:
             self.commit()
         self._gesture_text = text
-        self._gesture = {name: _value(self.project, name) for name in changes} | self._gesture
+        stored = {"sequence" if name in _DERIVED else name for name in changes}
+        self._gesture = {name: _value(self.project, name) for name in stored} | self._gesture
         self.change(**changes)
 
     def commit(self) -> None:

@@ -1,7 +1,5 @@
 """Opening the design behind a point of a study."""
 
-from dataclasses import replace
-
 from shimstudio.design.kinds import kind_of
 from shimstudio.design.task import Method
 from shimstudio.evaluation.limits import Limits
@@ -31,7 +29,7 @@ def open_pick(context: Context, pick: Pick | CohortPick) -> None:
         and case.dataset.named == project.dataset.named
         and project.hardware == WaveformSettings()
     )
-    if same and plain and project.target is None:
+    if same and plain and project.aim.target is None:
         _repeat(context, pick, case.where)
     else:
         context.open_beside(
@@ -44,9 +42,9 @@ def open_pick(context: Context, pick: Pick | CohortPick) -> None:
 def _project_of(pick: CohortPick) -> Project:
     task = pick.task()
     assert task.cohort is not None
-    project = replace(Project.of_cohort(task.cohort), settings=task.settings, limits=task.limits)
-    own = project.kind_settings_with(task.kind_settings) if task.kind_settings else project.kind_settings
-    return replace(project, kind_settings=own)
+    return Project.of_cohort(task.cohort).changed(
+        settings=task.settings, limits=task.limits, kind_settings=task.kind_settings
+    )
 
 
 def _find_best(context: Context, pick: CohortPick) -> None:
@@ -55,14 +53,12 @@ def _find_best(context: Context, pick: CohortPick) -> None:
 
 
 def _repeat(context: Context, pick: Pick, where: Slice) -> None:
-    project = context.workspace.project
-    own = project.kind_settings_with(pick.pulse) if pick.pulse else project.kind_settings
     context.workspace.edit(
         "open a study's design",
         where=where,
         whole_roi=False,
         settings=pick.settings,
         start_from_hand=False,
-        kind_settings=own,
+        kind_settings=pick.pulse,
     )
     context.solvers.run(kind_of(pick.pulse), instant=True)

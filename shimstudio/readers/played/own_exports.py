@@ -14,7 +14,7 @@ from shimstudio._base.errors import InputError
 from shimstudio.excitation.kt_points import KtPoints
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.selective import SpectralSpatial, Spokes
-from shimstudio.excitation.settings import FOR_SHIMS, WaveformSettings
+from shimstudio.excitation.settings import ALL_SLICES, FOR_SHIMS, WaveformSettings
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.geometry import Slice
@@ -27,6 +27,7 @@ from shimstudio.readers.played.records import (
     checked,
     positive,
     require_length,
+    stated_tr,
 )
 
 _RF_NAMES = ("rf_hz", "rf_volts")
@@ -93,6 +94,17 @@ def _scalar(named: Mapping[str, Variable], key: str) -> float | None:
     return named[key].read(float).item() if known else None
 
 
+def _tr_in(named: Mapping[str, Variable]) -> dict[str, Any]:
+    """The TR and the pulses in it. A file of shims repeats them for each slice."""
+    tr, count = (
+        named[key].read(float).ravel()[0]
+        if key in named and 0 < np.prod(named[key].shape) <= _MOST_SHIM_VALUES
+        else None
+        for key in ("tr_ms", "pulses_per_tr")
+    )
+    return stated_tr(tr, ALL_SLICES if "sequence_watts" in named else count)
+
+
 def _sampled_pulse(named: Mapping[str, Variable], name: str) -> PulseRecord:
     in_volts, dwell = "rf_volts" in named, _scalar(named, "dwell_s")
     stored, gradient = named["rf_volts" if in_volts else "rf_hz"], named.get("gradient_mT_per_m")
@@ -119,6 +131,7 @@ def _sampled_pulse(named: Mapping[str, Variable], name: str) -> PulseRecord:
         to_field=to_field,
         flip=positive(_scalar(named, "flip_deg")),
         position=_scalar(named, "slice_position_mm") if _scalar(named, "offset_in_sequence") else None,
+        protocol=_tr_in(named),
     )
     return checked(record, name)
 
@@ -139,7 +152,7 @@ def _array_shims(named: Mapping[str, Variable], name: str) -> list[ShimRecord]:
         turns = protocol["flip"] / 360 * np.abs(weights[0]).max() / targets[0]
         tesla = positive(turns / (HZ_PER_TESLA * area)) if area > 0 else None
         protocol["shape"] = "rect" if len(envelope) == 1 else tuple(envelope)
-    stated = {key: value for key, value in protocol.items() if value is not None}
+    stated = {key: value for key, value in protocol.items() if value is not None} | _tr_in(named)
     axis = int(_scalar(named, "slice_axis") or 0) % 3 if "slice_axis" in named else 2
     return [
         ShimRecord(
@@ -178,7 +191,7 @@ def _from_json(document: dict[str, Any], name: str) -> PulseRecord | list[ShimRe
         if "samples" in best:
             raise InputError(f"{name} holds the figures of a check. Choose the file that was checked.")
         if "k" in best:
-            return checked(record_of(_train(best, name), tesla), name)
+            return checked(replace(record_of(_train(best, name), tesla), protocol=_tr_of(best)), name)
         by_slice = {result["slice"]: result for result in results}
         return [_shim(by_slice[index], tesla) for index in sorted(by_slice)]
     except InputError:
@@ -194,10 +207,15 @@ def _finite(values: Any) -> Array:
     return numbers
 
 
+def _tr_of(result: dict[str, Any]) -> dict[str, Any]:
+    figures = result.get("scanner") or {}
+    return stated_tr(figures.get("tr"), figures.get("pulses_per_tr"))
+
+
 def _shim(result: dict[str, Any], tesla: float | None) -> ShimRecord:
     where = None if result["slice"] is None else Slice(int(result["slice"]), int(result.get("axis", 2)) % 3)
     stated = (result.get("scanner") or {}) | result.get("protocol", {})
-    protocol = {key: stated[key] for key in FOR_SHIMS if key in stated}
+    protocol = {key: stated[key] for key in FOR_SHIMS if key in stated} | _tr_of(result)
     return ShimRecord(
         _finite(result["weights"]) @ [1, 1j], where, positive(result["target"]), tesla, protocol=protocol
     )

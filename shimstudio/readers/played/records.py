@@ -9,6 +9,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.excitation.conventions import Convention
+from shimstudio.excitation.settings import ALL_SLICES, OF_TR
 from shimstudio.fields.geometry import Slice
 
 MOST_SAMPLES = 2**17
@@ -43,6 +44,7 @@ class PulseRecord:
     position: float | None = None
     carrier: float = 0.0
     carrier_ppm: float = 0.0
+    protocol: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 
@@ -112,6 +114,12 @@ def positive(value: object) -> float | None:
     except (TypeError, ValueError):
         return None
     return number if 1e-30 < number < 1e30 else None
+
+
+def stated_tr(milliseconds: object, count: object) -> dict[str, Any]:
+    """The settings `tr` and `pulses_per_tr`, as far as a file states them."""
+    pulses = count if count == ALL_SLICES else (number := positive(count)) and round(number)
+    return {key: value for key, value in zip(OF_TR, (positive(milliseconds), pulses), strict=True) if value}
 
 
 def stated_convention(axes: str | None, conjugated: str | None) -> Convention | None:

@@ -1,0 +1,90 @@
+"""The steps that every design goes through: load, design, and export."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from shimstudio._base.resolver import Resolver
+from shimstudio._base.settings import copied
+from shimstudio.design.cohorts import for_subjects
+from shimstudio.design.resolving import missing_limits, task_from
+from shimstudio.design.result import Result, in_one_tr
+from shimstudio.design.task import Kind, Task
+from shimstudio.excitation.settings import FOR_FILES, WaveformSettings
+from shimstudio.fields.cohort import Cohort, anchor_of, changed
+from shimstudio.fields.geometry import Slice
+from shimstudio.fields.maps import Dataset
+from shimstudio.project.storage import open_subjects
+from shimstudio.readers.cohorts import CohortOptions, reading_warnings
+from shimstudio.readers.options import FilePath, LoadOptions
+from shimstudio.writers.pulse_writer import write_pulse
+from shimstudio.writers.shim_writer import write_shims
+
+Subjects = Dataset | Cohort
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a piece of work has to say: as JSON, as text, and as warnings. `status` is a command's."""
+
+    document: dict[str, Any]
+    text: str
+    warnings: Sequence[str] = ()
+    status: int = 0
+
+    def adding(self, keys: dict[str, Any], text: str = "", warnings: Sequence[str] = ()) -> "Outcome":
+        return Outcome(self.document | keys, self.text + text, [*self.warnings, *warnings])
+
+
+def load(paths: Sequence[FilePath], settings: Resolver) -> Subjects:
+    """Maps or a cohort, under the site of the settings."""
+    found = open_subjects(paths, settings.group(LoadOptions), settings.group(CohortOptions).subjects)
+    return changed(found, lambda dataset: replace(dataset, site=settings.site))
+
+
+def input_warnings(subjects: Subjects) -> list[str]:
+    """What the user must know of how the maps were read."""
+    if isinstance(subjects, Cohort):
+        return reading_warnings(
+            subjects.with_datasets(lambda own: replace(own, warnings=tuple(input_warnings(own))))
+        )
+    count = int(subjects.roi.sum() - subjects.usable_counts().sum())
+    left_out = f"{count:,} ROI voxels are zero or not finite in the maps, and are left out."
+    return [*subjects.warnings, *([left_out] if count else [])]
+
+
+def limit_warnings(subjects: Subjects, settings: Resolver) -> list[str]:
+    return missing_limits(settings, anchor_of(subjects), subjects if isinstance(subjects, Cohort) else None)
+
+
+def chosen_slice(settings: Resolver) -> Slice | None:
+    return None if settings.get("slice") is None else Slice(settings.get("slice"))
+
+
+def task_of(kind: Kind, subjects: Subjects, settings: Resolver) -> Task:
+    """The task for one subject or a cohort, on the slice that the settings name."""
+    task = task_from(kind, anchor_of(subjects), settings, subjects if isinstance(subjects, Cohort) else None)
+    return for_subjects(replace(task, scope=chosen_slice(settings)), subjects)
+
+
+def for_site(result: Result, conventions: WaveformSettings) -> Result:
+    """A result as it is to be written for a site. The conventions change its file, and not its design."""
+    if not result.task.kind.pulsed:
+        return result
+    hardware = copied(result.pulse.hardware, conventions, FOR_FILES)
+    return replace(result, excitation=replace(result.pulse, hardware=hardware))
+
+
+def conventions_of(settings: Resolver) -> WaveformSettings:
+    """Hardware with the conventions of the settings, and all else at its default."""
+    return WaveformSettings(**{name: settings.get(name) for name in FOR_FILES if settings.get(name)})
+
+
+def export(
+    path: Path, parts: Sequence[Result], conventions: WaveformSettings, one_line: bool = False
+) -> list[str]:
+    """Write a design in the format that the name ends in. Returns what the user must know of the file."""
+    if parts[0].task.kind.pulsed:
+        return write_pulse(path, for_site(parts[0], conventions))
+    return write_shims(path, in_one_tr(parts), one_line, conventions.flip_rf_phase)
