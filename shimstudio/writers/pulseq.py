@@ -1,5 +1,9 @@
-"""pTx-Pulseq: one RF event that holds all channels end to end, with its times repeated for each."""
+"""pTx-Pulseq: one RF event that holds all channels end to end, with its times repeated for each.
 
+Pulseq's phase turns the other way than this program's, so the waveform is written as its conjugate.
+"""
+
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +14,19 @@ from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.maps import HZ_PER_TESLA
+from shimstudio.readers.played.pulseq import PHASE_SENSE
 
 DEAD_TIME, RINGDOWN = 100e-6, 30e-6
 NEEDS_PTX_INTERPRETER = (
     "This .seq file needs a pTx-Pulseq interpreter. A plain one does not refuse it, but silently plays the "
     "samples of channel 1 alone."
 )
+
+
+def signed(text: str) -> str:
+    """A sequence with its signature, which is a hash of all before the line end that leads to it."""
+    digest = hashlib.md5(text.encode(), usedforsecurity=False).hexdigest()
+    return f"{text}\n[SIGNATURE]\nType md5\nHash {digest}\n"
 
 
 def write_pulseq(path: Path, check: WaveformCheck, kind: str) -> None:
@@ -45,7 +56,7 @@ def write_pulseq(path: Path, check: WaveformCheck, kind: str) -> None:
         use="inversion" if pulse.inverts else "excitation",
         center=waveforms.centre,
     )
-    event.signal, event.t = rf.T.ravel(), np.tile(event.t, channels)
+    event.signal, event.t = rf.conj().T.ravel(), np.tile(event.t, channels)
     gradients = [
         pypulseq.make_arbitrary_grad(axis, values * HZ_PER_TESLA / 1e3, 0, 0, DEAD_TIME, system=system)
         for axis, values in zip("xyz", gradient.T, strict=True)
@@ -62,6 +73,7 @@ def write_pulseq(path: Path, check: WaveformCheck, kind: str) -> None:
         "HzPerVolt": check.hz_per_volt,
         "GradientAxes": Convention.of(pulse.hardware).gradient_axes,
         "ConjugatedRF": int(pulse.hardware.flip_rf_phase),
+        **PHASE_SENSE,
     }
     if isinstance(waveforms, SliceWaveforms):
         definitions |= {
@@ -81,6 +93,8 @@ def write_pulseq(path: Path, check: WaveformCheck, kind: str) -> None:
             sequence.set_definition(key, value)
     # pypulseq appends its ending to a name that lacks it in lower case.
     with atomic_path(path, ending=".seq") as scratch:
-        sequence.write(str(scratch))
-        # On Windows it writes CRLF, but signs the text with LF.
-        scratch.write_bytes(scratch.read_bytes().replace(b"\r\n", b"\n"))
+        sequence.write(str(scratch), create_signature=False)
+        # Pulseq 1.5.1 compares the optional TotalDuration exactly, so its rounding can fail the timing check.
+        lines = scratch.read_text("utf-8").splitlines()
+        text = "".join(f"{line}\n" for line in lines if not line.startswith("TotalDuration "))
+        scratch.write_bytes(signed(text).encode())

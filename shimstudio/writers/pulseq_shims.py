@@ -1,9 +1,9 @@
 """Static shims as a Pulseq file of format 1.5.1, whose extension RF_SHIMS pypulseq cannot write.
 
 Each shim is a block with an RF event of one channel, and a line of RF_SHIMS with each channel's factor.
+The factors have the phases of the scanner's shim card. Only the RF event has Pulseq's sense of the phase.
 """
 
-import hashlib
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,15 +18,17 @@ from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.evaluation.waveform_check import reference_field
 from shimstudio.excitation.timing import RASTER
 from shimstudio.fields.maps import HZ_PER_TESLA
-from shimstudio.readers.played.pulseq import SHIM_NAME
-from shimstudio.writers.pulseq import DEAD_TIME, RINGDOWN
+from shimstudio.readers.played.pulseq import PHASE_SENSE, SHIM_NAME
+from shimstudio.writers.pulseq import DEAD_TIME, RINGDOWN, signed
 
 # Interpreters hold only so many samples, so a longer pulse gets the gradients' raster.
 _FINE_RASTER, _MOST_FINE_SAMPLES = 1e-6, 8192
 _AGREEING = 1e-3
 NEEDS_SHIM_INTERPRETER = (
-    "This .seq file needs an interpreter of Pulseq 1.5.1 with the extension RF_SHIMS. It holds one RF block "
-    "for each shim, to build into your sequence, and no gradients."
+    "This .seq file needs an interpreter with the extension RF_SHIMS. It holds one RF block for each shim, "
+    "to build into your sequence, and no gradients. Release 1.5.1 of Pulseq's MATLAB toolbox misreads the "
+    "shim's phases, so use a later one. pypulseq 1.5.0 cannot read the file: the manual has a recipe under "
+    "Pulseq and .ini files."
 )
 
 
@@ -52,7 +54,6 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
         "BlockDurationRaster": RASTER,
         "GradientRasterTime": RASTER,
         "RadiofrequencyRasterTime": dwell,
-        "TotalDuration": len(hertz) * cells * RASTER,
         "RequiredExtensions": "RF_SHIMS",
         "Name": SHIM_NAME + ("_simulated_maps" if maps.simulated else ""),
         "TxChannels": maps.channels,
@@ -61,16 +62,14 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
         "HzPerVolt": per_volt,
         "PeakVolts": per_volt and np.abs(hertz).max() / per_volt,
         "ConjugatedRF": int(conjugate),
+        **PHASE_SENSE,
         "ShimModes": len(hertz) // len(shims),
         "ShimTargets": [shim.excitation.target for shim in shims],
         "ShimSlices": [where.index for where in places] or None,
         "ShimSliceAxis": places[0].axis if places else None,
     }
     stated = [f"{key} {_words(value)}" for key, value in sorted(definitions.items()) if value is not None]
-    text = "\n".join(_sections(stated, hertz, envelope, dwell, cells)) + "\n"
-    # The line end before [SIGNATURE] belongs to the signature.
-    digest = hashlib.md5(text.encode(), usedforsecurity=False).hexdigest()
-    write_text(path, f"{text}\n[SIGNATURE]\nType md5\nHash {digest}\n")
+    write_text(path, signed("\n".join(_sections(stated, hertz, envelope, dwell, cells)) + "\n"))
     warnings = [NEEDS_SHIM_INTERPRETER]
     if per_volt and figures:
         peak, designed = np.abs(hertz).max() / per_volt, max(each.peak_volts for each in figures)
@@ -100,9 +99,11 @@ def _sections(definitions: list[str], hertz: Array, envelope: Array, dwell: floa
     polar = np.stack([np.abs(factors), np.angle(factors)], axis=-1)
     centre = 1e6 * dwell * (np.flatnonzero(np.abs(envelope) > 1 - 1e-5).mean() + 0.5)
     # A rectangle is two corners with their times, as in Pulseq's own block pulses.
-    is_block = envelope.min() == 1
+    is_block = np.all(envelope == 1)
     shapes: list[Any] = (
-        [[1, 1], [0, 0], [0, len(envelope)]] if is_block else [np.abs(envelope), (envelope < 0) / 2]
+        [[1, 1], [0, 0], [0, len(envelope)]]
+        if is_block
+        else [np.abs(envelope), -np.angle(envelope) / (2 * np.pi) % 1]
     )
     timing = f"{3 if is_block else 0} {centre:.9g} {1e6 * DEAD_TIME:.0f}"
     lines = [

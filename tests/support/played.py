@@ -38,7 +38,8 @@ def read(path):
         sequence = pypulseq.Sequence()
         sequence.read(str(path))
         block, stated = sequence.get_block(1), sequence.definitions
-        volts = block.rf.signal.reshape(int(stated["TxChannels"]), -1).T / stated["HzPerVolt"]
+        # Pulseq's phase turns against that of the oracle's Bloch equations.
+        volts = block.rf.signal.conj().reshape(int(stated["TxChannels"]), -1).T / stated["HzPerVolt"]
         cells = round(len(volts) * stated["RadiofrequencyRasterTime"] / 1e-5)
         gradient = np.column_stack(
             [np.zeros(cells) if each is None else each.waveform for each in (block.gx, block.gy, block.gz)]

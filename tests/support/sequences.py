@@ -50,9 +50,10 @@ def arrays(path, volts, gradient):
 
 
 def ptx_pulseq(path, volts, gradient):
+    """Pulseq's phase turns against the oracle's, so the file holds the conjugate."""
     system = pypulseq.Opts(gamma=oracle.GAMMA, rf_raster_time=DWELL, max_slew=1e13)
     event = pypulseq.make_arbitrary_rf(volts[:, 0], 1, dwell=DWELL, no_signal_scaling=True, system=system)
-    event.signal, event.t = 3 * volts.T.ravel(), np.tile(event.t, volts.shape[1])
+    event.signal, event.t = 3 * volts.conj().T.ravel(), np.tile(event.t, volts.shape[1])
     sequence = pypulseq.Sequence(system)
     sequence.add_block(
         event,
@@ -81,7 +82,7 @@ def shimmed_blocks(path, dialect, shims):
     shapes = [(200, [1, 0, 0, 197]), (200, [0, 0, 198])]
     if old:
         lines += [f"{n} 500 1 2 0 0 0 {2 * n + 1} {2 * n + 2}" for n in range(1, count + 1)]
-        shapes += [(len(w), np.diff(part, prepend=0)) for w in shims for part in (np.abs(w), np.angle(w))]
+        shapes += [(len(w), part) for w in shims for part in (np.abs(w), np.angle(w))]
     else:
         lines += ["1 500 1 2 0 100 0 0 0 0 0 e", "", "[EXTENSIONS]"]
         lines += [*(f"{n} 4 {n} 0" for n in range(1, count + 1)), "", "extension RF_SHIMS 4"]

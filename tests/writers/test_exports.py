@@ -70,7 +70,7 @@ def test_pulseq_reads_back_and_plays_as_predicted(tmp_path, pulse):
     export(tmp_path / "P.SEQ", pulse, DATASET)
     sequence, block = read_pulseq(tmp_path / "P.SEQ")
     channels = np.count_nonzero(block.rf.t == block.rf.t[0])
-    rf, dwell = block.rf.signal.reshape(channels, -1).T, block.rf.t[1] - block.rf.t[0]
+    rf, dwell = block.rf.signal.conj().reshape(channels, -1).T, block.rf.t[1] - block.rf.t[0]
     assert channels == 8
     assert block.rf.delay == block.gx.delay == block.gz.delay
     assert block.rf.delay + len(rf) * dwell <= block.block_duration

@@ -12,14 +12,14 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio._base.messages import setting
 from shimstudio.fields.geometry import Slice
+from shimstudio.readers import siemens_ini
 from shimstudio.readers.containers import text
 from shimstudio.readers.containers.opening import ENDINGS, open_source
 from shimstudio.readers.options import WeightsOptions
-from shimstudio.readers.played import own_exports, pulseq, pulseq_file, siemens_ini
+from shimstudio.readers.played import ini_records, own_exports, pulseq, pulseq_file
 from shimstudio.readers.played.records import PlayedEntry, ShimRecord, positive
-from shimstudio.readers.weights.siemens_ini import recognises as is_ini
 from shimstudio.readers.weights.table import Shims
-from shimstudio.readers.weights_reader import WEIGHTS_ENDINGS, read_shims
+from shimstudio.readers.weights_reader import WEIGHTS_ENDINGS, read_shims, variables_in
 
 PLAYED_ENDINGS = (".seq", *WEIGHTS_ENDINGS)
 _OWN_CSV = tuple(f"slice,{mode}channel,amplitude,phase_deg,real,imag" for mode in ("", "mode,"))
@@ -40,15 +40,14 @@ def entries_in(path: Path, channels: int, options: WeightsOptions) -> list[Playe
     """The pulses or shims of a file. Only the one that is chosen is read in full."""
     found, content = [], ""
     if path.name.lower().endswith(ENDINGS):
-        found = [] if options.weights_var else own_exports.array_entries(open_source(path))
+        found = [] if options.weights_var else _array_entries(path, channels)
     else:
+        pulseq_file.require_text(path)
         content = text.read(path)
         if pulseq_file.recognises(content) or path.suffix.lower() == ".seq":
             found = pulseq.entries(content, path.name)
-        elif is_ini(content) and not siemens_ini.holds_shims(content):
-            found = [PlayedEntry("Pulse", partial(siemens_ini.read_pulse, content, path.name))]
-        elif is_ini(content) and siemens_ini.stated(content, "ShimTargets", commented=True):
-            found = [PlayedEntry("Static shims", partial(siemens_ini.read_own_shims, content, path.name))]
+        elif siemens_ini.recognises(content):
+            found = _ini_entries(siemens_ini.PtxIni(content, path.name))
         elif content.lstrip().startswith("{") and not options.weights_var:
             found = own_exports.json_entries(content, path.name)
     if found and options != WeightsOptions():
@@ -57,9 +56,30 @@ def entries_in(path: Path, channels: int, options: WeightsOptions) -> list[Playe
     return found or [PlayedEntry("Weights", partial(_weights, path, content, channels, options))]
 
 
+def _array_entries(path: Path, channels: int) -> list[PlayedEntry]:
+    """None of them if the arrays may be another program's weights."""
+    opened = open_source(path)
+    if not (found := own_exports.array_entries(opened)) and not variables_in(path, channels):
+        raise InputError(
+            f"{path.name} holds neither {channels} weights nor a pulse with its units, only: "
+            f"{opened.contents()}. If it is a pulse, save it as rf_volts (samples × channels), "
+            "gradient_mT_per_m (samples × 3) and dwell_s, in those units."
+        )
+    return found
+
+
+def _ini_entries(ini: siemens_ini.PtxIni) -> list[PlayedEntry]:
+    """None of them for another program's shims, which are read as weights."""
+    if not ini.holds_shims:
+        return [PlayedEntry("Pulse", partial(ini_records.pulse_of, ini))]
+    if ini.noted("ShimTargets"):
+        return [PlayedEntry("Static shims", partial(ini_records.own_shims_of, ini))]
+    return []
+
+
 def states_its_scale(path: Path) -> bool:
     """Whether a file is plainly a pulse, a sequence or an export of this program, and so no maps or mask."""
-    if path.suffix.lower() in (".seq", ".ini"):
+    if path.suffix.lower() in (".seq", ".bseq", ".ini"):
         return True
     with suppress(InputError):
         if path.suffix.lower() in (".mat", ".npz"):
@@ -90,7 +110,7 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
             Slice(int(index)) if isinstance(index, int | float) and (several or own) else None,
             to_volts=1.0 if in_volts else _to_volts(volts.get(index), weights, own),
             at_own_scale=own,
-            on_scanner=is_ini(content),
+            on_scanner=siemens_ini.recognises(content),
             notes=tuple(shims.notes),
         )
         for index, weights in shims.by_slice.items()

@@ -7,10 +7,12 @@ import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import checkpoint
+from shimstudio._base.messages import setting
+from shimstudio.excitation.conventions import Convention
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import HZ_PER_TESLA
 from shimstudio.readers.played import pulseq_events
-from shimstudio.readers.played.pulseq_file import Block, PulseqFile
+from shimstudio.readers.played.pulseq_file import KNOWN_EXTENSIONS, Block, PulseqFile
 from shimstudio.readers.played.records import (
     PlayedEntry,
     PulseRecord,
@@ -22,6 +24,8 @@ from shimstudio.readers.played.records import (
 
 # The name under which this program writes static shims.
 SHIM_NAME = "shimstudio_shim"
+# This program's files have this definition ever since their RF has had Pulseq's sense of the phase.
+PHASE_SENSE = {"RFPhaseSense": "Pulseq"}
 _MOST_PULSES = 2000
 # RF blocks this close together, in seconds, may be the spokes or kT-points of one pulse.
 _LONGEST_GAP = 1e-3
@@ -38,30 +42,61 @@ def entries(content: str, name: str) -> list[PlayedEntry]:
     ):
         return [PlayedEntry("Static shims", partial(_shims, file, [block for _, block in numbered]))]
 
-    @cache
-    def identity(block: Block) -> Hashable:
-        """Pulses that differ only in their phase, as with RF spoiling, are one."""
-        checkpoint()
-        event = file.event("RF", block.rf) | {"turn": 0}
-        extended = (file.extensions(block, each) for each in ("RF_SHIMS", "ROTATIONS"))
-        return *event.values(), block[2:5], *(b"".join(row.tobytes() for row in rows) for rows in extended)
-
+    identities = _Identities(file)
     places: dict[Hashable, list[int]] = {}
     for number, block in numbered:
-        places.setdefault(identity(block), []).append(number)
-    found = [
-        _entry(file, numbers[0], numbers[0], len(numbers)) for numbers in list(places.values())[:_MOST_PULSES]
-    ]
+        places.setdefault(identities.of_pulse(block), []).append(number)
     trains: dict[Hashable, list[tuple[int, int]]] = {}
     for first, last in _trains(file, [number for number, _ in numbered]):
-        blocks = file.blocks[first - 1 : last]
-        turns = np.array([file.event("RF", block.rf)["turn"] for block in blocks if block.rf])
-        key = (
-            *(identity(block) if block.rf else block for block in blocks),
-            *np.exp(1j * (turns - turns[0])).round(3),
-        )
-        trains.setdefault(key, []).append((first, last))
-    return found + [_entry(file, *spans[0], len(spans)) for spans in list(trains.values())[:_MOST_PULSES]]
+        trains.setdefault(identities.of_train(file.blocks[first - 1 : last]), []).append((first, last))
+    singles = [(numbers[0], numbers[0], len(numbers)) for numbers in places.values()]
+    joined = [(*spans[0], len(spans)) for spans in trains.values()]
+    return [_entry(file, identities, *span) for span in singles[:_MOST_PULSES] + joined[:_MOST_PULSES]]
+
+
+class _Identities:
+    """Keys that are equal for pulses that give the same flip angles.
+
+    Neither a phase that the whole pulse shares counts, as with RF spoiling, nor the gradients before and
+    after its RF, such as phase encoding.
+    """
+
+    def __init__(self, file: PulseqFile) -> None:
+        self._file, self._gradients = file, pulseq_events.GradientKeys(file)
+        self._spans: dict[Hashable, tuple[float, float]] = {}
+        self._event = cache(partial(file.event, "RF"))
+        self.of_pulse = cache(self._of_pulse)
+        self._in_train = cache(self._part_of_train)
+
+    def gradient_under_rf(self, block: Block) -> bytes:
+        return self._gradients.of(block, *self._span(block.rf)) if any(block[2:5]) else b""
+
+    def of_train(self, blocks: Sequence[Block]) -> Hashable:
+        events = [self._event(block.rf) for block in blocks if block.rf]
+        turns, ppm = (np.array([event.get(key, 0) for event in events]) for key in ("turn", "turn_ppm"))
+        parts = (self._in_train(block, n == 0, n == len(blocks) - 1) for n, block in enumerate(blocks))
+        return *parts, *np.exp(1j * (turns - turns[0])).round(3), *(ppm - ppm[0]).round(6)
+
+    def _of_pulse(self, block: Block) -> Hashable:
+        checkpoint()
+        event = self._event(block.rf) | dict.fromkeys(("turn", "turn_ppm", "delay", "centre"), 0)
+        shim = self._file.extension(block, "RF_SHIMS")
+        return *event.values(), shim is not None and shim.tobytes(), self.gradient_under_rf(block)
+
+    def _part_of_train(self, block: Block, is_first: bool, is_last: bool) -> Hashable:
+        start = self._span(block.rf)[0] if is_first else 0.0
+        end = self._span(block.rf)[1] if is_last else pulseq_events.block_duration(self._file, block)
+        rf = block.rf and (self.of_pulse(block), round(self._span(block.rf)[0] - start, 9))
+        return rf, round(end - start, 9), self._gradients.of(block, start, end)
+
+    def _span(self, rf: int) -> tuple[float, float]:
+        key = tuple(self._event(rf).get(column) for column in ("magnitude", "time", "delay"))
+        if key not in self._spans:
+            waveform = pulseq_events.waveform_of(self._file, rf)
+            if not waveform.hertz.any():  # An amplitude of 0 says nothing of the shape.
+                return waveform.span
+            self._spans[key] = waveform.span
+        return self._spans[key]
 
 
 def _trains(file: PulseqFile, numbers: Sequence[int]) -> Iterator[tuple[int, int]]:
@@ -76,7 +111,7 @@ def _trains(file: PulseqFile, numbers: Sequence[int]) -> Iterator[tuple[int, int
     def joined(before: int, after: int) -> bool:
         between = file.blocks[before : after - 1]
         return (
-            not any(block.adc for block in between)
+            not any(block.adc for block in (file.blocks[before - 1], *between))
             and all(on_resonance(file.blocks[number - 1].rf) for number in (before, after))
             and sum(map(duration, between)) <= _LONGEST_GAP
         )
@@ -89,14 +124,15 @@ def _trains(file: PulseqFile, numbers: Sequence[int]) -> Iterator[tuple[int, int
             first = after or 0
 
 
-def _entry(file: PulseqFile, first: int, last: int, count: int) -> PlayedEntry:
+def _entry(file: PulseqFile, identities: _Identities, first: int, last: int, count: int) -> PlayedEntry:
     blocks = file.blocks[first - 1 : last]
     event = file.event("RF", blocks[0].rf)
     if first < last:
         words = [f"Blocks {first} to {last} as one", f"{sum(bool(block.rf) for block in blocks)} subpulses"]
     else:
         words = [f"Block {first}", f"peak {event['amplitude']:.4g} Hz"]
-        words += ["with a gradient"] if any(blocks[0][2:5]) else []
+        words += filter(None, [file.use(blocks[0].rf)])
+        words += ["with a gradient"] if identities.gradient_under_rf(blocks[0]) else []
         words += [f"offset {event['frequency']:.0f} Hz"] if event["frequency"] else []
         words += [f"offset {event['frequency_ppm']:.3g} ppm"] if event.get("frequency_ppm") else []
     words += [f"played {count:,} times"] if count > 1 else []
@@ -104,13 +140,17 @@ def _entry(file: PulseqFile, first: int, last: int, count: int) -> PlayedEntry:
 
 
 def _pulse(file: PulseqFile, blocks: Sequence[Block]) -> PulseRecord:
-    rf, gradient, dwell = pulseq_events.samples_of(file, blocks)
+    rf, gradient, dwell, phase_ppm = pulseq_events.samples_of(file, blocks)
     event = file.event("RF", blocks[0].rf)
-    per_volt, reference = (positive(file.definition(key)) for key in ("HzPerVolt", "B1Reference"))
-    moved = file.definition("OffsetInSequence") == "1"
-    notes = []
+    per_volt, reference = (file.positive_definition(key) for key in ("HzPerVolt", "B1Reference"))
+    moved = _is_on(file, "OffsetInSequence")
+    written_for = stated_convention(file.definition("GradientAxes"), file.definition("ConjugatedRF"))
+    notes = _extension_notes(file, blocks)
     if event.get("shim_magnitude"):
-        notes.append("MRzero's shim phases are taken as radians, with the sign of the RF's own phase.")
+        notes.append("MRzero's shim phases are taken as radians, with the sign of the scanner's shim card.")
+    if earlier_sense := _has_earlier_sense(file):
+        written_for = written_for and written_for._replace(flip_rf_phase=not _is_on(file, "ConjugatedRF"))
+        notes.append(_earlier_sense_note(file.name, written_for))
     return checked(
         PulseRecord(
             rf,
@@ -119,15 +159,59 @@ def _pulse(file: PulseqFile, blocks: Sequence[Block]) -> PulseRecord:
             to_volts=per_volt and 1 / per_volt,
             to_field=reference and 1 / reference,
             on_scanner=True,
-            written_for=stated_convention(file.definition("GradientAxes"), file.definition("ConjugatedRF")),
-            flip=positive(file.definition("NominalFlipAngle")) or _plain_flip(rf, dwell),
+            written_for=written_for,
+            flip=file.positive_definition("NominalFlipAngle")
+            or (None if phase_ppm.any() else _plain_flip(rf, dwell)),
             position=1e3 * _numbers(file, "SlicePosition", 1)[0] if moved else None,
             carrier=event["frequency"],
             carrier_ppm=event.get("frequency_ppm", 0.0),
             notes=tuple(notes),
+            phase_ppm=phase_ppm if phase_ppm.any() else None,
+            use=file.use(blocks[0].rf),
+            earlier_sense=earlier_sense,
         ),
         file.name,
     )
+
+
+def _is_on(file: PulseqFile, key: str) -> bool:
+    if file.definition(key) not in (None, "0", "1"):
+        raise InputError(f"The definition {key} in {file.name} must be 0 or 1. Correct it.")
+    return file.definition(key) == "1"
+
+
+def _has_earlier_sense(file: PulseqFile) -> bool:
+    """Whether it is a pulse of release 1.2.0 or earlier. All of those, and no shims, count their samples."""
+    is_own = "SamplesPerChannel" in file.definitions and "B1Reference" in file.definitions
+    return is_own and not PHASE_SENSE.keys() & file.definitions.keys()
+
+
+def _earlier_sense_note(name: str, written_for: Convention | None) -> str:
+    flag = setting("flip_rf_phase")
+    lead = f"{name} is from ShimStudio 1.2.0 or earlier, where " + flag + " meant the opposite for .seq. "
+    if written_for is None:
+        return (
+            lead + "It is judged as designed if that setting is as it was at the export. Export it again "
+            "before you play it."
+        )
+    state = "on" if written_for.flip_rf_phase else "off"
+    return (
+        lead + f"It is judged as designed. It plays so only on a scanner that now needs that setting {state}."
+    )
+
+
+def _extension_notes(file: PulseqFile, blocks: Sequence[Block]) -> list[str]:
+    names = dict.fromkeys(name for block in blocks for name, _ in file.extension_entries(block))
+    # Pulseq lets a reader pass over an extension that the file does not list as required.
+    notes = [
+        f"{file.name} gives this pulse the optional extension {name[:40]}, which is not known here and was "
+        "not applied."
+        for name in names
+        if name not in KNOWN_EXTENSIONS
+    ]
+    if "DELAYS" in names:
+        notes.append("A gap in this pulse is a soft delay (DELAYS). It is played at its length in the file.")
+    return notes
 
 
 def _plain_flip(rf: np.ndarray, dwell: float) -> float | None:
@@ -155,8 +239,8 @@ def _numbers(file: PulseqFile, key: str, count: int) -> list[float]:
 def _shims(file: PulseqFile, blocks: Sequence[Block]) -> list[ShimRecord]:
     """This program's own shims, from the areas of their samples."""
     flip, reference = (_numbers(file, key, 1)[0] for key in ("NominalFlipAngle", "B1Reference"))
-    modes = int(positive(file.definition("ShimModes")) or 1)
-    count, per_volt = len(blocks) // modes, positive(file.definition("HzPerVolt"))
+    modes = max(int(file.positive_definition("ShimModes") or 1), 1)
+    count, per_volt = len(blocks) // modes, file.positive_definition("HzPerVolt")
     if not 0 < len(blocks) == count * modes <= _MOST_PULSES:
         raise file.fault("its definitions do not fit its blocks")
     targets = _numbers(file, "ShimTargets", count)
@@ -179,6 +263,7 @@ def _shims(file: PulseqFile, blocks: Sequence[Block]) -> list[ShimRecord]:
             protocol={"flip": flip, "duration": 1e3 * pulses[0].dwell * len(envelope), "shape": shape},
             on_scanner=True,
             written_for=pulses[0].written_for,
+            notes=tuple(note for pulse in pulses for note in pulse.notes),
         )
         for own, target, where in zip(cycles, targets, places, strict=True)
     ]

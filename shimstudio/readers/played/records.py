@@ -30,7 +30,12 @@ class PulseRecord:
 
     on_scanner: it is in a site's conventions, and not in the world's frame. written_for: those conventions,
     if the file names them. flip: the nominal degrees. position: the mm to which a sequence is to move its
-    slice. carrier and carrier_ppm: the offset of its frequency, in Hz and in ppm.
+    slice. carrier and carrier_ppm: the offset of its frequency, in Hz and in ppm; spins at that offset are
+    on resonance. phase_ppm (samples,): radians for each MHz of the Larmor frequency, by which `rf` is still
+    to be turned. use: what the file says that the pulse is for, such as "saturation".
+
+    In every format's record the RF has this program's sense of the phase, where a positive offset turns it
+    backwards. earlier_sense: the file is a .seq of release 1.2.0 or earlier; see `held_in`.
     """
 
     rf: Array
@@ -46,6 +51,20 @@ class PulseRecord:
     carrier_ppm: float = 0.0
     protocol: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    phase_ppm: Array | None = None
+    use: str = ""
+    earlier_sense: bool = False
+
+    def held_in(self, site: Convention) -> Convention:
+        """The conventions to undo for the pulse as designed, and which a scan of its file is compared with.
+
+        They are the site's, except for a .seq of an earlier release: its `flip_rf_phase` meant the opposite.
+        If such a file does not note that setting, the site's stands for the one that it was written with.
+        """
+        if not self.earlier_sense:
+            return site
+        conjugated = self.written_for.flip_rf_phase if self.written_for else not site.flip_rf_phase
+        return site._replace(flip_rf_phase=conjugated)
 
 
 @dataclass(frozen=True, eq=False)
