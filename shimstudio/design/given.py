@@ -60,6 +60,7 @@ def given_design(
         name=name,
         notes=tuple(dict.fromkeys(notes)),
         read_in=Convention.of(task.hardware) if first.on_scanner else None,
+        measured_in=_held_in(first, task) if first.on_scanner else None,
     )
 
 
@@ -124,8 +125,13 @@ def _judged(pulse: SampledPulse, task: Task) -> Result:
     return Result.of(pulse, own, Method.GIVEN, own.region())
 
 
+def _held_in(record: PulseRecord | ShimRecord, task: Task) -> Convention:
+    site = Convention.of(task.hardware)
+    return record.held_in(site) if isinstance(record, PulseRecord) else site
+
+
 def _convention_doubt(record: PulseRecord | ShimRecord, task: Task, name: str) -> list[str]:
-    written, stated = record.written_for, Convention.of(task.hardware)
+    written, stated = record.written_for, _held_in(record, task)
     if written and isinstance(record, ShimRecord):
         written = stated._replace(flip_rf_phase=written.flip_rf_phase)
     if written in (None, stated):
@@ -209,8 +215,11 @@ def _shim(record: ShimRecord, task: Task, flip: float | None, notes: list[str]) 
 def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes: list[str]) -> Result:
     dataset, hardware = task.dataset, task.hardware
     rf, gradient = record.rf, record.gradient
+    if record.phase_ppm is not None:
+        rf = rf * np.exp(1j * record.phase_ppm * _ppm_hertz(1.0, dataset, name))[:, None]
     if record.on_scanner:
-        rf, gradient = rf.conj() if hardware.flip_rf_phase else rf, gradient @ Convention.of(hardware).matrix
+        held = _held_in(record, task)
+        rf, gradient = rf.conj() if held.flip_rf_phase else rf, gradient @ held.matrix
     if rf.shape[1] == 1 < dataset.maps.channels:
         shim = reference_weights(dataset)
         rf = rf * (shim / np.sqrt(np.mean(np.abs(shim) ** 2)))
@@ -255,7 +264,7 @@ def _require_geometry(dataset: Dataset, name: str) -> None:
 def _ppm_hertz(ppm: float, dataset: Dataset, name: str) -> float:
     if ppm and not dataset.maps.field_strength:
         raise InputError(
-            f"{name} gives its frequency in ppm, and the maps state no field strength. Write it in Hz."
+            f"{name} gives an offset in ppm, and the maps state no field strength. Write it in Hz."
         )
     return ppm * 1e-6 * HZ_PER_TESLA * (dataset.maps.field_strength or 0)
 

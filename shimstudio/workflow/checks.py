@@ -68,7 +68,7 @@ def check(played: Played, name: str, subjects: Subjects, settings: Resolver) -> 
         design = _with_unjudged_slices(design, played, task, options.flip)
     if options.measured:
         measured = read_measured(Path(options.measured), task.dataset.maps.grid, options.measured_var)
-        design = replace(design, measured=measured, measured_in=Convention.of(hardware))
+        design = replace(design, measured=measured, measured_in=design.measured_in or Convention.of(hardware))
     return checked(design, hardware, settings.group(SweepSettings))
 
 

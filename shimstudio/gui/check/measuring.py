@@ -54,7 +54,8 @@ class Measuring:
             return
         # The same scan again was not made with the conventions that have been stored since.
         again = design.measured and np.array_equal(design.measured.values, measured.values, equal_nan=True)
-        written = design.read_in or (design.measured_in if again else Convention.of(project.hardware))
+        known = (design.measured_in or design.read_in) if again or design.read_in else None
+        written = known or Convention.of(project.hardware)
         if design.kept:
             kept = (
                 replace(each, measured=measured, measured_in=written) if each.kept == design.kept else each
