@@ -237,8 +237,8 @@ class PtxIni:
         if channel := _CHANNEL.fullmatch(section.lower()):
             return self._channels[int(channel[1])]
         raise InputError(
-            f"{self.name}, line {line}, has RF under [{section[:40]}], which is no channel. Keep one pulse in "
-            "the file, in the sections [pTXPulse_ch0], [pTXPulse_ch1] and so on."
+            f"{self.name}, line {line}, has RF under [{section[:40]}], which is no channel. Keep one pulse "
+            "in the file, in the sections [pTXPulse_ch0], [pTXPulse_ch1] and so on."
         )
 
     def _take(self, key: str, value: str, section: str) -> bool:
@@ -254,7 +254,7 @@ class PtxIni:
         elif name in _FIXED:
             if numbers != [_FIXED[name]]:
                 raise InputError(
-                    f"{self.name} has {stated}, which cannot be applied. Write it with {key} = {_FIXED[name]}."
+                    f"{self.name} has {stated}, which cannot be applied. It must be {key} = {_FIXED[name]}."
                 )
         elif name not in _WITHOUT_EFFECT or (channel and name == "initialphase"):
             if set(numbers) <= {0, 1}:

@@ -73,7 +73,7 @@ def require_text(path: Path) -> None:
         path.suffix.lower() == ".bseq" and not start.startswith((b"#", b"["))
     ):
         raise InputError(
-            f"{path.name} is a binary Pulseq file, and only the text form is read. Write the sequence as .seq."
+            f"{path.name} is a binary Pulseq file, and only the text form is read. Write it as .seq."
         )
 
 
