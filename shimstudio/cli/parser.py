@@ -14,7 +14,7 @@ from shimstudio.design.kinds import SAMPLED, SHIM, pulse_kinds
 from shimstudio.design.task import Aim, Kind
 from shimstudio.evaluation.limits import IN_SCANNER_UNITS, ON_WEIGHTS, Limits
 from shimstudio.evaluation.sweeps import SweepSettings
-from shimstudio.excitation.settings import FOR_SHIMS, Protocol, WaveformSettings
+from shimstudio.excitation.settings import FOR_INI, FOR_SHIMS, Protocol, WaveformSettings
 from shimstudio.project.checking import CheckOptions
 from shimstudio.readers.cohorts import CohortOptions
 from shimstudio.readers.options import LoadOptions, WeightsOptions
@@ -159,7 +159,7 @@ def _add_shim(commands: Any) -> None:
     )
     imaged.add_argument("--no-resolve", action="store_true", help="only warn between different minima")
     _group(shim, "limits on the weights", Limits, ("phase_only", *ON_WEIGHTS, "goal"))
-    _group(shim, "conventions", WaveformSettings, ("flip_rf_phase",))
+    _group(shim, "conventions", WaveformSettings, ("flip_rf_phase", *FOR_INI))
 
 
 def _add_pulse(commands: Any, kind: Kind) -> None:

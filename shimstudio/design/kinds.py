@@ -12,6 +12,7 @@ from shimstudio.excitation.base import StaticShim
 from shimstudio.excitation.kt_points import KtPoints
 from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse
 from shimstudio.excitation.selective import SpectralSpatial, Spokes
+from shimstudio.excitation.settings import FOR_INI
 from shimstudio.solver.settings import Settings
 
 _PULSE_LENGTH = LengthSetting("protocol", "duration", "a pulse length")
@@ -66,6 +67,7 @@ KT_POINTS = Kind(
     unused=dict.fromkeys(_SLICE_SETTINGS, "kT-points select no slice."),
 )
 _OF_DESIGNS = dict.fromkeys((*_SLICE_SETTINGS, "rf_raster"), "The file has its own waveforms.")
+_OF_DESIGNS |= dict.fromkeys(FOR_INI, "A file that was read is not written again.")
 
 
 def require_designed(kind: Kind) -> None:

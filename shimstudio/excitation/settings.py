@@ -16,8 +16,9 @@ ALL_SLICES = "all"
 FOR_SHIMS = ("flip", "duration", "shape", "time_bandwidth")
 # What an export states of how it is played.
 OF_TR = ("tr", "pulses_per_tr")
-# How a site's scanner reads a file. These settings bear on files, and never on a design.
-FOR_FILES = ("gradient_axes", "flip_rf_phase")
+# The site's conventions. They change a scanner's file, and never a design.
+FOR_INI = ("ini_normalised_rf", "ini_maximal_flip")
+FOR_FILES = ("gradient_axes", "flip_rf_phase", *FOR_INI)
 
 
 def flip_setting(default: float, help: str, step: float = 5) -> Any:
@@ -163,7 +164,21 @@ class WaveformSettings(SettingsGroup):
         metavar="AXES",
     )
     flip_rf_phase: bool = declare(
-        False, "Conjugate the RF", "For scanners whose RF phase turns the other way. For .seq and .ini files."
+        False,
+        "Conjugate the RF",
+        "For scanners whose RF phase turns the other way than is usual for .seq and .ini files.",
+    )
+    ini_normalised_rf: bool = declare(
+        False, "RF from 0 to 1 in .ini", "The amplitudes are written as shares of MaxAbsRF, and not in volts."
+    )
+    ini_maximal_flip: float | None = declare(
+        None,
+        "Maximal flip in .ini",
+        "The key MaximalFlipAngle, for SAR monitoring: the most that a sequence will scale a pulse to.",
+        "°",
+        (0.1, 3600),
+        unset="none",
+        step=5,
     )
     calibration: float | None = _calibration()
 

@@ -87,4 +87,4 @@ def export(
     """Write a design in the format that the name ends in. Returns what the user must know of the file."""
     if parts[0].task.kind.pulsed:
         return write_pulse(path, for_site(parts[0], conventions))
-    return write_shims(path, in_one_tr(parts), one_line, conventions.flip_rf_phase)
+    return write_shims(path, in_one_tr(parts), one_line, conventions)

@@ -42,8 +42,10 @@ def write_pulse(path: Path, result: Result) -> list[str]:
             check, warnings = checked_waveforms(result, INI_RASTER if name.endswith(".ini") else None)
         except InputError as error:
             raise InputError(f"{path.name} was not written. " + message_of(error)) from error
-        if name.endswith((".seq", ".ini")):
-            (write_pulseq if name.endswith(".seq") else write_ini)(path, check, result.task.kind.name)
+        if name.endswith(".seq"):
+            write_pulseq(path, check, result.task.kind.name)
+        elif name.endswith(".ini"):
+            warnings += write_ini(path, check, result.task.kind.name)
         else:
             (write_matlab if name.endswith(".mat") else write_npz)(path, _arrays(check))
         if name.endswith(".seq") and result.dataset.maps.channels > 1:

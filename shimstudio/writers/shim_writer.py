@@ -5,6 +5,7 @@ from pathlib import Path
 
 from shimstudio._base.errors import InputError
 from shimstudio.design.result import Result
+from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.writers import field_writer, figure_writer, report, weights_writer
 from shimstudio.writers.pulseq_shims import write_pulseq_shims
 from shimstudio.writers.scanner_facts import mode_volts
@@ -15,18 +16,20 @@ ENDINGS = (*WEIGHT_ENDINGS, *field_writer.NIFTI_ENDINGS, ".html", *figure_writer
 
 
 def write_shims(
-    path: Path, shims: Sequence[Result], one_line: bool = False, conjugate: bool = False
+    path: Path, shims: Sequence[Result], one_line: bool = False, site: WaveformSettings | None = None
 ) -> list[str]:
     """Weights, the predicted field, a picture or a report, of one shim or of one for each slice.
 
-    `conjugate` is the site's sign of the RF phase, for .seq and .ini. Returns what the user must know of the
-    file.
+    `site` has the conventions of .seq and .ini files. Returns what the user must know of the file.
     """
     name = path.name.lower()
     if not name.endswith(ENDINGS):
         raise InputError(f"A shim cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")
-    if name.endswith((".seq", ".ini")):
-        return (write_pulseq_shims if name.endswith(".seq") else write_ini_shims)(path, shims, conjugate)
+    site = site or WaveformSettings()
+    if name.endswith(".seq"):
+        return write_pulseq_shims(path, shims, site.flip_rf_phase)
+    if name.endswith(".ini"):
+        return write_ini_shims(path, shims, site)
     if name.endswith(field_writer.NIFTI_ENDINGS):
         field_writer.write_field(path, shims)
     elif name.endswith(figure_writer.ENDINGS):

@@ -7,10 +7,12 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.files import write_text
+from shimstudio._base.messages import setting
 from shimstudio.design.result import Result
 from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.evaluation.waveform_check import WaveformCheck
 from shimstudio.excitation.conventions import Convention
+from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.maps import VOLT_CONVENTIONS
@@ -41,8 +43,8 @@ def _comments(check: WaveformCheck) -> list[str]:
     return lines
 
 
-def write_ini(path: Path, check: WaveformCheck, kind: str) -> None:
-    """Write a pulse that is sampled on INI_RASTER."""
+def write_ini(path: Path, check: WaveformCheck, kind: str) -> list[str]:
+    """Write a pulse that is sampled on INI_RASTER. Returns what the user must know of the file."""
     pulse, waveforms = check.pulse, check.waveforms
     assert waveforms.dwell == RASTER
     volts, gradient = waveforms.for_scanner(check.volts())
@@ -59,7 +61,7 @@ def write_ini(path: Path, check: WaveformCheck, kind: str) -> None:
         f"MaxAbsRF = {np.abs(volts).max():.6f}",
         "InitialPhase = 0",
         f"Asymmetry = {waveforms.centre / (len(volts) * waveforms.dwell):.6f}",
-        f"NominalFlipAngle = {pulse.flip:g}",
+        *_flip_keys(pulse.flip, pulse.hardware),
         f"Samples = {len(volts)}",
         f"PulseName = shimstudio_{kind}",
         f"Comment = {waveforms.excites}, from {origin}",
@@ -71,10 +73,11 @@ def write_ini(path: Path, check: WaveformCheck, kind: str) -> None:
         f"MaxAbsGradient[0] = {_numbers(np.abs(gradient).max(0))}",
         *(f"G[{index}] = {_numbers(row)}" for index, row in enumerate(gradient)),
     ]
-    _write(path, lines, volts)
+    _write(path, lines, volts, pulse.hardware)
+    return _flip_doubt(pulse.flip, pulse.hardware)
 
 
-def write_ini_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> list[str]:
+def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings) -> list[str]:
     """Static shims, in volts where those are known. Returns what the user must know of the file."""
     protocol, maps = shims[0].evaluation.protocol, shims[0].dataset.maps
     tesla = tesla_per_volt(maps, protocol.calibration)
@@ -89,7 +92,7 @@ def write_ini_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> lis
         "ShimSlices": " ".join(str(where.index) for where in places) or None,
         "ShimSliceAxis": places[0].axis if places else None,
         "TeslaPerVolt": tesla,
-        "ConjugatedRF": int(conjugate),
+        "ConjugatedRF": int(site.flip_rf_phase),
         "Duration": protocol.duration,
         "TimeBandwidth": protocol.time_bandwidth,
     }
@@ -110,22 +113,41 @@ def write_ini_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> lis
         f"MaxAbsRF = {peak:.6f}",
         "InitialPhase = 0",
         "Asymmetry = 0.5",
-        f"NominalFlipAngle = {protocol.flip:g}",
+        *_flip_keys(protocol.flip, site),
         f"NShims = {len(relative)}",
         "Samples = 1",
         "PulseName = shimstudio_shim",
         f"Comment = static shims, from {'simulated' if maps.simulated else 'measured'} maps",
         "Family = pTX",
     ]
-    _write(path, lines, target * (relative.conj() if conjugate else relative))
+    _write(path, lines, target * (relative.conj() if site.flip_rf_phase else relative), site)
     unit = f"volts, up to {peak:.4g} V for {protocol.duration:g} ms" if tesla else "shares of the largest"
+    if tesla and site.ini_normalised_rf:
+        unit = f"shares of MaxAbsRF, which is {peak:.4g} V for {protocol.duration:g} ms"
     return [
-        f"The amplitudes in {path.name} are {unit}. A scanner may take them as relative: check its volts."
+        f"The amplitudes in {path.name} are {unit}. A scanner may take them as relative: check its volts.",
+        *_flip_doubt(protocol.flip, site),
     ]
 
 
-def _write(path: Path, lines: list[str], rf: Array) -> None:
+def _flip_keys(flip: float, site: WaveformSettings) -> list[str]:
+    keys = [f"NominalFlipAngle = {flip:g}"]
+    if site.ini_maximal_flip is not None:
+        keys.append(f"MaximalFlipAngle = {max(site.ini_maximal_flip, flip):g}")
+    return keys
+
+
+def _flip_doubt(flip: float, site: WaveformSettings) -> list[str]:
+    if site.ini_maximal_flip is None or site.ini_maximal_flip >= flip:
+        return []
+    text = f"MaximalFlipAngle was written as the nominal {flip:g}°, which is above "
+    return [text + setting("ini_maximal_flip") + "."]
+
+
+def _write(path: Path, lines: list[str], rf: Array, site: WaveformSettings) -> None:
     """The `lines`, then a section for each channel of `rf` (samples, channels)."""
+    if site.ini_normalised_rf and rf.any():
+        rf = rf / np.abs(rf).max()
     for channel, samples in enumerate(rf.T):
         polar = np.column_stack([np.abs(samples), np.where(samples != 0, np.angle(samples) % (2 * np.pi), 0)])
         lines += [
