@@ -137,6 +137,16 @@ def test_only_the_gradient_under_the_rf_tells_pulses_apart(tmp_path):
     assert "with a gradient, played 3 times" in first and second.startswith("Block 7")
 
 
+def test_a_pulse_that_is_too_long_does_not_hide_the_others(column, tmp_path):
+    sinc, gz, _ = pp.make_sinc_pulse(0.3, duration=2e-3, slice_thickness=5e-3, return_gz=True, system=SYSTEM)
+    path = edited(
+        written(tmp_path / "p.seq", [sinc, gz], [hard()]), "num_samples 2000", "num_samples 9000000"
+    )
+    assert shimstudio.evaluate(column, path, pulse=2).results[0].mean_flip > 0
+    with pytest.raises(InputError, match="at most"):
+        shimstudio.evaluate(column, path, pulse=1)
+
+
 def test_trains_differ_by_what_lies_between_their_subpulses(tmp_path):
     def train(before, between, delay=0.0):
         first, last = (

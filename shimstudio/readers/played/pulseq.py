@@ -69,12 +69,18 @@ class _Identities:
         self._in_train = cache(self._part_of_train)
 
     def gradient_under_rf(self, block: Block) -> bytes:
-        return self._gradients.of(block, *self._span(block.rf)) if any(block[2:5]) else b""
+        try:
+            return self._gradients.of(block, *self._span(block.rf)) if any(block[2:5]) else b""
+        except InputError:  # It is refused if it is chosen, and must not hide the file's other pulses.
+            return repr(block[2:5]).encode()
 
     def of_train(self, blocks: Sequence[Block]) -> Hashable:
         events = [self._event(block.rf) for block in blocks if block.rf]
         turns, ppm = (np.array([event.get(key, 0) for event in events]) for key in ("turn", "turn_ppm"))
-        parts = (self._in_train(block, n == 0, n == len(blocks) - 1) for n, block in enumerate(blocks))
+        try:
+            parts = [self._in_train(block, n == 0, n == len(blocks) - 1) for n, block in enumerate(blocks)]
+        except InputError:  # As above.
+            return tuple(blocks)
         return *parts, *np.exp(1j * (turns - turns[0])).round(3), *(ppm - ppm[0]).round(6)
 
     def _of_pulse(self, block: Block) -> Hashable:
