@@ -36,7 +36,8 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
     """Returns what the user must know of the file."""
     protocol, maps = shims[0].evaluation.protocol, shims[0].dataset.maps
     dwell = _FINE_RASTER if protocol.duration / 1e3 <= _MOST_FINE_SAMPLES * _FINE_RASTER else RASTER
-    envelope = _on_raster(protocol.samples, round(protocol.duration / 1e3 / dwell))
+    # A length off the raster is rounded up. That keeps the flip angle, and can only lower volts and power.
+    envelope = _on_raster(protocol.samples, math.ceil(protocol.duration / 1e3 / dwell - 1e-6))
     reference = reference_field(shims[0].region())
     per_target = reference * protocol.flip / (360 * envelope.sum() * dwell)
     hertz = np.vstack([shim.weights * (per_target / shim.excitation.target) for shim in shims])
@@ -63,6 +64,8 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
         "PeakVolts": per_volt and np.abs(hertz).max() / per_volt,
         "ConjugatedRF": int(conjugate),
         **PHASE_SENSE,
+        "DesignTR": protocol.tr and protocol.tr / 1e3,
+        "DesignPulsesPerTR": protocol.pulses_per_tr,
         "ShimModes": len(hertz) // len(shims),
         "ShimTargets": [shim.excitation.target for shim in shims],
         "ShimSlices": [where.index for where in places] or None,

@@ -37,7 +37,7 @@ def _comments(check: WaveformCheck) -> list[str]:
         sar = "" if figures.local_sar is None else f"; estimated local SAR {figures.local_sar:.6g} W/kg"
         volts = VOLT_CONVENTIONS[check.region.dataset.volt_convention]
         lines.append(
-            f"# Played {figures.pulses}x in a TR of {figures.tr:g} ms, with {volts} volts: at most "
+            f"# Played {figures.pulses}x in a TR of {figures.tr:.9g} ms, with {volts} volts: at most "
             f"{figures.watts.max():.6g} W in a channel{sar}"
         )
     return lines
@@ -94,6 +94,8 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
         "TeslaPerVolt": tesla,
         "ConjugatedRF": int(site.flip_rf_phase),
         "Duration": protocol.duration,
+        "TR": protocol.tr,
+        "PulsesPerTR": protocol.pulses_per_tr,
         "TimeBandwidth": protocol.time_bandwidth,
     }
     shape = (

@@ -52,7 +52,9 @@ class Clipboard:
             return
         data = QMimeData()
         data.setText(text)
-        data.setData(_SCALED, json.dumps([pairs(weights), self._shown_part(design).excitation.target]).encode())
+        data.setData(
+            _SCALED, json.dumps([pairs(weights), self._shown_part(design).excitation.target]).encode()
+        )
         clipboard.setMimeData(data)
         context.say(f"Copied {what}. Maps: {design.task.dataset.maps.title}")
         if found := context.selection.findings(design):

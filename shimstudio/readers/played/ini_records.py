@@ -13,10 +13,12 @@ from shimstudio.readers.played.records import (
     positive,
     require_length,
     stated_convention,
+    stated_tr,
 )
 from shimstudio.readers.siemens_ini import PtxIni
 
 _MOVED = re.compile(r"must move this slice from the isocentre to (-?\d+\.?\d*) mm")
+_PLAYED = re.compile(r"Played (?P<count>\d+)x in a TR of (?P<tr>\S+) ms")
 
 
 def pulse_of(ini: PtxIni) -> PulseRecord:
@@ -27,7 +29,7 @@ def pulse_of(ini: PtxIni) -> PulseRecord:
             f"The RF of {ini.name} reaches 1, which is taken as volts. If it is relative, add its peak volts "
             "as MaxAbsRF."
         )
-    moved = _MOVED.search("\n".join(ini.comments))
+    moved, played = (pattern.search("\n".join(ini.comments)) for pattern in (_MOVED, _PLAYED))
     record = PulseRecord(
         volts,
         gradient,
@@ -37,6 +39,7 @@ def pulse_of(ini: PtxIni) -> PulseRecord:
         written_for=stated_convention(ini.noted("GradientAxes"), ini.noted("ConjugatedRF")),
         flip=ini.number("NominalFlipAngle"),
         position=float(moved[1]) if moved else None,
+        protocol=stated_tr(played["tr"], played["count"]) if played else {},
         notes=tuple(ini.warnings),
     )
     return checked(record, ini.name)
@@ -69,7 +72,7 @@ def own_shims_of(ini: PtxIni) -> list[ShimRecord]:
         "duration": numbers("Duration", 1)[0],
         "time_bandwidth": numbers("TimeBandwidth", 1)[0],
         "shape": shape if shape in SHAPE_NAMES else tuple(numbers("Shape")),
-    }
+    } | stated_tr(ini.noted("TR"), ini.noted("PulsesPerTR"))
     return [
         ShimRecord(
             own if len(own) > 1 else own[0],

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from shimstudio.readers.played.records import (
     checked,
     positive,
     stated_convention,
+    stated_tr,
 )
 
 # The name under which this program writes static shims.
@@ -171,6 +173,7 @@ def _pulse(file: PulseqFile, blocks: Sequence[Block]) -> PulseRecord:
             position=1e3 * _numbers(file, "SlicePosition", 1)[0] if moved else None,
             carrier=event["frequency"],
             carrier_ppm=event.get("frequency_ppm", 0.0),
+            protocol=_tr_of(file),
             notes=tuple(notes),
             phase_ppm=phase_ppm if phase_ppm.any() else None,
             use=file.use(blocks[0].rf),
@@ -242,6 +245,12 @@ def _numbers(file: PulseqFile, key: str, count: int) -> list[float]:
     return values
 
 
+def _tr_of(file: PulseqFile) -> dict[str, Any]:
+    """The TR and the pulses in it, which this program notes in its files."""
+    seconds = file.positive_definition("DesignTR")
+    return stated_tr(seconds and round(1e3 * seconds, 9), file.definition("DesignPulsesPerTR"))
+
+
 def _shims(file: PulseqFile, blocks: Sequence[Block]) -> list[ShimRecord]:
     """This program's own shims, from the areas of their samples."""
     flip, reference = (_numbers(file, key, 1)[0] for key in ("NominalFlipAngle", "B1Reference"))
@@ -266,7 +275,8 @@ def _shims(file: PulseqFile, blocks: Sequence[Block]) -> list[ShimRecord]:
             where,
             target,
             tesla=per_volt and per_volt / (reference * HZ_PER_TESLA),
-            protocol={"flip": flip, "duration": 1e3 * pulses[0].dwell * len(envelope), "shape": shape},
+            protocol={"flip": flip, "duration": 1e3 * pulses[0].dwell * len(envelope), "shape": shape}
+            | _tr_of(file),
             on_scanner=True,
             written_for=pulses[0].written_for,
             notes=tuple(note for pulse in pulses for note in pulse.notes),
