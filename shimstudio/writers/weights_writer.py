@@ -212,7 +212,8 @@ def write_weights(path: Path, shims: Sequence[Result], one_line: bool = False) -
             }
             own = [scanner_arrays(each, shims[0].dataset) for each in figures]
             arrays |= {name: np.array([each[name] for each in own]) for name in own[0]}
-            if shims[0].evaluation.protocol.shares_tr:
+            arrays["shares_tr"] = shims[0].evaluation.protocol.shares_tr
+            if arrays["shares_tr"]:
                 arrays |= {name: value for name, value in own[0].items() if name.startswith("sequence_")}
         (write_matlab if ending == ".mat" else write_npz)(path, arrays)
     else:

@@ -108,7 +108,7 @@ def of_document(document):
     found = []
     for result in document["results"]:
         figures = result["scanner"]
-        sequence = document.get("sequence") or figures
+        sequence = figures["sequence"]
         found += [result["cov"], figures["mean_flip"], figures["peak_volts"], sequence["local_sar"]]
         found += sequence["watts"]
     return found

@@ -11,6 +11,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QInputDialog
 
 from shimstudio import Limits, Protocol
+from shimstudio.design.task import Aim
 from shimstudio.gui.app.window import OPEN_WINDOWS
 from shimstudio.gui.check.questions import ListDialog
 from shimstudio.gui.shell import site_choice
@@ -122,18 +123,19 @@ def test_several_pulses_are_listed_and_bad_files_are_refused(user, pulse, tmp_pa
 
 @pytest.mark.parametrize("modes", [1, 2])
 def test_exported_slices_come_back_with_their_protocol(user, answers, modes, tmp_path):
-    user.workspace.edit("set", modes=modes)
+    user.workspace.edit("set", aim=Aim(modes=modes))
     user.workspace.edit("set", protocol=Protocol(flip=30, duration=2, shape="sinc", tr=100))
     user.workspace.edit("set", hardware=replace(user.project.hardware, flip_rf_phase=True))
     answers.files.append(tmp_path / "slices.seq")
     answers.replies.append("Export it as it is")
     user.do("Ctrl+3", "F5", "Ctrl+E")
     designed = user.selection.part()
-    user.workspace.edit("set", protocol=Protocol(tr=100), modes=1)
+    user.workspace.edit("set", protocol=Protocol(tr=100), aim=Aim())
     drop(user, tmp_path / "slices.seq")
     user.settle()
     found = user.selection.part()
-    assert user.tabs.front_name == "Check" and "took its protocol: 30° in 2 ms" in user.said
+    assert user.tabs.front_name == "Check"
+    assert (found.scanner.flip, found.scanner.duration, user.project.protocol.flip) == (30, 2, 90)
     assert (found.metrics.cov, found.scanner.peak_volts) == pytest.approx(
         (designed.metrics.cov, designed.scanner.peak_volts), 1e-3
     )

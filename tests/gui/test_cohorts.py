@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QCheckBox
 
 from shimstudio import Limits
 from shimstudio.design.kinds import SPOKES
+from shimstudio.design.task import Aim
 from shimstudio.gui.app.window import OPEN_WINDOWS
 from shimstudio.project.project import Project
 from shimstudio.project.storage import open_project
@@ -132,7 +133,7 @@ def test_an_export_has_each_subject_under_the_protocol_on_screen(user, answers, 
 
 def test_a_project_keeps_the_cohort_and_its_robust_spokes(user, answers, tmp_path):
     user.command("tab.Pulse")
-    user.workspace.edit("", robust_b0=120.0)
+    user.workspace.edit("", aim=Aim(robust_b0=120.0))
     user.do("Ctrl+B")
     answers.files.append(tmp_path / "all.shimstudio")
     user.do("Ctrl+S")

@@ -54,7 +54,7 @@ def test_two_modes_are_raced_turned_copied_and_saved(user, tmp_path):
     assert again.modes == 2 and again.hand.weights.shape == (2, 8)
     assert again.find(raced.choice).parts[0].metrics == raced.parts[0].metrics
     user.do("Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
-    assert user.project.modes == 1 and "modes" in user.compare.summary.text
+    assert user.project.aim.modes == 1 and "modes" in user.compare.summary.text
     user.do("F5")
     assert not maps.isVisible()
 

@@ -115,7 +115,7 @@ def test_a_locked_channel_keeps_its_volts_on_another_slice_and_roi(user):
     assert [abs(part.scanner.volts[2]) for part in user.selection.design().parts] == pytest.approx([100] * 9)
 
 
-def test_a_checked_file_keeps_its_own_protocol_and_leaves_the_pulses(user, tmp_path):
+def test_a_checked_file_keeps_its_own_protocol_and_leaves_the_pulses(user, answers, tmp_path):
     user.do("F5")
     before, protocol = (
         user.selection.part().scanner.peak_volts,
@@ -123,8 +123,8 @@ def test_a_checked_file_keeps_its_own_protocol_and_leaves_the_pulses(user, tmp_p
     )
     shim = shimstudio.design_shim(user.project.dataset, "cp", slice=4, protocol=protocol)
     shimstudio.export(tmp_path / "other.json", shim, user.project.dataset)
-    user.context.drop_takers[0]([tmp_path / "other.json"])
-    user.settle()
+    answers.files.append(tmp_path / "other.json")
+    user.command("check_file")
     assert user.selection.part().scanner.sequence.local_sar == pytest.approx(shim.scanner.local_sar)
     set_protocol(user, duration=2)
     assert user.selection.part().scanner.peak_volts == pytest.approx(shim.scanner.peak_volts / 2)

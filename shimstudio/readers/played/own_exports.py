@@ -102,7 +102,11 @@ def _tr_in(named: Mapping[str, Variable]) -> dict[str, Any]:
         else None
         for key in ("tr_ms", "pulses_per_tr")
     )
-    return stated_tr(tr, ALL_SLICES if "sequence_watts" in named else count)
+    # Release 1.2.0 wrote the sums of a TR only where slices shared it.
+    shared = (
+        _scalar(named, "shares_tr") if "shares_tr" in named else {"slices", "sequence_watts"} <= set(named)
+    )
+    return stated_tr(tr, ALL_SLICES if shared else count)
 
 
 def _sampled_pulse(named: Mapping[str, Variable], name: str) -> PulseRecord:
