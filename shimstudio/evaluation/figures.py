@@ -93,7 +93,9 @@ def texts_of(figures: Iterable[Quantity], *evaluations: Evaluation, fine: bool =
     return {label: text for label, text in texts.items() if text}
 
 
-VOXELS = _declare("voxels", "Voxels", "The usable voxels of the ROI.", "metrics.voxels", combine=sum)
+VOXELS = _declare(
+    "voxels", "Voxels", "The usable voxels of the ROI.", "metrics.voxels", reduce=int, combine=sum
+)
 COV = _declare(
     "cov",
     "CoV",
@@ -240,6 +242,9 @@ RELATIVE_SAR = _declare(
     "× ref.",
     short="SAR est.",
 )
+
+# The columns of a table of results, and keys of their JSON.
+METRICS = (VOXELS, COV, NRMSE, MINIMUM, NULLS, WEIGHT_POWER, EFFICIENCY, COST, WEIGHT_SAR)
 
 
 def spending(evaluation: Evaluation) -> tuple[Quantity, ...]:

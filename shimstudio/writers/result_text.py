@@ -95,7 +95,8 @@ def describe(trials: Sequence[Sequence[Result]], chosen: Sequence[Result]) -> st
     if shared and first.scanner:
         lines.append(f"All slices together: {facts_text(sequence_facts(first))}")
     elif len(best) > 1 and first.task.protocol.tr is not None:
-        lines.append("Each slice has a TR of its own here. If they share one, add --pulses-per-tr all.")
+        sharing = setting("pulses_per_tr") + " all"
+        lines.append(f"Each slice has a TR of its own here. If they share one, add {sharing}.")
     if first.dataset.sar is not None:
         lines.append(DISCLAIMER)
     if not first.task.kind.pulsed:

@@ -5,26 +5,13 @@ from dataclasses import asdict
 from typing import Any
 
 from shimstudio._base.messages import join
-from shimstudio.evaluation import figures
 from shimstudio.evaluation.evaluate import Evaluation
-from shimstudio.evaluation.figures import (
-    COST,
-    COV,
-    EFFICIENCY,
-    MEAN,
-    MINIMUM,
-    NRMSE,
-    NULLS,
-    VOXELS,
-    WEIGHT_POWER,
-    WEIGHT_SAR,
-)
+from shimstudio.evaluation.figures import COV, MEAN, METRICS, VOXELS, texts_of
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.fields.cohort import Cohort
 from shimstudio.fields.maps import VOLT_CONVENTIONS, Dataset, Scanner
 from shimstudio.readers.containers.source import shape_text
 
-_METRICS = (VOXELS, COV, NRMSE, MINIMUM, NULLS, WEIGHT_POWER, EFFICIENCY, COST, WEIGHT_SAR)
 _LIMIT_UNITS = {
     "max_volts": "V",
     "max_gradient": "mT/m",
@@ -36,7 +23,7 @@ _LIMIT_UNITS = {
 
 def metrics_table(evaluations: Sequence[Evaluation]) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each evaluation."""
-    return table_of([figures.texts_of(_METRICS, evaluation, fine=True) for evaluation in evaluations])
+    return table_of([texts_of(METRICS, evaluation, fine=True) for evaluation in evaluations])
 
 
 def table_of(rows: Sequence[Mapping[str, str]]) -> tuple[list[str], list[list[str]]]:

@@ -16,10 +16,10 @@ from shimstudio._base.version import __version__
 from shimstudio.design.cohorts import on_each_subject, robust_errors
 from shimstudio.design.result import Result
 from shimstudio.evaluation import usage
-from shimstudio.evaluation.evaluate import SubjectEvaluation
+from shimstudio.evaluation.evaluate import Evaluation, SubjectEvaluation
+from shimstudio.evaluation.figures import METRICS, NULLS
 from shimstudio.evaluation.findings import over_limit
 from shimstudio.evaluation.flip_angles import inversion_of
-from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.excitation.modes import MODES_NOTE
@@ -86,12 +86,12 @@ def pulse_table(pulse: Result) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _metrics_json(metrics: Metrics) -> dict[str, Any]:
-    plain = ("voxels", "target", "cost", "nrmse", "cov", "min_over_mean", "power", "mean", "peak_amplitude")
-    keys = (*plain, "efficiency", "sar", "sar_efficiency", "below_floor")
-    nulls = [asdict(null) | {"voxel": list(null.voxel)} for null in metrics.nulls]
-    return {key: getattr(metrics, key) for key in keys} | {
-        "nulls": nulls,
+def _metrics_json(evaluation: Evaluation) -> dict[str, Any]:
+    metrics, plain = evaluation.metrics, ("target", "mean", "peak_amplitude", "sar_efficiency", "below_floor")
+    return {
+        **{figure.key: figure.of(evaluation) for figure in METRICS},
+        **{key: getattr(metrics, key) for key in plain},
+        NULLS.key: [asdict(null) | {"voxel": list(null.voxel)} for null in metrics.nulls],
         "rois": list(map(asdict, metrics.rois)),
     }
 
@@ -105,7 +105,7 @@ def result_json(result: Result, trial: int = 0) -> dict[str, Any]:
         "method": str(result.method),
         "seed": task.settings.seed,
     }
-    found |= {"weights": pairs(result.weights)} | _metrics_json(result.metrics) | result.excitation.facts()
+    found |= {"weights": pairs(result.weights)} | _metrics_json(result.evaluation) | result.excitation.facts()
     if task.kind.pulsed:
         inversion = inversion_of(result.excitation, result.dataset, result.evaluation.where)
         found["inversion"] = inversion and asdict(inversion)
@@ -130,16 +130,15 @@ def result_json(result: Result, trial: int = 0) -> dict[str, Any]:
 
 
 def _subject_json(played: SubjectEvaluation, result: Result) -> dict[str, Any]:
-    named = {"name": played.subject.name, "role": played.subject.role, "slice": result.slice}
-    return (
-        named
-        | _metrics_json(result.metrics)
-        | {
-            "simulated": result.dataset.maps.simulated,
-            "scanner": scanner_json(result),
-            "over_limit": over_limit(played.evaluation) or None,
-        }
-    )
+    return {
+        "name": played.subject.name,
+        "role": played.subject.role,
+        "slice": result.slice,
+        **_metrics_json(result.evaluation),
+        "simulated": result.dataset.maps.simulated,
+        "scanner": scanner_json(result),
+        "over_limit": over_limit(played.evaluation) or None,
+    }
 
 
 def results_json(results: list[dict[str, Any]], chosen: Result) -> dict[str, Any]:

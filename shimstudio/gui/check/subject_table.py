@@ -61,10 +61,7 @@ class SubjectTable:
             for position, figure in _FIGURES.items():
                 set_cell(view, line, position, figure.text(figure.of(own)) if own else "")
         view.setColumnHidden(_SLICE, cohort.subjects[0].where is None)
-        for position, figure in _FIGURES.items():
-            view.setColumnHidden(
-                position, figure is LOCAL_SAR and not any(s.dataset.sar for s in cohort.subjects)
-            )
+        view.setColumnHidden(max(_FIGURES), not any(each.dataset.sar for each in cohort.subjects))
         view.blockSignals(False)
 
     def _open(self, line: int, position: int) -> None:

@@ -4,21 +4,9 @@ import re
 from functools import lru_cache
 from html import escape
 
-from shimstudio.evaluation.figures import (
-    B1_RMS,
-    COV,
-    ENERGY,
-    MINIMUM,
-    NRMSE,
-    NULLS,
-    PEAK,
-    POWER,
-    SAR_DOSE,
-    WEIGHT_POWER,
-)
+from shimstudio.evaluation.figures import FIGURES
 from shimstudio.evaluation.sar import DISCLAIMER
 
-_FIGURES = (B1_RMS, COV, ENERGY, MINIMUM, NRMSE, NULLS, PEAK, POWER, SAR_DOSE, WEIGHT_POWER)
 _WORDS = {
     "B0": "The static field. Its map is the offset from resonance, in Hz.",
     "B1+": "The part of the RF field that turns the spins.",
@@ -36,7 +24,8 @@ _WORDS = {
     "TR": "Repetition time. Power and SAR are means over it.",
     "Unit-norm line": "What Copy gives: amplitudes with a root sum of squares of 1, and phases.",
 }
-_MEANINGS = _WORDS | {figure.name: figure.help for figure in _FIGURES}
+# Of two figures that a caption calls the same, the first is explained.
+_MEANINGS = _WORDS | {figure.name: figure.help for figure in reversed(FIGURES.values())}
 GLOSSARY = dict(sorted(_MEANINGS.items(), key=lambda entry: entry[0].lower()))
 _TERMS = {term: re.compile(rf"(?<![A-Za-z]){re.escape(term)}(?![A-Za-z])") for term in GLOSSARY}
 
