@@ -42,12 +42,13 @@ def write_pulse(path: Path, result: Result) -> list[str]:
             check, warnings = checked_waveforms(result, INI_RASTER if name.endswith(".ini") else None)
         except InputError as error:
             raise InputError(f"{path.name} was not written. " + message_of(error)) from error
+        reached = result.pulse.flip * result.metrics.share
         if name.endswith(".seq"):
-            write_pulseq(path, check, result.task.kind.name)
+            write_pulseq(path, check, result.task.kind.name, reached)
         elif name.endswith(".ini"):
-            warnings += write_ini(path, check, result.task.kind.name)
+            warnings += write_ini(path, check, result.task.kind.name, reached)
         else:
-            (write_matlab if name.endswith(".mat") else write_npz)(path, _arrays(check))
+            (write_matlab if name.endswith(".mat") else write_npz)(path, _arrays(check, result))
         if name.endswith(".seq") and result.dataset.maps.channels > 1:
             warnings.append(NEEDS_PTX_INTERPRETER)
         return warnings
@@ -88,7 +89,7 @@ def agree(first: ScannerFigures, second: ScannerFigures) -> bool:
     return np.allclose([first.peak_volts, *first.joules], [second.peak_volts, *second.joules], _AGREEING, 0)
 
 
-def _arrays(check: WaveformCheck) -> dict[str, Any]:
+def _arrays(check: WaveformCheck, result: Result) -> dict[str, Any]:
     pulse, waveforms = check.pulse, check.waveforms
     arrays = {
         "weights": pulse.weights,
@@ -110,6 +111,8 @@ def _arrays(check: WaveformCheck) -> dict[str, Any]:
             "slice_thickness_mm": waveforms.sampling.timing.thickness,
             "offset_in_sequence": pulse.hardware.offset_in_sequence,
         }
-    if check.figures is None:
+    if check.figures is None or result.scanner is None:
         return arrays
-    return arrays | {"rf_volts": check.volts()} | scanner_arrays(check.figures, check.region.dataset)
+    # The samples alone tell neither the flip angle reached nor what else is played in the TR.
+    figures = replace(check.figures, reached=result.scanner.reached, sequence=result.scanner.sequence)
+    return arrays | {"rf_volts": check.volts()} | scanner_arrays(figures, check.region.dataset)

@@ -29,7 +29,7 @@ def signed(text: str) -> str:
     return f"{text}\n[SIGNATURE]\nType md5\nHash {digest}\n"
 
 
-def write_pulseq(path: Path, check: WaveformCheck, kind: str) -> None:
+def write_pulseq(path: Path, check: WaveformCheck, kind: str, reached: float) -> None:
     import pypulseq  # Slow to import.
 
     pulse, waveforms = check.pulse, check.waveforms
@@ -69,6 +69,7 @@ def write_pulseq(path: Path, check: WaveformCheck, kind: str) -> None:
         "TxChannels": channels,
         "SamplesPerChannel": samples,
         "NominalFlipAngle": pulse.flip,
+        "MeanFlipAngle": reached,
         "B1Reference": check.reference,
         "HzPerVolt": check.hz_per_volt,
         "GradientAxes": Convention.of(pulse.hardware).gradient_axes,

@@ -59,6 +59,7 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
         "Name": SHIM_NAME + ("_simulated_maps" if maps.simulated else ""),
         "TxChannels": maps.channels,
         "NominalFlipAngle": protocol.flip,
+        "MeanFlipAngle": [protocol.flip * shim.metrics.share for shim in shims],
         "B1Reference": reference,
         "HzPerVolt": per_volt,
         "PeakVolts": per_volt and np.abs(hertz).max() / per_volt,

@@ -43,7 +43,7 @@ def _comments(check: WaveformCheck) -> list[str]:
     return lines
 
 
-def write_ini(path: Path, check: WaveformCheck, kind: str) -> list[str]:
+def write_ini(path: Path, check: WaveformCheck, kind: str, reached: float) -> list[str]:
     """Write a pulse that is sampled on INI_RASTER. Returns what the user must know of the file."""
     pulse, waveforms = check.pulse, check.waveforms
     assert waveforms.dwell == RASTER
@@ -52,6 +52,7 @@ def write_ini(path: Path, check: WaveformCheck, kind: str) -> list[str]:
     lines = [
         _FOR_RESEARCH,
         *_comments(check),
+        f"# MeanFlipAngle = {reached:.4g}",
         f"# GradientAxes = {Convention.of(pulse.hardware).gradient_axes}",
         f"# ConjugatedRF = {pulse.hardware.flip_rf_phase:d}",
         "[pTXPulse]",
@@ -88,6 +89,7 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
     places = [shim.evaluation.where for shim in shims if shim.evaluation.where]
     notes = {
         "ShimTargets": " ".join([f"{target:.9g}"] * len(shims)),
+        "MeanFlipAngle": " ".join(f"{protocol.flip * shim.metrics.share:.4g}" for shim in shims),
         "ShimModes": len(relative) // len(shims),
         "ShimSlices": " ".join(str(where.index) for where in places) or None,
         "ShimSliceAxis": places[0].axis if places else None,

@@ -1,6 +1,7 @@
 """Commands, the API and files tell a shortfall, and count the whole TR."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -39,6 +40,20 @@ def test_slices_that_fall_short_in_one_tr_warn_and_their_report_says_so(command,
     page, said = (tmp_path / "report.html").read_text(), f"{min(degrees):.3g}° of 60°"
     assert max(degrees) < 57 and sum(said in warning for warning in found["warnings"]) == 1
     assert page.count('class="remark"') == 1 and all(f"{own:.3g}° of 60°" in page for own in degrees)
+
+
+@pytest.mark.parametrize("kind", ["shim", "spokes"])
+def test_files_for_the_scanner_state_the_flip_angle_reached(command, tmp_path, kind):
+    flags = "--slice", 1, "--method", "exact", "--iterations", 20, "--flip", 10, "--beta", 0.3
+    for ending in ("npz", "seq", "ini"):
+        path = tmp_path / f"weak.{ending}"
+        reached = command(kind, MAPS, *flags, "-o", path)["results"][0]["scanner"]["mean_flip"]
+        if ending == "npz":
+            with np.load(path) as arrays:
+                stated = arrays["mean_flip_deg"].item()
+        else:
+            stated = float(re.search(r"MeanFlipAngle[ =]+(\S+)", path.read_text())[1])
+        assert reached < 9 and stated == pytest.approx(reached, rel=1e-3)
 
 
 def test_the_api_warns_of_a_shortfall():

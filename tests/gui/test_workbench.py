@@ -140,4 +140,7 @@ def test_the_null_inspector(new_window):
     assert min(profile.y) == pytest.approx(
         100 * null.depth * user.shown(1).metrics.mean / user.shown(1).metrics.target
     )
-    assert sum(histogram.y) == 2 * user.shown(1).metrics.voxels
+    assert np.average(histogram.x, weights=histogram.y) == pytest.approx(
+        100 * user.shown(1).metrics.share, abs=1
+    )
+    assert sum(histogram.y) == pytest.approx(2 * 100)

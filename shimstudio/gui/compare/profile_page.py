@@ -4,13 +4,13 @@ import numpy as np
 
 from shimstudio.gui.compare.display import Display
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.histogram import histogram_panel
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.colours import colour_of
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import row
-from shimstudio.writers.figure import MAGNITUDE_TOP, Figure, Panel, Series
+from shimstudio.writers.figure import Figure, Panel, Series
 
-_EDGES = np.linspace(0, 125 * MAGNITUDE_TOP, 51)
 _AXIS = "|B1+| (%)"
 
 
@@ -38,21 +38,15 @@ class ProfilePage(Page):
             tuple(np.rint(points).astype(int).T),
             np.hypot(*((points - start) * layout.spacing).T),
         )
-        profiles, histograms = [], []
+        profiles, in_roi = [], {}
         for shown in scene.shown:
             if shown.choice and shown.field is not None:
-                percent, colour = 100 * np.abs(shown.field), colour_of(shown.choice)
-                profiles.append(Series(distances, layout.to_screen(percent)[cells], colour))
-                inside = percent[scene.project.dataset.roi[where.key] & np.isfinite(percent)]
-                counts = np.histogram(np.minimum(inside, _EDGES[-1]), _EDGES)[0]
-                histograms.append(
-                    Series(
-                        np.repeat(_EDGES, 2)[1:-1],
-                        np.repeat(counts, 2),
-                        colour,
-                        self._selection.name(shown.choice),
-                    )
-                )
+                shares = np.abs(shown.field)
+                percent = 100 * layout.to_screen(shares)[cells]
+                profiles.append(Series(distances, percent, colour_of(shown.choice)))
+                in_roi[shown.choice] = shares[scene.project.dataset.roi[where.key] & np.isfinite(shares)]
         along = "Along the line (mm)" if link.profile else f"Along row {across:.0f} of the map (mm)"
-        histogram = Panel("", "|B1+| in the slice's ROI (% of target)", "Voxels", histograms)
+        histogram = histogram_panel(
+            in_roi, {}, self._selection.name, 100, "|B1+| in the slice's ROI (% of target)"
+        )
         self.figure.show_figure(Figure([[Panel("", along, _AXIS, profiles), histogram]]))

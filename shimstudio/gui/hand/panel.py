@@ -31,7 +31,7 @@ _HEADINGS = {
     "On": "A channel that is off has no weight, for the solvers too",
     "Amplitude": "Type to change it, in a hand copy",
     "Phase °": "Type to change it, in a hand copy",
-    "W": "The channel's mean power over the TR",
+    "W": "The channel's mean power over the TR, from this pulse",
     "Lock": "The solvers keep a locked channel's weight",
 }
 

@@ -26,8 +26,10 @@ def histogram_panel(
     axis: str,
 ) -> Panel:
     """The values are shares of the `target`."""
-    highest = max(float(shares.max(initial=0)) for shares in (*designs.values(), *baselines.values()))
-    edges = np.linspace(0, min(max(highest, 1.0), 1.25 * MAGNITUDE_TOP), _BINS + 1)
+    highest = max(
+        [1.0, *(float(shares.max(initial=0)) for shares in (*designs.values(), *baselines.values()))]
+    )
+    edges = np.linspace(0, min(highest, 1.25 * MAGNITUDE_TOP), _BINS + 1)
 
     def steps(shares: Array) -> tuple[Array, Array]:
         counts = 100 * np.histogram(np.minimum(shares, edges[-1]), edges)[0] / max(len(shares), 1)
