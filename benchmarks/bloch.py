@@ -14,13 +14,13 @@ from benchmarks.measuring import finish, medians, show
 from shimstudio._base.arrays import Array
 from shimstudio.evaluation.evaluate import evaluate
 from shimstudio.evaluation.measurement import compare, degrees_under
-from shimstudio.evaluation.played import PlayedExcitation
+from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.region import Region
-from shimstudio.excitation import rotations
-from shimstudio.excitation.base import Spins
 from shimstudio.excitation.conventions import CONVENTIONS, Convention
+from shimstudio.excitation.rotations import Rotation
 from shimstudio.excitation.sampled import SampledPulse
 from shimstudio.excitation.settings import WaveformSettings
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.geometry import Grid
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset, FieldMaps
 from shimstudio.fields.measured import MeasuredMap
@@ -48,23 +48,22 @@ def free_pulse(samples: int) -> SampledPulse:
 
 def numpy_loop(pulse: SampledPulse, spins: Spins) -> Array:
     """A rotation for each sample, on blocks of voxels that stay in the cache."""
-    found, rf = [], np.pi * DWELL * pulse.rf
+    found, rf = [], np.pi * DWELL * pulse.waveforms().rf
     moments = np.pi * DWELL * HZ_PER_TESLA / 1e3 * pulse.gradient
     for first in range(0, len(spins.maps), _BLOCK):
         own = spins[first : first + _BLOCK]
-        a, b, drift = (
-            np.ones(len(own.maps), complex),
-            np.zeros(len(own.maps)),
-            np.pi * DWELL * own.off_resonance,
-        )
+        rotation, drift = Rotation.none(len(own.maps)), np.pi * DWELL * own.off_resonance
         for sample, moment in zip(rf, moments, strict=True):
-            a, b = rotations.turned(a, b, own.maps @ sample, own.positions @ moment + drift)
-        found.append(rotations.flip_angles(rotations.vector(a, b)))
+            rotation = rotation.turned(own.maps @ sample, own.positions @ moment + drift)
+        found.append(rotation.degrees)
     return np.concatenate(found)
 
 
 def pulpy(pulse: SampledPulse, spins: Spins) -> Array:
-    millitesla, sensitivities = 1e3 / HZ_PER_TESLA * pulse.rf.T, spins.maps.reshape(SIDE, SIDE, -1).T
+    millitesla, sensitivities = (
+        1e3 / HZ_PER_TESLA * pulse.waveforms().rf.T,
+        spins.maps.reshape(SIDE, SIDE, -1).T,
+    )
     mz = abrm_ptx(millitesla, spins.positions, pulse.gradient, DWELL, spins.off_resonance, sensitivities)[3]
     return np.degrees(np.arccos(np.clip(mz.real.ravel(), -1, 1)))
 
@@ -82,7 +81,7 @@ def main() -> None:
     region = Region(dataset)
     spins = Spins.at(dataset, region.voxels)
     ours = partial(pulse.flip_angles, spins)
-    played = PlayedExcitation(pulse, evaluate(pulse, region), pulse.hardware)
+    played = Playback(pulse, evaluate(pulse, region), pulse.hardware)
     scan = degrees_under(played, Convention(), CONVENTIONS[61], spins).reshape(dataset.roi.shape)
 
     def find() -> Convention:

@@ -40,6 +40,8 @@ from shimstudio.writers.scanner_facts import pairs
 from shimstudio.writers.tables import aligned, cohort_json, cohort_text, dataset_json, dataset_text
 from shimstudio.writers.weights_writer import result_json, results_json, write_json
 
+_NO_LIMITS = (Concern.SHORT_OF_FLIP, Concern.NO_WAVEFORM, Concern.BEYOND_MODEL)
+
 
 def info(flags: Resolver) -> Outcome:
     maps, output = flags.get("maps"), flags.get("output")
@@ -91,7 +93,7 @@ def _designs(project: Project) -> list[dict[str, Any]]:
     entries = []
     for name, design in _listed(project).items():
         stale = staleness(design, project.task_for(design))
-        over = [found for found in findings(design.parts) if found.concern is not Concern.SHORT_OF_FLIP]
+        over = [found for found in findings(design.parts) if found.concern not in _NO_LIMITS]
         entries.append(
             {
                 "name": name,

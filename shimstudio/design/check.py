@@ -9,9 +9,11 @@ from shimstudio._base.messages import setting
 from shimstudio.design.design import Design
 from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
+from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.export_playback import ExportPlayback
 from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.measurement import Measurement, compare
-from shimstudio.evaluation.played import PlayedExcitation
+from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.sweeps import Sweeps, SweepSettings, sweeps_of
 from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.settings import WaveformSettings
@@ -22,7 +24,7 @@ class CheckedDesign:
     """`played` has an entry for each part of the design. Sweeps and a measurement need a single part."""
 
     design: Design
-    played: Sequence[PlayedExcitation]
+    played: Sequence[Playback]
     reach: SweepSettings
     measurement: Measurement | None = None
 
@@ -43,14 +45,24 @@ class CheckedDesign:
         return found
 
 
-def played_of(result: Result, hardware: WaveformSettings) -> PlayedExcitation:
-    """The result as the hardware plays it. For a cohort, it is evaluated on the anchor subject."""
+def _on_anchor(result: Result) -> Evaluation:
+    """A result's evaluation; of a cohort's, that of the anchor subject."""
     evaluation, cohort = result.evaluation, result.task.cohort
     own = (each.evaluation for each in evaluation.subjects if cohort and each.subject is cohort.anchor)
-    return PlayedExcitation(result.excitation, next(own, evaluation), hardware, result.task.kind.per_slice)
+    return next(own, evaluation)
 
 
-def measurement_of(design: Design, played: PlayedExcitation) -> Measurement | None:
+def played_of(result: Result, hardware: WaveformSettings) -> Playback:
+    """The result as the hardware plays it. For a cohort, that is on the anchor subject."""
+    return Playback(result.excitation, _on_anchor(result), hardware, result.task.kind.per_slice)
+
+
+def export_playback(result: Result) -> ExportPlayback:
+    """A designed pulse as it would be written. Raises InputError if the hardware cannot play it."""
+    return ExportPlayback(result.pulse, _on_anchor(result))
+
+
+def measurement_of(design: Design, played: Playback) -> Measurement | None:
     if design.measured is None:
         return None
     if len(design.parts) > 1:

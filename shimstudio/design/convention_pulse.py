@@ -1,6 +1,7 @@
 """The test pulse: a few weak kT-points whose pattern differs under each of the 96 conventions."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from shimstudio.design.kt_points.settings import KtSettings
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.assumptions import geometry_doubt
 from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.flip_angles import roi_shares
 from shimstudio.evaluation.reference import reference_weights
-from shimstudio.evaluation.waveform_check import geometry_doubt
-from shimstudio.excitation.base import Spins
 from shimstudio.excitation.conventions import CONVENTIONS
 from shimstudio.excitation.kt_points import KtPoints, KtTiming
+from shimstudio.excitation.spins import Spins
 
 NAME = "Test pulse"
 USUAL_FLIP = 20.0
@@ -54,7 +55,7 @@ def convention_pulse(task: Task, flip: float = USUAL_FLIP) -> Design:
     separation, weights, k = max(candidates, key=lambda candidate: candidate[0])
     weights = weights * (region.target / np.abs(spins.matrix(k, timing.times) @ weights.ravel()).mean())
     for _ in range(_MOST_LENGTHENINGS):
-        lengths = {"subpulse_duration": timing.subpulse, "blip_duration": timing.blip}
+        lengths: dict[str, Any] = {"subpulse_duration": timing.subpulse, "blip_duration": timing.blip}
         pulse = KtPoints(
             weights=weights,
             target=region.target,

@@ -17,13 +17,16 @@ from shimstudio.design.cohorts import fitted_region
 from shimstudio.design.result import Result
 from shimstudio.design.task import METHODS, Method, Task
 from shimstudio.evaluation import usage
-from shimstudio.evaluation.evaluate import cost_on
+from shimstudio.evaluation.evaluate import denoised_levels, predicted_cost
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
 from shimstudio.solver.warm_up import warm_up
+
+# Raising the floor of an approximate design: how often, by what multiple of the miss, and how far.
+_MOST_RAISES, _OVERSHOOT, _HIGHEST_FLOOR = 4, 1.2, 0.9
 
 
 class Solution(NamedTuple):
@@ -132,15 +135,35 @@ class Designer(ABC):
         self, solution: Solution, method: Method, settings: Settings | None = None, seconds: float = 0.0
     ) -> Result:
         task = self.task if settings in (None, self.task.settings) else replace(self.task, settings=settings)
-        excitation, shown = solution.excitation, self.region.shown
-        if shown.target != self.region.target:
-            excitation = replace(excitation, target=shown.target)
-        result = Result.of(excitation, task, method, shown)
+        solution, result = self._judged(solution, task, method)
         if solution.run:
             return replace(result, costs=solution.run.costs, seconds=seconds)
-        last = cost_on(self.region, solution.excitation, task.settings.beta) if task.stacked else result.costs
+        modelled = task.stacked or not solution.excitation.predicts_exactly
+        last = (
+            predicted_cost(self.region, solution.excitation, task.settings.beta) if modelled else result.costs
+        )
         costs = np.append(solution.earlier, last)
         return replace(result, costs=costs, seconds=seconds)
+
+    def _judged(self, solution: Solution, task: Task, method: Method) -> tuple[Solution, Result]:
+        """A solution with its result. If only its approximation keeps the floor, that is raised."""
+        shown, floor = self.region.shown, task.limits_of(method).floor or 0.0
+        aim, tried = floor, []
+        while True:
+            found = solution.excitation
+            own = found if shown.target == self.region.target else replace(found, target=shown.target)
+            tried.append((solution, result := Result.of(own, task, method, shown)))
+            lowest = result.metrics.below_floor
+            if lowest is None or found.predicts_exactly or method is Method.CP or len(tried) > _MOST_RAISES:
+                break
+            if np.abs(denoised_levels(shown, own, predicted=True)).min() < aim or aim == _HIGHEST_FLOOR:
+                break
+            aim = min(aim + _OVERSHOOT * (floor - lowest), _HIGHEST_FLOOR)
+            stricter = replace(task, limits=replace(task.limits, floor=aim), floor_for_best_only=False)
+            assert isinstance(found, PulseTrain)
+            raised = task.kind.designer(stricter, self.region).moved(found, found.k)
+            solution = solution._replace(excitation=raised.excitation)
+        return max(tried, key=lambda pair: pair[1].metrics.min_over_mean)
 
 
 def designer_for(task: Task, region: Region | None = None) -> Designer:

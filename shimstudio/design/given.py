@@ -16,15 +16,15 @@ from shimstudio.design.result import Result
 from shimstudio.design.slices import filled_slices, ranges_text
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation.flip_angles import roi_shares
-from shimstudio.evaluation.reference import reference_weights
+from shimstudio.evaluation.reference import reference_field, reference_weights
 from shimstudio.evaluation.region import Region
 from shimstudio.evaluation.scanner import tesla_per_volt, volt_seconds
-from shimstudio.evaluation.slice_profile import with_slice_found
-from shimstudio.evaluation.waveform_check import reference_field
-from shimstudio.excitation.base import Spins
+from shimstudio.evaluation.slice_search import with_slice_found
 from shimstudio.excitation.conventions import Convention
-from shimstudio.excitation.modes import static_shim
-from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse, ShapedShim
+from shimstudio.excitation.modes import ShapedShim, static_shim
+from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse
+from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.targets import Purpose
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
 from shimstudio.readers.played.records import PulseRecord, ShimRecord
@@ -248,7 +248,7 @@ def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes
         mean = pulse.flip * float(roi_shares(pulse, region).mean())
         pulse = pulse.with_nominal(max(mean, 1e-6))
         notes.append(f"{name} states no flip angle, so the NRMSE is against its mean of {mean:.3g}°.")
-    return _judged(pulse, task)
+    return _judged(replace(pulse, purpose=Purpose.of(record.use, pulse.flip, pulse.selective)), task)
 
 
 def _require_geometry(dataset: Dataset, name: str) -> None:
@@ -349,7 +349,7 @@ def _scaled(pulse: SampledPulse, region: Region, flip: float, notes: list[str]) 
         return float(pulse.flip_angles(replace(spins, maps=gain * spins.maps)).mean())
 
     # No spin can turn by more than the area of its field, so this gain is too low.
-    area = pulse.dwell * np.linalg.norm(pulse.rf, axis=1).sum()
+    area = pulse.dwell * np.linalg.norm(pulse.waveforms().rf, axis=1).sum()
     least = flip / (360 * area * np.linalg.norm(spins.maps, axis=1).mean())
     gain = _gain_for(mean_at, flip, least / 2)
     # The sample's mean is off by a factor that hardly changes with the gain.

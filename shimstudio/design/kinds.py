@@ -38,6 +38,7 @@ SPOKES = Kind(
     count="spokes",
     methods=METHODS[1:],
     part="spoke",
+    baseline="Reference",
     length=LengthSetting("hardware", "subpulse_duration", "a spoke length"),
     cost_axis="Spokes",
     unused={"polarity": "Only a spectral-spatial pulse can be bipolar."},

@@ -14,10 +14,11 @@ from shimstudio.design.constraints import constraints_of, with_floor
 from shimstudio.design.designer import Designer, Solution, Stepper
 from shimstudio.design.presets import in_modes
 from shimstudio.design.task import GS_METHODS, Method, Task
-from shimstudio.evaluation.flip_angles import roi_shares
+from shimstudio.evaluation.evaluate import response_on
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.base import Excitation, StaticShim
 from shimstudio.excitation.modes import static_shim
+from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.fields.maps import MAX_CHANNELS
 from shimstudio.solver.best import descend, find_best, judge
 from shimstudio.solver.gs import Run, Solve
@@ -74,7 +75,7 @@ class LinearDesigner(Designer):
             return self.region.denoised.matrix
         played, spins = self.excitation(self._cp), self.region.denoised_spins
         units = np.eye(self.problem.columns, dtype=complex).reshape(-1, *played.weights.shape)
-        return np.column_stack([replace(played, weights=each, target=1.0).response(spins) for each in units])
+        return np.column_stack([replace(played, weights=each, target=1.0).predicted(spins) for each in units])
 
     def within_limits(self, x: Array) -> Array:
         return x if self._limits is None else pull_inside(self.problem, self._limits, x)
@@ -122,7 +123,8 @@ class LinearDesigner(Designer):
         x = self.problem.scaled(self._cp)
         if self.problem.fixed_x.any():
             return x
-        return x / (roi_shares(self.excitation(x), self.region).mean() or 1.0)
+        shares = response_on(self.region, self.excitation(x), predicted=True)[: len(self.region.voxels)]
+        return x / (np.abs(shares).mean() or 1.0)
 
     def conclude(self, solve: Solve, method: Method) -> tuple[Array, Run]:
         """The result of a finished run and its record, after the descent that limits ask for."""
@@ -138,6 +140,11 @@ class LinearDesigner(Designer):
     def improvements(self, method: Method, settings: Settings) -> Iterator[Solution]:
         x, run = self.solve(method, settings)
         yield Solution(self.excitation(x) if method is Method.CP else self.final(x), run=run)
+
+    def moved(self, pulse: PulseTrain, k: Array) -> Solution:
+        """Its subpulses have their places in k-space, so only limits can change the weights."""
+        limits, x = self.constraints(Method.HAND), pulse.weights.ravel() / self.scale
+        return Solution(self.excitation(descend(self.problem, limits, x)[-1]) if limits else pulse)
 
     @cached_property
     def steps_on_numpy(self) -> bool:

@@ -16,9 +16,8 @@ from shimstudio.design.linear import LinearDesigner
 from shimstudio.design.task import Task
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.limits import Limits
+from shimstudio.evaluation.playback import peak_b1
 from shimstudio.evaluation.region import Region
-from shimstudio.evaluation.waveform_check import peak_b1
-from shimstudio.excitation.base import Band
 from shimstudio.excitation.pulse import subpulse_times
 from shimstudio.excitation.selective import (
     ASSUMED_FIELD_STRENGTH,
@@ -28,6 +27,7 @@ from shimstudio.excitation.selective import (
     slice_plane,
 )
 from shimstudio.excitation.settings import flip_setting
+from shimstudio.excitation.targets import Band
 from shimstudio.solver.refine import converge
 
 

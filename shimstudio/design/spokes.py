@@ -18,6 +18,7 @@ from shimstudio.design.designer import Designer, Solution
 from shimstudio.design.linear import LinearDesigner, fixed_columns
 from shimstudio.design.task import GS_METHODS, Method, Task
 from shimstudio.evaluation.limits import Limits
+from shimstudio.evaluation.reference import reference_weights
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.pulse import PulseTrain, subpulse_times
 from shimstudio.excitation.selective import SMALL_TIP_FLIP, Spokes, slice_plane
@@ -74,7 +75,7 @@ def _judged(problem: Problem, limits: Constraints | None, k: Array, x: Array) ->
 
 
 class SpokesDesigner(Designer):
-    """The designer of spokes. Its method "cp" gives the baseline: one spoke in CP mode."""
+    """The designer of spokes. Its method "cp" gives the baseline: one spoke in the reference shim."""
 
     def expected_steps(self, settings: Settings) -> int:
         return _STEPS_PER_SPOKE * (self.task.kind_settings.spokes - 1)
@@ -188,7 +189,8 @@ class _GreedySearch:
 
     def _first_spoke(self) -> _SpokeSet:
         k, region = np.zeros((1, 3)), self._region
-        problem = self._spins.matrix(k, self._times(1)), self._target, region.cp
+        shape = reference_weights(region.dataset) if self._method is Method.CP else region.cp
+        problem = self._spins.matrix(k, self._times(1)), self._target, shape
         shims = LinearDesigner(self._task, region, *problem, lambda weights: self._pulse(k, weights[None]))
         x, _ = shims.solve(self._method, self._settings)
         return self.judged(k, x[None])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,17 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation import metrics, usage
+from shimstudio.evaluation.approximation import Approximation
 from shimstudio.evaluation.limits import Limits
-from shimstudio.evaluation.metrics import Metrics, RoiFigures
+from shimstudio.evaluation.metrics import Inversion, Metrics, RoiFigures
 from shimstudio.evaluation.nulls import DEFAULT_THRESHOLD, Null, find_nulls
 from shimstudio.evaluation.reference import ReferenceRatios, versus_reference
 from shimstudio.evaluation.region import Region, region_inputs
 from shimstudio.evaluation.sar import peak_local_sar
 from shimstudio.evaluation.scanner import ScannerFigures, scanner_figures
-from shimstudio.excitation.base import Excitation, Spins
+from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.settings import Protocol
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.cohort import Subject
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
@@ -40,7 +43,8 @@ class Evaluation:
     """The figures of an excitation, with the conditions under which they hold.
 
     `scanner` is None if the maps have no absolute unit; `versus` then compares with the reference shim.
-    The figures of a cohort are over its design subjects, and `subjects` has those of each.
+    The figures of a cohort are over its design subjects, and `subjects` has those of each. A pulse that was
+    designed in an `approximation` has how well that holds.
     """
 
     dataset: Dataset
@@ -52,6 +56,7 @@ class Evaluation:
     versus: ReferenceRatios | None
     null_threshold: float = DEFAULT_THRESHOLD
     subjects: tuple[SubjectEvaluation, ...] = ()
+    approximation: Approximation | None = None
 
     @property
     def conditions(self) -> Hashable:
@@ -81,27 +86,42 @@ def evaluate(
 ) -> Evaluation:
     """Play an excitation on a region of a subject. `beta` weighs the power in the cost."""
     protocol, limits = protocol or Protocol(), limits or Limits()
-    found = _metrics(excitation, region, limits.floor, beta, null_threshold)
+    bands, count, approximation = excitation.spin_target.bands, len(region.voxels), None
+    responses = [response_on(region, excitation, band.frequency) for band in bands]
+    found = _metrics(excitation, region, responses, limits.floor, beta, null_threshold)
+    if excitation.spin_target.inverts:
+        degrees = excitation.nominal_flip(protocol) * np.abs(responses[0][:count])
+        found = replace(found, inversion=Inversion.of(degrees))
+    if not excitation.predicts_exactly:
+        predicted = [
+            response_on(region, excitation, band.frequency, predicted=True)[:count] for band in bands
+        ]
+        approximation = Approximation.of(excitation, [played[:count] for played in responses], predicted)
     scanner = scanner_figures(excitation, region, protocol, found.mean)
     versus = None if scanner else versus_reference(region, found)
-    return Evaluation(region.dataset, region.where, protocol, limits, found, scanner, versus, null_threshold)
+    under = region.dataset, region.where, protocol, limits
+    return Evaluation(*under, found, scanner, versus, null_threshold, approximation=approximation)
 
 
-def response_on(region: Region, excitation: Excitation, frequency: float = 0.0) -> Array:
-    """The complex share of the nominal flip angle on each row of a region."""
-    return _response(region, region.spins, excitation, frequency)
+def response_on(
+    region: Region, excitation: Excitation, frequency: float = 0.0, predicted: bool = False
+) -> Array:
+    """The complex share of the nominal flip angle on each row of a region: as played, or as `predicted`."""
+    return _response(region, region.spins, excitation, frequency, predicted)
 
 
-def denoised_levels(region: Region, excitation: Excitation, response: Array | None = None) -> Array:
+def denoised_levels(
+    region: Region, excitation: Excitation, response: Array | None = None, predicted: bool = False
+) -> Array:
     """The complex denoised field of each trusted voxel, over the ROI's mean field. A floor bounds these.
 
     `response` is that of `response_on`, if it is at hand.
     """
-    response = response_on(region, excitation) if response is None else response
+    response = response_on(region, excitation, predicted=predicted) if response is None else response
     mean = region.mean_field(np.abs(response[: len(region.voxels)]))
     if not region.denoised.noisy:
         return response[region.denoised.rows] / mean
-    return _response(region, region.denoised_spins, excitation, 0.0) / mean
+    return _response(region, region.denoised_spins, excitation, 0.0, predicted) / mean
 
 
 def nulls_of(region: Region, levels: Array, threshold: float) -> tuple[Null, ...]:
@@ -111,32 +131,42 @@ def nulls_of(region: Region, levels: Array, threshold: float) -> tuple[Null, ...
     return find_nulls(region.voxels[region.denoised.rows], levels, region.slice_axis, threshold)
 
 
-def _response(region: Region, spins: Spins, excitation: Excitation, frequency: float) -> Array:
-    normalised = replace(excitation, target=excitation.target / region.scale)
+@lru_cache(4)
+def _normalised(excitation: Excitation, scale: float) -> Excitation:
+    """The excitation for maps that are divided by `scale`. It is kept, and with it any samples."""
+    return replace(excitation, target=excitation.target / scale)
+
+
+def _response(
+    region: Region, spins: Spins, excitation: Excitation, frequency: float, predicted: bool = False
+) -> Array:
+    normalised = _normalised(excitation, region.scale)
+    respond = normalised.predicted if predicted else normalised.response
     shares = np.empty(len(spins.maps), complex)
     for first in range(0, len(shares), _ROWS_PER_PASS):
         checkpoint()
         part = slice(first, first + _ROWS_PER_PASS)
-        shares[part] = normalised.response(spins[part], frequency)
+        shares[part] = respond(spins[part], frequency)
     return shares
 
 
-def cost_on(region: Region, excitation: Excitation, beta: float) -> float:
-    """The cost alone, which also a stack of several subjects has."""
-    responses = [response_on(region, excitation, band.frequency) for band in excitation.bands()]
+def predicted_cost(region: Region, excitation: Excitation, beta: float) -> float:
+    """The cost in the designer's model, which also a stack of several subjects has."""
+    bands = excitation.spin_target.bands
+    responses = [response_on(region, excitation, band.frequency, predicted=True) for band in bands]
     return _cost(excitation, region, _errors(excitation, region, responses), beta)
 
 
 def _errors(excitation: Excitation, region: Region, responses: list[Array]) -> Array:
     """Each row's part of the cost, given its response in each band."""
     rows, errors = region.rows, np.zeros(len(region.rows.voxels))
-    for band, response in zip(excitation.bands(), responses, strict=True):
+    for band, response in zip(excitation.spin_target.bands, responses, strict=True):
         errors += band.weight * (np.abs(response) * rows.gains - band.wanted * rows.target) ** 2
     return errors / (len(responses) * len(errors))
 
 
 def _power(excitation: Excitation) -> float:
-    return excitation.duty * float(np.vdot(excitation.weights, excitation.weights).real)
+    return excitation.duty * float(np.vdot(excitation.subpulse_weights, excitation.subpulse_weights).real)
 
 
 def _cost(excitation: Excitation, region: Region, errors: Array, beta: float) -> float:
@@ -144,14 +174,18 @@ def _cost(excitation: Excitation, region: Region, errors: Array, beta: float) ->
 
 
 def _metrics(
-    excitation: Excitation, region: Region, floor: float | None, beta: float, null_threshold: float
+    excitation: Excitation,
+    region: Region,
+    responses: list[Array],
+    floor: float | None,
+    beta: float,
+    null_threshold: float,
 ) -> Metrics:
     """The cost covers all bands of an excitation, and the other figures are those of water."""
-    rows, count, bands = region.rows, len(region.voxels), excitation.bands()
-    responses = [response_on(region, excitation, band.frequency) for band in bands]
+    rows, count, bands = region.rows, len(region.voxels), excitation.spin_target.bands
     errors = _errors(excitation, region, responses)
     wanted = float(np.mean([band.weight * band.wanted**2 for band in bands]))
-    water, weights, sar = responses[0], excitation.weights, region.dataset.sar
+    water, weights, sar = responses[0], excitation.subpulse_weights, region.dataset.sar
     shares = np.abs(water)
     levels = denoised_levels(region, excitation, water)
     lowest = float(np.abs(levels).min())

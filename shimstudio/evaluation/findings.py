@@ -7,7 +7,7 @@ from enum import Enum
 from shimstudio._base.messages import Message, join, setting
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.evaluate import Evaluation
-from shimstudio.evaluation.figures import MINIMUM
+from shimstudio.evaluation.figures import COV, MINIMUM
 
 
 class Concern(Enum):
@@ -21,10 +21,20 @@ class Concern(Enum):
     OVER_TR = "longer than TR"
     BELOW_FLOOR = "below floor"
     SHORT_OF_FLIP = "low flip angle"
+    NO_WAVEFORM = "no waveform"
+    BEYOND_MODEL = "not as designed"
 
 
 # The texts of these findings are whole sentences. The others complete "The design is".
-_SENTENCES = (Concern.OVER_TR, Concern.BELOW_FLOOR, Concern.SHORT_OF_FLIP)
+_SENTENCES = (
+    Concern.OVER_TR,
+    Concern.BELOW_FLOOR,
+    Concern.SHORT_OF_FLIP,
+    Concern.NO_WAVEFORM,
+    Concern.BEYOND_MODEL,
+)
+# What a small-tip design may miss of the flip angles that are played: about the whole error of a fair pulse.
+_MOST_MISS = 0.05
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,22 @@ def violations(evaluation: Evaluation, searched: bool = False) -> list[Finding]:
     uses = evaluation.uses
     found = exceeded(uses), _over_files(evaluation, uses), _over_tr(evaluation), _holed(evaluation, searched)
     return list(filter(None, found))
+
+
+def approximated(evaluation: Evaluation) -> Finding | None:
+    """The finding that a pulse's small-tip design is all there is, or is far from what is played."""
+    found = evaluation.approximation
+    if found and found.no_waveform:
+        text = "There is no waveform, so its figures are only those of the small-tip approximation"
+        return Finding(Concern.NO_WAVEFORM, text, found.no_waveform)
+    if found is None or found.miss <= _MOST_MISS:
+        return None
+    text = (
+        f"Its small-tip design promised a {COV.name} of {COV.text(found.predicted_cov)}, but misses the flip "
+        f"angles that are played by {found.miss:.0%}. The figures are those played"
+    )
+    cure = "Lower the flip angle, or raise " + setting("beta") + "."
+    return Finding(Concern.BEYOND_MODEL, text, cure, severity=found.miss)
 
 
 def over_limit(evaluation: Evaluation) -> str:

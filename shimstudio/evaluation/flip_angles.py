@@ -1,6 +1,4 @@
-"""The flip angles of an excitation: on a slice, as an inversion, and off resonance."""
-
-from dataclasses import dataclass
+"""The flip angles of an excitation: on a slice, in the ROI, and off resonance."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,25 +7,14 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation.evaluate import response_on
 from shimstudio.evaluation.region import Region
-from shimstudio.excitation.base import Excitation, Spins
+from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.pulse import PulseTrain
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 
-INVERTED_MZ = -0.9
 OFF_RESONANCES = np.linspace(-200, 200, 21)
 _SAMPLE_ROWS = 4000
-
-
-@dataclass(frozen=True)
-class Inversion:
-    """The mean Mz over the ROI, and the share of its voxels with Mz below INVERTED_MZ."""
-
-    mean_mz: float
-    inverted: float
-
-    def __str__(self) -> str:
-        return f"mean Mz {self.mean_mz:.3f}; {self.inverted:.1%} of the ROI is below {INVERTED_MZ:g}"
 
 
 def response_map(excitation: Excitation, dataset: Dataset, where: Slice, frequency: float = 0.0) -> Array:
@@ -39,21 +26,13 @@ def response_map(excitation: Excitation, dataset: Dataset, where: Slice, frequen
 
 
 def flip_map(pulse: PulseTrain, dataset: Dataset, where: Slice, frequency: float = 0.0) -> Array:
-    """The predicted degrees on a slice; NaN where the maps are unusable."""
+    """The degrees on a slice; NaN where the maps are unusable."""
     return pulse.flip * np.abs(response_map(pulse, dataset, where, frequency))
 
 
 def roi_shares(excitation: Excitation, region: Region) -> Array:
     """The share of the nominal flip angle at each bright voxel of a region."""
     return np.abs(response_on(region, excitation)[: len(region.voxels)])
-
-
-def inversion_of(pulse: Excitation, dataset: Dataset, where: Slice | None) -> Inversion | None:
-    """How well a pulse inverts the ROI; None unless it is meant to."""
-    if not (isinstance(pulse, PulseTrain) and pulse.inverts):
-        return None
-    mz = np.cos(np.radians(pulse.flip * roi_shares(pulse, Region(dataset, where))))
-    return Inversion(float(mz.mean()), float(np.mean(mz < INVERTED_MZ)))
 
 
 def off_resonance_errors(pulse: Excitation, region: Region, frequencies: ArrayLike = OFF_RESONANCES) -> Array:

@@ -9,11 +9,9 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import parallel_map, report
-from shimstudio.evaluation.played import PlayedExcitation
-from shimstudio.excitation import rotations
-from shimstudio.excitation.base import Spins
+from shimstudio.evaluation.playback import Playback
 from shimstudio.excitation.conventions import CONVENTIONS, Convention
-from shimstudio.excitation.sampled import SampledSlicePulse
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.measured import MeasuredMap
 
 _LEAST_VOXELS = 30
@@ -124,7 +122,7 @@ def scale_and_nrmse(predicted: Array, measured: Array) -> tuple[float, float]:
     return scale, float(np.linalg.norm(measured - scale * predicted) / np.linalg.norm(measured))
 
 
-def compare(played: PlayedExcitation, source: MeasuredMap, stated: Convention) -> Measurement:
+def compare(played: Playback, source: MeasuredMap, stated: Convention) -> Measurement:
     """`stated` are the conventions in which the measured file holds this excitation."""
     values = source.values[tuple(played.region.voxels.T)].astype(float)
     voxels, measured = played.region.voxels[np.isfinite(values)], values[np.isfinite(values)]
@@ -152,25 +150,23 @@ def compare(played: PlayedExcitation, source: MeasuredMap, stated: Convention) -
     return Measurement(source, stated, as_stated, best, (winner, *ranking[1:]), alike)
 
 
-def degrees_under(
-    played: PlayedExcitation, stated: Convention, convention: Convention, spins: Spins
-) -> Array:
+def degrees_under(played: Playback, stated: Convention, convention: Convention, spins: Spins) -> Array:
     """The flip angles on a scanner with `convention`, of a file that was written for the `stated` one."""
-    pulse, excitation = played.pulse, played.excitation
+    waveforms, excitation = played.waveforms, played.excitation
     # Turning the gradients one way is turning the object the other.
     turned = replace(spins, positions=spins.positions @ (stated.matrix.T @ convention.matrix).T)
     conjugate = convention.flip_rf_phase != stated.flip_rf_phase
-    if not isinstance(pulse, SampledSlicePulse):
+    if waveforms.selects is None:
         driven = replace(excitation, weights=excitation.weights.conj()) if conjugate else excitation
         return played.flip * np.abs(driven.response(turned))
     # Only what the sequence adds to the slice's position is taken off, as a wrong axis must miss the slice.
-    shift = spins.positions - pulse.placed(spins).positions
-    selected = replace(pulse, weights=pulse.weights.conj()) if conjugate else pulse
-    return rotations.flip_angles(selected.magnetisation(replace(turned, positions=turned.positions - shift)))
+    shift = spins.positions - waveforms.placed(spins).positions
+    selected = replace(waveforms, rf=waveforms.rf.conj()) if conjugate else waveforms
+    return selected.rotation(replace(turned, positions=turned.positions - shift)).degrees
 
 
 def _ranking(
-    played: PlayedExcitation, stated: Convention, voxels: Array, measured: Array
+    played: Playback, stated: Convention, voxels: Array, measured: Array
 ) -> tuple[ConventionFit, ...]:
     order = np.random.default_rng(0).permutation(len(voxels))
 
@@ -185,7 +181,7 @@ def _ranking(
         fits = parallel_map(fit, conventions, "Trying the conventions")
         return sorted(fits, key=lambda each: (round(each.nrmse, 5), each.convention != stated))
 
-    has_gradients = played.pulse.gradient.any()
+    has_gradients = played.waveforms.gradient.any()
     scouted = ranked(
         [each for each in CONVENTIONS if has_gradients or each.gradient_axes == stated.gradient_axes],
         _SCOUTED_VOXELS,

@@ -8,6 +8,8 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio.evaluation.nulls import Null
 
+INVERTED_MZ = -0.9
+
 
 @dataclass(frozen=True)
 class RoiFigures:
@@ -28,6 +30,22 @@ class RoiFigures:
 
 
 @dataclass(frozen=True)
+class Inversion:
+    """The mean Mz over the ROI, and the share of its voxels with Mz below INVERTED_MZ."""
+
+    mean_mz: float
+    inverted: float
+
+    @classmethod
+    def of(cls, degrees: Array) -> "Inversion":
+        mz = np.cos(np.radians(degrees))
+        return cls(float(mz.mean()), float(np.mean(mz < INVERTED_MZ)))
+
+    def __str__(self) -> str:
+        return f"mean Mz {self.mean_mz:.3f}; {self.inverted:.1%} of the ROI is below {INVERTED_MZ:g}"
+
+
+@dataclass(frozen=True)
 class Metrics:
     """Figures of one design over the usable ROI voxels.
 
@@ -36,7 +54,7 @@ class Metrics:
     SAR, or None without matrices; it is no safety figure. The cost and the NRMSE weigh the voxels as
     the named `rois` ask, and only the cost includes dark regions. min_over_mean: the lowest
     denoised field of a trusted voxel, over the mean; a floor bounds it. below_floor: the same, if it is below
-    the floor.
+    the floor. inversion: None unless the target is one.
     """
 
     voxels: int
@@ -52,6 +70,7 @@ class Metrics:
     nulls: tuple[Null, ...]
     rois: tuple[RoiFigures, ...] = ()
     below_floor: float | None = None
+    inversion: Inversion | None = None
 
     @property
     def share(self) -> float:

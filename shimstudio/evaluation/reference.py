@@ -54,6 +54,11 @@ def reference_weights(dataset: Dataset) -> Array:
     return _object_and_cp(dataset.maps)[1] if own is None else np.asarray(own, complex)
 
 
+def reference_field(region: Region) -> float:
+    """The ROI mean of the CP field with amplitude 1 on every channel, in the maps' unit."""
+    return float(np.abs(region.field(region.cp)).mean()) * math.sqrt(len(region.cp))
+
+
 def at_target(region: Region, weights: Array) -> Array:
     """Weights scaled as a scan scales its reference: to a mean of the target over the bright ROI."""
     mean = np.abs(region.field(weights)).mean()

@@ -13,8 +13,8 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError, require_positive
 from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation.denoising import DenoisedMaps, denoise
-from shimstudio.excitation.base import Spins
 from shimstudio.excitation.modes import combined_field
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.groups import RowGroups

@@ -9,9 +9,10 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio._base.messages import setting
 from shimstudio.evaluation.reference import whole_object
-from shimstudio.excitation.base import Spins
 from shimstudio.excitation.sampling import OFFSET_CURES
 from shimstudio.excitation.selective import SelectivePulse
+from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
 
@@ -21,6 +22,7 @@ DELAY_US = 2.0
 # Where the maps end inside the object, it is taken to go on this far from the isocentre.
 _REACH_MM = 250.0
 _STEPS_PER_THICKNESS = 8
+_SUSPECTS = 128
 
 
 @dataclass(frozen=True)
@@ -103,40 +105,35 @@ def _sidelobes(pulse: SelectivePulse, dataset: Dataset, axis: int) -> tuple[Side
     ]
     nearest = np.abs(places[:, None] - mapped).argmin(1)
     on_maps = np.abs(places - mapped[nearest]) <= grid.voxel_size[axis] / 2
-    turns = _turns(pulse, places)
+    waveforms, moved_by = pulse.waveforms(), pulse.position - pulse.sampling.offset
+    turns = _turns(waveforms, np.outer((places - moved_by) / 1e3, pulse.normal))
     strengths, worst = np.linalg.norm(turns, axis=2).sum(1), {True: Sidelobe(), False: Sidelobe()}
     for index, mapped_here in set(zip(nearest.tolist(), on_maps.tolist(), strict=True)):
         checkpoint()
         where, here = Slice(index, axis), np.flatnonzero((nearest == index) & (on_maps == mapped_here))
         spins = Spins.at(dataset, where.voxels(inside[where.key]))
         phases = spins.phases(pulse.k, pulse.times)
-        for place in here[np.argsort(-strengths[here])[:3]]:
-            degrees = 360 * np.abs(((spins.maps @ turns[place].T) * phases).sum(1)).max(initial=0)
-            if degrees > worst[mapped_here].flip:
+        # Small tips find the worst places and voxels quickly. The stated angle is that of the samples there.
+        for place in here[np.argsort(-strengths[here])[:3]] if len(phases) else ():
+            tips = np.abs(((spins.maps @ turns[place].T) * phases).sum(1))
+            suspects = spins[np.argsort(-tips)[:_SUSPECTS]].moved_to(pulse.normal, places[place] - moved_by)
+            if (degrees := waveforms.rotation(suspects).degrees.max()) > worst[mapped_here].flip:
                 worst[mapped_here] = Sidelobe(float(degrees), float(places[place]))
     return worst[True], worst[False]
 
 
-def _turns(pulse: SelectivePulse, places: Array) -> Array:
+def _turns(waveforms: SliceWaveforms, positions: Array) -> Array:
     """The small tip (places, subpulses, channels) from each subpulse's samples, per unit of the maps."""
-    waveforms = pulse.waveforms()
-    sampling, dwell = waveforms.sampling, waveforms.dwell
-    metres = places / 1e3 - waveforms.shift @ pulse.normal
-    hertz_per_metre = waveforms.delayed_gradient() @ pulse.normal * (HZ_PER_TESLA / 1e3)
-    k = -dwell * (np.cumsum(hertz_per_metre[::-1])[::-1] - hertz_per_metre / 2)
     tips = []
-    for playing in sampling.envelopes != 0:
+    for playing in waveforms.sampling.envelopes != 0:
         checkpoint()
-        kernel = np.exp(2j * np.pi * np.outer(metres, k[playing])) * np.sinc(
-            np.outer(metres, hertz_per_metre[playing] * dwell)
-        )
-        tips.append(kernel @ waveforms.rf[playing])
-    return np.stack(tips, axis=1) * dwell
+        tips.append(waveforms.small_tips(positions, playing) @ waveforms.rf[playing])
+    return np.stack(tips, axis=1)
 
 
 def _fat(pulse: SelectivePulse, dataset: Dataset, where: Slice) -> tuple[float, float] | None:
     """The mean flip angle of fat with the gradients on time, and the larger with them early or late."""
-    if "Fat" not in pulse.frequencies:
+    if "Fat" not in pulse.spin_target.resonances:
         return None
     spins = Spins.at(dataset, where.voxels((dataset.roi & dataset.maps.usable)[where.key]))
     # Off the isocentre a delay turns each subpulse's phase, in the sense of its gradient lobe.
@@ -145,6 +142,6 @@ def _fat(pulse: SelectivePulse, dataset: Dataset, where: Slice) -> tuple[float, 
 
     def mean_flip(direction: int) -> float:
         delayed = replace(pulse, weights=pulse.weights * np.exp(2j * np.pi * direction * turns)[:, None])
-        return float(delayed.flip_angles(spins, pulse.frequencies["Fat"]).mean())
+        return float(delayed.flip_angles(spins, pulse.spin_target.resonances["Fat"]).mean())
 
     return mean_flip(0), max(mean_flip(-1), mean_flip(1))

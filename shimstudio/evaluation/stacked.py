@@ -12,7 +12,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint, parallel_map
 from shimstudio.evaluation.denoising import DenoisedMaps
 from shimstudio.evaluation.region import Region, WeightedRows
-from shimstudio.excitation.base import Spins
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.groups import RowGroups

@@ -8,8 +8,8 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import parallel_map
 from shimstudio._base.settings import SettingsGroup, declare
 from shimstudio.evaluation.metrics import cov
-from shimstudio.evaluation.played import PlayedExcitation
-from shimstudio.excitation.base import Spins
+from shimstudio.evaluation.playback import Playback
+from shimstudio.excitation.spins import Spins
 
 _FREQUENCIES = 21
 _GAINS = np.linspace(0.8, 1.2, 9)
@@ -64,7 +64,7 @@ class Sweeps:
         return float(np.percentile(self.drive_errors.cov, 95))
 
 
-def sweeps_of(played: PlayedExcitation, settings: SweepSettings | None = None) -> Sweeps:
+def sweeps_of(played: Playback, settings: SweepSettings | None = None) -> Sweeps:
     settings, rows = settings or SweepSettings(), played.sample_rows(_SAMPLE_VOXELS)
     spins = Spins.at(played.dataset, played.region.voxels[rows])
     weights = played.region.rows.gains[rows] ** 2

@@ -1,4 +1,4 @@
-"""What every excitation can say of itself, and the spins that it is played on."""
+"""What every excitation can say of itself, and the simplest one: a static shim."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,38 +7,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.excitation.settings import Protocol
-from shimstudio.fields.maps import Dataset
+from shimstudio.excitation.settings import Protocol, WaveformSettings
+from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.targets import Target
+from shimstudio.excitation.waveforms import Waveforms
 
-
-@dataclass(frozen=True, eq=False)
-class Spins:
-    """Voxels as an excitation meets them: maps (N, channels), positions (N, 3) in metres, and B0 in Hz."""
-
-    maps: Array
-    positions: Array
-    off_resonance: Array
-
-    @classmethod
-    def at(cls, dataset: Dataset, voxels: Array, maps: Array | None = None) -> "Spins":
-        """The spins of the voxels with these indices (N, 3). `maps` replace the dataset's own there."""
-        key = tuple(voxels.T)
-        return cls(
-            dataset.maps.data[key].astype(complex) if maps is None else maps,
-            dataset.maps.grid.from_isocentre(voxels) / 1e3,
-            np.zeros(len(voxels)) if dataset.b0 is None else dataset.b0[key].astype(float),
-        )
-
-    def __getitem__(self, rows: Array | slice) -> "Spins":
-        return Spins(self.maps[rows], self.positions[rows], self.off_resonance[rows])
-
-    def phases(self, k: Array, times: Array, frequency: Array | float = 0.0) -> Array:
-        """The factors (N, subpulses) by which gradients and off-resonance turn each subpulse's field."""
-        return np.exp(2j * np.pi * (self.positions @ k.T + np.outer(self.off_resonance + frequency, times)))
-
-    def matrix(self, k: Array, times: Array, frequency: float = 0.0) -> Array:
-        """The small-tip system matrix A (N, subpulses × channels)."""
-        return (self.phases(k, times, frequency)[:, :, None] * self.maps[:, None]).reshape(len(self.maps), -1)
+# A rectangle is one sample, which would show nothing of how the magnetisation builds up.
+_FEWEST_SHIM_SAMPLES = 100
 
 
 class Drive(NamedTuple):
@@ -54,14 +29,6 @@ class Drive(NamedTuple):
     squares: Array
 
 
-class Band(NamedTuple):
-    """A frequency in Hz, the share of the flip angle that is wanted there, and the weight of its error."""
-
-    frequency: float = 0.0
-    wanted: float = 1.0
-    weight: float = 1.0
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Excitation(ABC):
     """What is played, with no knowledge of who designed it or for whom.
@@ -74,23 +41,46 @@ class Excitation(ABC):
     target: float
     # Whether it excites one slice, and not the whole object.
     selective: ClassVar[bool] = False
+    # Whether its designer fits what is played, and no approximation of that.
+    predicts_exactly: ClassVar[bool] = True
 
     @abstractmethod
     def response(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
-        """Each spin's flip angle as a share of the nominal one, with the phase of Mx + iMy."""
+        """Each spin's flip angle (N,) as a share of the nominal one, with `frequency` Hz added to B0.
+
+        Its phase is that of the field in the transverse plane that would tip the spin the same way.
+        """
+
+    def predicted(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
+        """The `response` in the model that its designer fits. No stated figure comes from this."""
+        return self.response(spins, frequency)
+
+    @abstractmethod
+    def samples(self, protocol: Protocol) -> list[Waveforms]:
+        """The waveforms that play it, one for each mode. Raises InputError if the hardware has none."""
 
     @abstractmethod
     def drive(self, protocol: Protocol) -> Drive:
         """Its envelopes under `protocol`. Raises InputError if the hardware cannot play it."""
+
+    def nominal_flip(self, protocol: Protocol) -> float:
+        """The degrees that a response of 1 stands for."""
+        return protocol.flip
 
     @property
     def duty(self) -> float:
         """The share of the TRs in which each row of the weights is played."""
         return 1.0
 
-    def bands(self) -> tuple[Band, ...]:
-        """The frequencies that it is judged at, with water's first."""
-        return (Band(),)
+    @property
+    def spin_target(self) -> Target:
+        """What is wanted of each spin."""
+        return Target()
+
+    @property
+    def subpulse_weights(self) -> Array:
+        """The weights that Σ|w|², max |w| and wᴴQw are taken over."""
+        return self.weights
 
     def facts(self) -> dict[str, Any]:
         """What describes it besides its weights, as JSON."""
@@ -103,6 +93,17 @@ class StaticShim(Excitation):
 
     def response(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
         return spins.maps @ (self.weights / self.target)
+
+    def samples(self, protocol: Protocol) -> list[Waveforms]:
+        shape = np.repeat(protocol.samples, -(-_FEWEST_SHIM_SAMPLES // len(protocol.samples)))
+        dwell, gradient = protocol.duration / 1e3 / len(shape), np.zeros((len(shape), 3))
+        envelope = shape * (protocol.flip / (360 * self.target * shape.sum() * dwell))
+        return [
+            Waveforms(
+                np.outer(envelope, weights), gradient, dwell, protocol.duration / 2e3, WaveformSettings()
+            )
+            for weights in np.atleast_2d(self.weights)
+        ]
 
     def drive(self, protocol: Protocol) -> Drive:
         samples, seconds = protocol.samples, protocol.duration / 1e3

@@ -10,7 +10,8 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import parallel_map
-from shimstudio.excitation import rotations
+from shimstudio.excitation.rotations import Rotation
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.maps import HZ_PER_TESLA
 
 # Spins times steps between two checkpoints, which is a few milliseconds.
@@ -29,6 +30,9 @@ class Steps(NamedTuple):
 
     @classmethod
     def of(cls, rf: Array, gradient: Array, dwell: float) -> "Steps":
+        """From samples of `dwell` seconds: rf (samples, channels) in Hz for each unit of the maps, and a
+        gradient (samples, 3) in mT/m.
+        """
         # Turns about one axis add up, so a run of samples without RF is one step, as is a run of equal ones.
         driven = np.count_nonzero(rf, axis=1) > 0
         differs = np.diff(rf, axis=0).any(1) | (driven[1:] & np.diff(gradient, axis=0).any(1))
@@ -38,43 +42,20 @@ class Steps(NamedTuple):
         return cls(rf[firsts] * seconds, np.hstack([moments, seconds]))
 
 
-def magnetisation(
-    rf: Array,
-    gradient: Array,
-    dwell: float,
-    sensitivities: Array,
-    positions: Array,
-    off_resonance: Array,
-    precision: type = np.float64,
-) -> Array:
-    """M (3, spins) after the samples, from equilibrium.
-
-    rf (samples, channels) in Hz times sensitivities (spins, channels) is Bx + iBy. gradient (samples, 3)
-    is in mT/m, positions (spins, 3) in metres, off_resonance (spins,) in Hz and dwell in seconds.
-    """
-    return next(evolve([Steps.of(rf, gradient, dwell)], sensitivities, positions, off_resonance, precision))
-
-
-def evolve(
-    stages: Sequence[Steps],
-    sensitivities: Array,
-    positions: Array,
-    off_resonance: Array,
-    precision: type = np.float32,
-) -> Iterator[Array]:
-    """M (3, spins) after each stage in turn. The spins are as for `magnetisation`."""
-    a, b = np.ones(len(positions), complex), np.zeros(len(positions), complex)
+def evolve(stages: Sequence[Steps], spins: Spins, precision: type = np.float32) -> Iterator[Rotation]:
+    """The whole rotation of each spin up to the end of each stage in turn."""
+    a, b = Rotation.none(len(spins.maps))
     for steps in stages:
-        _advance(a, b, steps, sensitivities, np.column_stack([positions, off_resonance]), precision)
-        # Rounding changes the length of M a little.
-        yield rotations.vector(a, b) / (np.abs(a) ** 2 + np.abs(b) ** 2)
+        _advance(a, b, steps, spins.maps, np.column_stack([spins.positions, spins.off_resonance]), precision)
+        # Rounding changes the norm a little.
+        norm = np.hypot(np.abs(a), np.abs(b))
+        yield Rotation(a / norm, b / norm)
 
 
 def warm_up() -> None:
     """Load or compile the kernel."""
     one, three = np.ones((1, 1)), np.ones((1, 3))
-    for precision in (np.float32, np.float64):
-        magnetisation(one, three, 1e-5, one, three, np.ones(1), precision)
+    next(evolve([Steps.of(one, three, 1e-5)], Spins(one, three, np.ones(1))))
 
 
 def _advance(a: Array, b: Array, steps: Steps, maps: Array, places: Array, precision: type) -> None:

@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.excitation import rotations
-from shimstudio.excitation.base import Drive, Spins
+from shimstudio.excitation.base import Drive
 from shimstudio.excitation.pulse import PulseTrain, subpulse_times
+from shimstudio.excitation.rotations import Rotation
 from shimstudio.excitation.settings import Protocol, WaveformSettings
+from shimstudio.excitation.spins import Spins
 from shimstudio.excitation.timing import RASTER, Trapezoid
 from shimstudio.excitation.waveforms import Waveforms
 from shimstudio.fields.maps import HZ_PER_TESLA
-
-INVERSION_FROM = 150.0
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,6 @@ class KtTiming:
         """The most cycles/m by which a blip moves k on each axis."""
         seconds = self.blip / 1e3
         return HZ_PER_TESLA * min(hardware.max_slew * seconds / 2, hardware.max_gradient / 1e3) * seconds / 2
-
-    def magnetisation(self, spins: Spins, turns: Array, k: Array, frequency: Array | float = 0.0) -> Array:
-        """M (3, N) after the pulse, where maps times `turns` is each subpulse's own tip in radians."""
-        tips = (spins.maps @ turns.T) * spins.phases(k, self.times, frequency)
-        return rotations.after_rectangles(tips, spins.off_resonance + frequency, self.subpulse)
 
     def drive(self, flip: float, hardware: WaveformSettings) -> Drive:
         level = np.full(self.points, 1e3 / self.subpulse)
@@ -74,23 +68,30 @@ class KtTiming:
 class KtPoints(PulseTrain):
     """Non-selective subpulses at points in 3-D k-space. Both durations are in ms.
 
-    Each subpulse is one rotation, so the response follows the Bloch equations at any flip angle.
+    Each subpulse is one rotation, so the prediction follows the Bloch equations at any flip angle.
     """
 
     subpulse_duration: float
     blip_duration: float
+    predicts_exactly: ClassVar[bool] = True
 
     @property
     def timing(self) -> KtTiming:
         return KtTiming(len(self.weights), self.subpulse_duration, self.blip_duration)
 
-    @property
-    def inverts(self) -> bool:
-        return self.flip > INVERSION_FROM
+    def predicted(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
+        tips = (spins.maps @ self.cycles.T) * spins.phases(self.k - self.k[-1], self.timing.times, frequency)
+        drift = 1e-3 * np.pi * self.subpulse_duration * (spins.off_resonance + frequency)
+        # The tips' phases hold all precession between the subpulses, so that within each is taken back.
+        back, rotation = np.exp(-1j * drift), Rotation.none(len(tips))
+        for tip in tips.T:
+            rotation = Rotation(rotation.a * back, rotation.b * back.conj()).turned(np.pi * tip, drift)
+        return rotation.tip / self.flip
 
     def response(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
-        m = self.timing.magnetisation(spins, 2 * np.pi * self.cycles, self.k, frequency)
-        return np.exp(1j * np.arctan2(m[1], m[0])) * (rotations.flip_angles(m) / self.flip)
+        # The RF waits for late gradients only to the nearest sample, so a blip may reach into a subpulse.
+        exact = not self.hardware.gradient_delay
+        return self.predicted(spins, frequency) if exact else super().response(spins, frequency)
 
     def drive(self, protocol: Protocol) -> Drive:
         return self.timing.drive(self.flip, self.hardware)

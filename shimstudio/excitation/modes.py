@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.excitation.base import Spins, StaticShim
+from shimstudio.excitation.base import StaticShim
+from shimstudio.excitation.settings import Protocol
+from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.waveforms import combined_degrees
 
 MODES_NOTE = (
     "The modes' combined field is their RMS, in the small-tip regime. It is no model of image contrast."
@@ -29,6 +32,26 @@ class Modes(StaticShim):
 
     def facts(self) -> dict[str, Any]:
         return {"modes": len(self.weights)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShapedShim(StaticShim):
+    """A shim, or several modes, judged by the Bloch equations as played through the shape of `protocol`."""
+
+    protocol: Protocol
+
+    @property
+    def duty(self) -> float:
+        return static_shim(self.weights, self.target).duty
+
+    def facts(self) -> dict[str, Any]:
+        return static_shim(self.weights, self.target).facts()
+
+    def response(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
+        modes = self.samples(self.protocol)
+        if len(modes) == 1:
+            return modes[0].rotation(spins, frequency).tip / self.protocol.flip
+        return (combined_degrees(modes, spins, frequency) / self.protocol.flip).astype(complex)
 
 
 def static_shim(weights: Array, target: float) -> StaticShim:

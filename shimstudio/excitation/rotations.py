@@ -1,38 +1,39 @@
 """Rotations of spins, as Cayley-Klein parameters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from shimstudio._base.arrays import Array
 
 
-def after_rectangles(tips: Array, off_resonance: Array, length: float) -> Array:
-    """M (3, spins) after rectangular subpulses of `length` ms, but for its phase.
+class Rotation(NamedTuple):
+    """The rotation of each spin: the matrix [[a, −b*], [b, a*]], with |a|² + |b|² = 1. Both are (spins,).
 
-    tips (spins, subpulses): γ(Bx + iBy) times the length, turned by the phase that a spin gains from the
-    subpulse's centre to the end, in radians. off_resonance (spins,): Hz.
+    From equilibrium it gives Mx + iMy = 2 a* b and Mz = |a|² − |b|². The sign of the pair means nothing.
     """
-    a, b = np.ones(len(tips), complex), np.zeros(len(tips), complex)
-    drift = 2e-3 * np.pi * length * off_resonance
-    # The tips' phases hold all precession, so that within each subpulse is taken back, half on each side.
-    back = np.exp(-0.5j * drift)
-    for tip in tips.T:
-        a, b = turned(a * back, b * back.conj(), tip / 2, drift / 2)
-    return vector(a, b)
 
+    a: Array
+    b: Array
 
-def turned(a: Array, b: Array, across: Array, along: Array) -> tuple[Array, Array]:
-    """The parameters a and b after one more rotation, given as half its vector in radians."""
-    half_angle = np.sqrt(across.real**2 + across.imag**2 + along**2) + 1e-300
-    sine = 1j * (np.sin(half_angle) / half_angle)
-    step_a, step_b = np.cos(half_angle) + sine * along, sine * across
-    return step_a * a - step_b.conj() * b, step_b * a + step_a.conj() * b
+    @classmethod
+    def none(cls, spins: int) -> "Rotation":
+        return cls(np.ones(spins, complex), np.zeros(spins, complex))
 
+    @property
+    def degrees(self) -> Array:
+        """The flip angle: that between +z and a magnetisation that began there."""
+        return np.degrees(2 * np.arctan2(np.abs(self.b), np.abs(self.a)))
 
-def vector(a: Array, b: Array) -> Array:
-    """M (3, spins) after the rotation a, b from equilibrium."""
-    transverse = 2 * a.conj() * b
-    return np.array([transverse.real, transverse.imag, np.abs(a) ** 2 - np.abs(b) ** 2])
+    @property
+    def tip(self) -> Array:
+        """The flip angle in degrees, with the phase of the field that would tip a spin the same way."""
+        # A field along +x tips M toward +y.
+        return self.degrees * np.exp(1j * np.angle(-1j * self.a.conj() * self.b))
 
-
-def flip_angles(m: Array) -> Array:
-    return np.degrees(np.arctan2(np.hypot(m[0], m[1]), m[2]))
+    def turned(self, across: Array, along: Array) -> "Rotation":
+        """After one more rotation, given as half its vector in radians: x + iy `across`, and z `along`."""
+        half_angle = np.sqrt(across.real**2 + across.imag**2 + along**2) + 1e-300
+        sine = 1j * (np.sin(half_angle) / half_angle)
+        a, b = np.cos(half_angle) + sine * along, sine * across
+        return Rotation(a * self.a - b.conj() * self.b, b * self.a + a.conj() * self.b)

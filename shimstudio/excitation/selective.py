@@ -7,18 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.excitation.base import Band, Drive
+from shimstudio.excitation.base import Drive
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.sampling import Sampling, sample_envelopes
 from shimstudio.excitation.settings import Protocol
+from shimstudio.excitation.targets import Band, WaterTarget
 from shimstudio.excitation.timing import SliceTiming, spectral_timings, spokes_timing
-from shimstudio.excitation.waveforms import SliceWaveforms
+from shimstudio.excitation.waveforms import SelectedSlice, SliceWaveforms
 from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import HZ_PER_TESLA
 
 FAT_SHIFT_PER_TESLA = -145.0
 ASSUMED_FIELD_STRENGTH = 3.0
-SMALL_TIP_FLIP = "The wanted flip angle. The design is linear, so large angles fall short of it."
+SMALL_TIP_FLIP = "The wanted flip angle. The design is linear, and misses large angles."
 
 
 def slice_plane(grid: Grid, where: Slice) -> dict[str, Any]:
@@ -66,7 +67,7 @@ class SelectivePulse(PulseTrain):
             sampling=sampling,
             normal=self.normal,
             position=self.position,
-            offset_phases=phases,
+            selects=SelectedSlice(self.normal, sampling.offset, timing.thickness),
         )
 
 
@@ -97,11 +98,8 @@ class SpectralSpatial(SelectivePulse):
         return self.timings[0]
 
     @property
-    def frequencies(self) -> dict[str, float]:
-        return super().frequencies | {"Fat": self.fat_shift}
-
-    def bands(self) -> tuple[Band, ...]:
-        return self.sampled
+    def spin_target(self) -> WaterTarget:
+        return WaterTarget(self.sampled, fat_shift=self.fat_shift)
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {"fat_shift": self.fat_shift}

@@ -1,23 +1,37 @@
-"""A pulse as RF and gradient samples."""
+"""A pulse as RF and gradient samples, and what they do to spins. Everything is played through here."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.excitation import bloch
 from shimstudio.excitation.conventions import Convention
+from shimstudio.excitation.rotations import Rotation
 from shimstudio.excitation.sampling import Sampling
 from shimstudio.excitation.settings import WaveformSettings
+from shimstudio.excitation.spins import Spins
 from shimstudio.excitation.timing import RASTER
+from shimstudio.fields.maps import HZ_PER_TESLA
+
+
+class SelectedSlice(NamedTuple):
+    """The slice that samples excite as they stand: `thickness` mm wide, `position` mm along `normal`."""
+
+    normal: Array
+    position: float
+    thickness: float
 
 
 @dataclass(frozen=True, eq=False)
 class Waveforms:
     """Samples that each last `dwell` seconds. The field at a voxel, in Hz, is its maps times `rf`.
 
-    rf (samples, channels). gradient (samples, 3): mT/m in the world frame, constant over each RASTER.
-    centre: the middle of the last subpulse in seconds, where k is counted from.
+    rf (samples, channels). gradient (samples, 3): mT/m in the world frame. centre: the middle of the last
+    subpulse in seconds. carrier: the frequency in Hz that the RF is tuned to, above that of the spins.
     """
 
     rf: Array
@@ -25,6 +39,47 @@ class Waveforms:
     dwell: float
     centre: float
     hardware: WaveformSettings
+    _: KW_ONLY
+    carrier: float = 0.0
+    selects: SelectedSlice | None = None
+
+    def rotation(self, spins: Spins, frequency: Array | float = 0.0) -> Rotation:
+        """By the Bloch equations, with `frequency` Hz added to B0. One spin may have many frequencies."""
+        return next(bloch.evolve([self._steps], spins.shifted(frequency - self.carrier)))
+
+    def history(self, spins: Spins, ends: Sequence[int]) -> Iterator[Rotation]:
+        """The rotation after each of a rising number of samples."""
+        gradient, spans = self.delayed_gradient(), map(slice, [0, *ends], ends)
+        stages = [bloch.Steps.of(self.rf[span], gradient[span], self.dwell) for span in spans]
+        return bloch.evolve(stages, spins.shifted(-self.carrier))
+
+    def placed(self, spins: Spins) -> Spins:
+        """The spins where they are judged: on the mid-plane of any slice, as if a sequence had moved it."""
+        return spins.moved_to(self.selects.normal, self.selects.position) if self.selects else spins
+
+    def small_tips(self, positions: Array, rows: Array | slice) -> Array:
+        """The seconds (places, rows) for which some samples count at `positions` (places, 3) in metres.
+
+        Times the RF, that is their small tip on resonance, in cycles.
+        """
+        moments = self.delayed_gradient()[rows] * (self.dwell * HZ_PER_TESLA / 1e3)
+        return self.dwell * np.exp(2j * np.pi * positions @ self.k[rows].T) * np.sinc(positions @ moments.T)
+
+    def at_slice(self) -> Array:
+        """The factor (samples,) by which the gradient turns each sample on the mid-plane of its slice."""
+        assert self.selects is not None
+        middle = self.selects.normal[None] * self.selects.position / 1e3
+        return self.small_tips(middle, np.s_[:])[0] / self.dwell
+
+    @cached_property
+    def _steps(self) -> bloch.Steps:
+        return bloch.Steps.of(self.rf, self.delayed_gradient(), self.dwell)
+
+    @cached_property
+    def k(self) -> Array:
+        """The path (samples, 3) through excitation k-space, in cycles/m."""
+        moments = self.delayed_gradient() * (self.dwell * HZ_PER_TESLA / 1e3)
+        return moments / 2 - np.cumsum(moments[::-1], axis=0)[::-1]
 
     def delayed_gradient(self) -> Array:
         """The gradient as the spins feel it, after the delay that the RF allows for."""
@@ -36,17 +91,20 @@ class Waveforms:
         return np.diff([np.interp(late, edges, area) for area in areas.T]).T
 
     @property
-    def shift(self) -> Array:
-        """What the sequence takes off every position, in metres."""
-        return np.zeros(3)
+    def duration(self) -> float:
+        """In ms."""
+        return 1e3 * self.dwell * len(self.rf)
 
     @property
-    def times(self) -> Array:
-        return (np.arange(len(self.rf)) + 0.5) * self.dwell
+    def peak_gradient(self) -> float:
+        return float(np.abs(self.gradient).max())
 
     @property
     def peak_slew(self) -> float:
-        return float(np.abs(np.diff(self.gradient, axis=0, prepend=0)).max()) / 1e3 / RASTER
+        """In T/m/s, over a cell of the gradients' raster. Any ramps before and after them are unknown."""
+        lag = max(round(RASTER / self.dwell), 1)
+        step = np.abs(self.gradient[lag:] - self.gradient[:-lag]).max(initial=0)
+        return float(step) / (1e3 * lag * self.dwell)
 
     @property
     def excites(self) -> str:
@@ -61,29 +119,21 @@ class Waveforms:
     def facts(self) -> dict[str, Any]:
         """Its length, raster and peaks as JSON. The keys of a slice are None where there is none."""
         return {
-            "duration_ms": 1e3 * self.dwell * len(self.rf),
+            "duration_ms": self.duration,
             **dict.fromkeys(("polarity", "thickness_mm", "position_mm", "offset_in_sequence")),
             "rf_raster_us": round(1e6 * self.dwell),
-            "peak_gradient": float(np.abs(self.gradient).max()),
+            "peak_gradient": self.peak_gradient,
             "peak_slew": self.peak_slew,
         }
 
 
 @dataclass(frozen=True, eq=False)
 class SliceWaveforms(Waveforms):
-    """The samples of a slice-selective pulse, whose slice lies `position` mm along `normal`.
-
-    offset_phases (samples,): the factors in `rf` that aim it at the slice.
-    """
+    """The samples of a slice-selective pulse, whose slice lies `position` mm along `normal`."""
 
     sampling: Sampling
     normal: Array
     position: float
-    offset_phases: Array
-
-    @property
-    def shift(self) -> Array:
-        return self.normal * (self.position - self.sampling.offset) / 1e3
 
     @property
     def excites(self) -> str:
@@ -96,3 +146,9 @@ class SliceWaveforms(Waveforms):
             "position_mm": self.position,
             "offset_in_sequence": self.hardware.offset_in_sequence,
         }
+
+
+def combined_degrees(modes: Sequence[Waveforms], spins: Spins, frequency: Array | float = 0.0) -> Array:
+    """The flip angles of one pulse, or the root mean square of those of several modes."""
+    squares = [mode.rotation(mode.placed(spins), frequency).degrees ** 2 for mode in modes]
+    return np.sqrt(np.mean(squares, axis=0))

@@ -10,17 +10,20 @@ from weakref import WeakKeyDictionary
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.bound import Bound, bound_of
+from shimstudio.design.check import played_of
 from shimstudio.design.cohorts import on_cohort
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.designer import designer_for
 from shimstudio.design.result import Result, beside_others, in_one_tr
 from shimstudio.design.task import GS_METHODS, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation, conditions, evaluate
+from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.reference import at_target, reference_weights
 from shimstudio.evaluation.region import region_inputs
 from shimstudio.evaluation.scanner import OtherPulse
 from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.modes import static_shim
+from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.project.project import Project
 from shimstudio.project.recent import LruCache, RegionCache
 
@@ -82,13 +85,14 @@ class EvaluationCache:
         self._shims: LruCache[Result] = LruCache(32)
         self._static: LruCache[tuple[Result, ...]] = LruCache(4)
         self._bounds: LruCache[tuple[Bound | None]] = LruCache(8)
+        self._playbacks: LruCache[Playback] = LruCache(2)
         # A kept shim shares its excitation with the result that it was, but is judged on another slice.
         self._latest: dict[bool, _Evaluations] = {moves: WeakKeyDictionary() for moves in (False, True)}
         self._shown: WeakKeyDictionary[Design, tuple[object, Design]] = WeakKeyDictionary()
         self.region = self._regions.of
 
     def clear(self) -> None:
-        for cache in (self._regions, self._shims, self._static, self._bounds, self._shown):
+        for cache in (self._regions, self._shims, self._static, self._bounds, self._playbacks, self._shown):
             cache.clear()
         for latest in self._latest.values():
             latest.clear()
@@ -159,6 +163,11 @@ class EvaluationCache:
             return designer.design(Method.CP), *(designer.result(each, Method.BEST) for each in rivals)
 
         return self._static.get(tuple(task.inputs.values()), make)
+
+    def playback(self, result: Result, hardware: WaveformSettings) -> Playback:
+        """A result as it is played. All pages share what has been simulated."""
+        key = result.excitation, result.evaluation, hardware
+        return self._playbacks.get(key, lambda: played_of(result, hardware))
 
     def bound(self, task: Task) -> Bound | None:
         """The bound on the cost of any shim or set of modes, on a task's own subject."""

@@ -21,10 +21,10 @@ from shimstudio.evaluation.nulls import Null
 from shimstudio.evaluation.reference import ReferenceRatios
 from shimstudio.evaluation.scanner import ScannerFigures
 from shimstudio.excitation.base import Excitation
-from shimstudio.excitation.kt_points import INVERSION_FROM
 from shimstudio.excitation.modes import static_shim
 from shimstudio.excitation.selective import slice_plane
 from shimstudio.excitation.settings import Protocol, WaveformSettings
+from shimstudio.excitation.targets import Purpose
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
@@ -159,7 +159,7 @@ class Pulse:
     @property
     def inverts(self) -> bool:
         """Whether it is meant as an inversion."""
-        return not self.selective and self.flip > INVERSION_FROM
+        return Purpose.usual(self.flip, self.selective) is Purpose.INVERSION
 
 
 def _filled(record_type: type, values: dict[str, Any]) -> Any:

@@ -12,7 +12,7 @@ from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation.evaluate import denoised_levels
 from shimstudio.evaluation.reference import reference_weights
-from shimstudio.excitation.base import Spins
+from shimstudio.excitation.spins import Spins
 from shimstudio.fields.geometry import Slice
 from shimstudio.project.evaluation_cache import REFERENCE, EvaluationCache
 
@@ -27,7 +27,7 @@ def shares_on(design: Design, where: Slice) -> Array:
     voxels, found = where.voxels(usable), np.full(usable.shape, np.nan, complex)
     shares = found[usable]
     for part in design.parts:
-        everywhere = design.task.kind.single_shim or part.slice is None
+        everywhere = part.slice is None or not (design.task.kind.per_slice or part.excitation.selective)
         playing = np.s_[:] if everywhere else voxels[:, part.axis] == part.slice
         shares[playing] = part.excitation.response(Spins.at(dataset, voxels[playing]))
     found[usable] = shares

@@ -6,11 +6,10 @@ from pathlib import Path
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of, setting
 from shimstudio._base.resolver import Resolver
+from shimstudio.design.check import export_playback
 from shimstudio.design.result import Result
 from shimstudio.design.task import Task
-from shimstudio.evaluation import bloch_check
-from shimstudio.evaluation.flip_angles import inversion_of
-from shimstudio.evaluation.waveform_check import WaveformCheck, assumptions
+from shimstudio.evaluation.assumptions import assumptions
 from shimstudio.project.starts import read_start
 from shimstudio.workflow.steps import Outcome
 from shimstudio.writers.cohort_facts import anchor_note
@@ -34,22 +33,23 @@ def with_start(task: Task, settings: Resolver) -> Task:
 def checked(outcome: Outcome, chosen: list[Result], settings: Resolver) -> tuple[Outcome, list[Result]]:
     """The outcome with all else that is said of a pulse, and the pulse that is to be exported."""
     (result,) = chosen
-    task, region = result.task, result.task.region()
+    task = result.task
     outcome = outcome.adding({}, "", assumptions(result.pulse, task.dataset, task.scope))
-    if inversion := inversion_of(result.pulse, task.dataset, task.scope):
+    if inversion := result.metrics.inversion:
         note = anchor_note(result, "The figures of the inversion are")
         outcome = outcome.adding({}, f"\nInversion: {inversion}.", note)
     try:
-        check = WaveformCheck(result.pulse, region, task.protocol)
+        check = export_playback(result)
     except InputError as error:
         if any(map(replace(settings, defaults={}).get, ["bloch", *vars(task.hardware)])):
             raise
-        # The user set no limit, so the design stands on its own.
-        return outcome.adding({}, "", ["There is no waveform. " + message_of(error)]), chosen
+        # The user set no limit, so the design stands on its own. Without any samples, a finding says so.
+        said = ["There is no waveform. " + message_of(error)] if result.pulse.played else []
+        return outcome.adding({}, "", said), chosen
     warnings = [*filter(None, [check.refusal]), *check.warnings]
     outcome = outcome.adding({"waveform": check.facts()}, f"\nWaveform: {check.describe()}", warnings)
     if settings.get("bloch"):
-        nrmse = bloch_check.simulate(result.pulse, region).nrmse
+        nrmse = check.prediction_error
         text = f"\nBloch simulation against the prediction: NRMSE {nrmse:.2%}."
         outcome = outcome.adding({"bloch_nrmse": nrmse}, text)
     return outcome, chosen

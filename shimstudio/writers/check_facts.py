@@ -4,12 +4,10 @@ from typing import Any
 
 from shimstudio.design.check import CheckedDesign
 from shimstudio.design.result import Result
-from shimstudio.evaluation.flip_angles import inversion_of
 from shimstudio.evaluation.measurement import Measurement
-from shimstudio.evaluation.played import PlayedExcitation
+from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.sweeps import Sweep, Sweeps
 from shimstudio.evaluation.usage import LimitUse
-from shimstudio.excitation.sampled import SampledSlicePulse
 from shimstudio.writers.cohort_facts import anchor_note, cohort_notes
 from shimstudio.writers.weights_writer import result_json, results_json
 
@@ -34,7 +32,7 @@ def check_warnings(check: CheckedDesign) -> list[str]:
     return [*check.warnings, *cohort_notes(first), *anchor_note(first, "The sweeps and the maps are")]
 
 
-def mean_flip(result: Result, played: PlayedExcitation) -> float:
+def mean_flip(result: Result, played: Playback) -> float:
     return played.flip * result.metrics.mean / result.metrics.target
 
 
@@ -82,19 +80,19 @@ def _measurement_json(found: Measurement) -> dict[str, Any]:
     }
 
 
-def played_facts(result: Result, played: PlayedExcitation) -> dict[str, str]:
+def played_facts(result: Result, played: Playback) -> dict[str, str]:
     """What is played, and the flip angles that it reaches."""
-    pulse, degrees = played.pulse, played.roi_degrees
+    pulse, degrees = played.waveforms, played.roi_degrees
     facts = {
         "Mean flip": f"{mean_flip(result, played):.3g}° of {played.flip:.3g}°",
         "Range": f"{degrees.min():.3g}° to {degrees.max():.3g}°",
         "Length": f"{pulse.duration:.4g} ms",
     }
     if pulse.gradient.any():
-        facts["Gradient"] = f"{abs(pulse.gradient).max():.3g} mT/m, {pulse.peak_slew:.0f} T/m/s"
-    if isinstance(pulse, SampledSlicePulse) and played.profile:
-        facts["Slice"] = f"{played.profile.width:.3g} mm at {pulse.position:z.1f} mm"
-    if inversion := inversion_of(result.excitation, result.dataset, result.evaluation.where):
+        facts["Gradient"] = f"{pulse.peak_gradient:.3g} mT/m, {pulse.peak_slew:.0f} T/m/s"
+    if pulse.selects and played.profile:
+        facts["Slice"] = f"{played.profile.width:.3g} mm at {pulse.selects.position:z.1f} mm"
+    if inversion := result.metrics.inversion:
         facts["Inverted"] = f"{inversion.inverted:.1%}, mean Mz {inversion.mean_mz:.3f}"
     return facts
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.evaluation.figures import COV, NRMSE
 from shimstudio.evaluation.measurement import MapComparison
-from shimstudio.evaluation.played import PlayedExcitation
+from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.scanner import tesla_per_volt
-from shimstudio.evaluation.slice_profile import Profile
+from shimstudio.evaluation.slice_search import Profile
 from shimstudio.evaluation.sweeps import Sweep, Sweeps
 from shimstudio.fields.maps import HZ_PER_TESLA
 from shimstudio.writers.figure import (
@@ -35,13 +36,13 @@ def _mark(at: float, top: float, label: str, bottom: float = 0.0) -> Series:
     return Series([float(at)] * 2, [float(bottom), float(top)], GREY, label, "dashed")
 
 
-def highest_flip(played: PlayedExcitation) -> float:
+def highest_flip(played: Playback) -> float:
     """The top of a map's scale in degrees. It is the usual one, unless that would hide a hot spot."""
     usual = min(MAGNITUDE_TOP * float(f"{played.flip:.2g}"), 180)
     return max(usual, float(f"{np.percentile(played.roi_degrees, 99.5):.2g}"))
 
 
-def flip_histogram(played: PlayedExcitation) -> Panel:
+def flip_histogram(played: Playback) -> Panel:
     degrees = played.roi_degrees
     steps = _steps(degrees, (0, 1.05 * max(float(degrees.max()), played.flip)), PINK)
     return Panel("", "Flip angle (°)", "Voxels (%)", [steps, _mark(played.flip, steps.y.max(), "Nominal")])
@@ -54,31 +55,42 @@ def _strongest(values: Array) -> Array:
     return np.arange(0, len(values), stride) + sizes.reshape(-1, stride).argmax(1)
 
 
-def waveform_panels(played: PlayedExcitation, time: float | None = None) -> list[Panel]:
-    """The RF's size and phase, and any gradients, with a mark at `time` ms. Modes follow one another."""
-    pulse = played.pulse
-    rf = np.vstack([each.rf for each in played.pulses])
+def waveform_panels(played: Playback, time: float | None = None, channel: int | None = None) -> list[Panel]:
+    """The size and phase of the RF on one `channel` or all, and any gradients, with a mark at `time` ms.
+
+    Modes follow one another.
+    """
+    waveforms = played.waveforms
+    rf = np.vstack([each.rf for each in played.modes])
     tesla = tesla_per_volt(played.dataset.maps, played.evaluation.protocol.calibration)
     rf, label = (
         (rf / (tesla * HZ_PER_TESLA), "RF (V)") if tesla else (rf / (np.abs(rf).max() or 1), "RF / peak")
     )
 
     def lines(values: Array, rows: Array, colours: list[str], names: list[str]) -> list[Series]:
-        times = 1e3 * pulse.dwell * (rows + 0.5)
+        times = 1e3 * waveforms.dwell * (rows + 0.5)
         return [Series(times, *each) for each in zip(values[rows].T, colours, names, strict=True)]
 
-    rows, colours, unnamed = _strongest(rf), channel_colours(rf.shape[1]), [""] * rf.shape[1]
-    phases = np.where(np.abs(rf) > 1e-5 * np.abs(rf).max(), np.angle(rf, deg=True).round(6), np.nan)
+    shown = np.s_[:] if channel is None else np.s_[channel : channel + 1]
+    rf, colours = rf[:, shown], channel_colours(rf.shape[1])[shown]
+    rows, unnamed = _strongest(rf), [""] * len(colours)
+    # Off the isocentre the phase turns many times in each subpulse, which would fill the plot.
+    turned = np.angle(rf * waveforms.at_slice()[:, None] if waveforms.selects else rf, deg=True)
+    phases = np.where(np.abs(rf) > 1e-5 * np.abs(rf).max(), turned.round(6), np.nan)
     plots = {
         label: (lines(np.abs(rf), rows, colours, unnamed), 0.0, np.abs(rf).max()),
-        "Phase (°)": (lines(phases, rows, colours, unnamed), -180.0, 180.0),
+        "Phase at the slice (°)" if waveforms.selects else "Phase (°)": (
+            lines(phases, rows, colours, unnamed),
+            -180.0,
+            180.0,
+        ),
     }
-    if (gradient := pulse.gradient).any():
+    if (gradient := waveforms.gradient).any():
         series = lines(gradient, _strongest(gradient), [c for _, c in _AXES], [f"G{n}" for n, _ in _AXES])
         plots["G (mT/m)"] = series, gradient.min(), gradient.max()
-    marks = [] if time is None else [time + mode * pulse.duration for mode in range(len(played.pulses))]
+    marks = [] if time is None else [time + mode * waveforms.duration for mode in range(len(played.modes))]
     # An unseen line gives all plots one time axis.
-    span = Series([0.0, pulse.duration * len(played.pulses)], [0.0, 0.0], "#00000000")
+    span = Series([0.0, waveforms.duration * len(played.modes)], [0.0, 0.0], "#00000000")
     return [
         Panel(
             "",
@@ -90,13 +102,13 @@ def waveform_panels(played: PlayedExcitation, time: float | None = None) -> list
     ]
 
 
-def kspace_panels(played: PlayedExcitation) -> list[Panel]:
+def kspace_panels(played: Playback) -> list[Panel]:
     """The path through excitation k-space in two views, with dots where RF is played."""
-    pulse = played.pulse
-    if not pulse.gradient.any():
+    waveforms = played.waveforms
+    if not waveforms.gradient.any():
         return []
-    some = np.s_[:: -(-len(pulse.k) // _MOST_POINTS)]
-    k, strength = pulse.k[some], np.linalg.norm(pulse.weights[some], axis=1)
+    some = np.s_[:: -(-len(waveforms.k) // _MOST_POINTS)]
+    k, strength = waveforms.k[some], np.linalg.norm(waveforms.rf[some], axis=1)
     driven = k[strength >= 0.1 * strength.max()]
     return [
         Panel(
@@ -117,13 +129,16 @@ def sweep_panels(sweeps: Sweeps, frequency: float | None = None) -> list[Panel]:
     """The three sweeps, with a mark at `frequency` Hz."""
 
     def curves(x: Array, sweep: Sweep) -> list[Series]:
-        return [Series(x, 100 * sweep.cov, BLUE, "CoV"), Series(x, 100 * sweep.nrmse, ORANGE, "NRMSE")]
+        return [
+            Series(x, COV.plotted(sweep.cov), BLUE, COV.name),
+            Series(x, NRMSE.plotted(sweep.nrmse), ORANGE, NRMSE.name),
+        ]
 
     shifted, covs = sweeps.off_resonance, 100 * sweeps.drive_errors.cov
     marks = [] if frequency is None else [_mark(frequency, 100 * max(*shifted.cov, *shifted.nrmse), "")]
     ranked = Series(np.sort(covs), 100 * (np.arange(len(covs)) + 0.5) / len(covs), BLUE)
     quantiles = [
-        Series([100 * value], [share], colour, f"{name} {value:.1%}", "points")
+        Series([100 * value], [share], colour, f"{name} {COV.text(value)}", "points")
         for value, share, colour, name in (
             (sweeps.median_cov, 50.0, GREEN, "Median"),
             (sweeps.high_cov, 95.0, ORANGE, "95th percentile"),
@@ -132,7 +147,7 @@ def sweep_panels(sweeps: Sweeps, frequency: float | None = None) -> list[Panel]:
     return [
         Panel("", "Added to B0 (Hz)", "Error (%)", [*curves(shifted.values, shifted), *marks]),
         Panel("", "Gain (%)", "Error (%)", curves(100 * (sweeps.gain.values - 1), sweeps.gain)),
-        Panel("", "CoV with drive errors (%)", "Draws below (%)", [ranked, *quantiles]),
+        Panel("", f"{COV.name} with drive errors (%)", "Draws below (%)", [ranked, *quantiles]),
     ]
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.check import CheckedDesign
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.evaluation.findings import Finding
 from shimstudio.evaluation.measurement import Measurement
-from shimstudio.evaluation.played import PlayedExcitation
+from shimstudio.evaluation.playback import Playback
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.writers import check_facts, check_figures, report
@@ -99,7 +100,7 @@ def _map_panel(
     return Panel(title, picture=Picture(layout.to_screen(plane), (0, width, 0, height), levels, label))
 
 
-def _planes(played: PlayedExcitation) -> list[Panel]:
+def _planes(played: Playback) -> list[Panel]:
     dataset, region, grid = played.dataset, played.region, played.dataset.maps.grid
     planes = [Slice(int(index), axis) for axis, index in enumerate(region.voxels[region.centre_row])][::-1]
     if played.excitation.selective or 1 in grid.shape:
@@ -117,7 +118,7 @@ def _planes(played: PlayedExcitation) -> list[Panel]:
     ]
 
 
-def _measurement_section(played: PlayedExcitation, found: Measurement) -> Iterator[str]:
+def _measurement_section(played: Playback, found: Measurement) -> Iterator[str]:
     best, axis = found.best, played.region.slice_axis
     where = Slice(int(np.bincount(best.voxels[:, axis]).argmax()), axis)
     predicted, top = best.scale * best.predicted, float(np.percentile(best.measured, 99.5))
@@ -136,9 +137,9 @@ def _measurement_section(played: PlayedExcitation, found: Measurement) -> Iterat
     caption = f"Slice {where.index}, with {found.convention}, in the measurement's unit"
     yield report.image(Figure([panels, [check_figures.scatter_panel(best)]], caption), "The comparison")
     yield report.table(
-        ["The best conventions, on a sample of the voxels", "Scale", "NRMSE"],
+        ["The best conventions, on a sample of the voxels", "Scale", NRMSE.name],
         (
-            [each.convention, f"{each.scale:.4g}", f"{each.nrmse:.1%}"]
+            [each.convention, f"{each.scale:.4g}", NRMSE.text(each.nrmse)]
             for each in found.ranking[:_MOST_RANKED]
         ),
     )

@@ -7,10 +7,10 @@ import numpy as np
 
 from shimstudio.design.result import Result
 from shimstudio.evaluation import pooling
+from shimstudio.evaluation.assumptions import geometry_doubt
 from shimstudio.evaluation.evaluate import SubjectEvaluation
 from shimstudio.evaluation.figures import COV, LOCAL_SAR, MEAN, MEAN_FLIP, MINIMUM, NRMSE, NULLS, texts_of
 from shimstudio.evaluation.findings import over_limit, violations
-from shimstudio.evaluation.waveform_check import geometry_doubt
 from shimstudio.excitation.selective import slice_plane
 from shimstudio.fields.cohort import ROLES
 from shimstudio.writers.spreadsheet import write_csv

@@ -10,9 +10,10 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of, setting
 from shimstudio.design.result import Result
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.assumptions import distance_doubt, geometry_doubt
+from shimstudio.evaluation.export_playback import ExportPlayback
 from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.scanner import ScannerFigures
-from shimstudio.evaluation.waveform_check import WaveformCheck, distance_doubt, geometry_doubt
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.writers import field_writer, report
 from shimstudio.writers.arrays import write_matlab, write_npz
@@ -57,14 +58,14 @@ def write_pulse(path: Path, result: Result) -> list[str]:
     return []
 
 
-def checked_waveforms(result: Result, raster: float | None) -> tuple[WaveformCheck, list[str]]:
+def checked_waveforms(result: Result, raster: float | None) -> tuple[ExportPlayback, list[str]]:
     """The very samples that a file with this RF `raster` in µs will hold, and warnings about them."""
     pulse, evaluation = result.pulse, result.evaluation
     if doubt := geometry_doubt(pulse, result.task.dataset):
         raise InputError(doubt)
     if raster is not None:
         pulse = replace(pulse, hardware=replace(pulse.hardware, rf_raster=raster))
-    check = WaveformCheck(pulse, result.region(), evaluation.protocol)
+    check = ExportPlayback(pulse, evaluation)
     if check.refusal:
         raise InputError(check.refusal)
     warnings = [*check.warnings, *filter(None, [distance_doubt(result.dataset, evaluation.where)])]
@@ -89,7 +90,7 @@ def agree(first: ScannerFigures, second: ScannerFigures) -> bool:
     return np.allclose([first.peak_volts, *first.joules], [second.peak_volts, *second.joules], _AGREEING, 0)
 
 
-def _arrays(check: WaveformCheck, result: Result) -> dict[str, Any]:
+def _arrays(check: ExportPlayback, result: Result) -> dict[str, Any]:
     pulse, waveforms = check.pulse, check.waveforms
     arrays = {
         "weights": pulse.weights,

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from shimstudio._base.files import atomic_path
-from shimstudio.evaluation.waveform_check import WaveformCheck
+from shimstudio.evaluation.export_playback import ExportPlayback
 from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
@@ -29,7 +29,7 @@ def signed(text: str) -> str:
     return f"{text}\n[SIGNATURE]\nType md5\nHash {digest}\n"
 
 
-def write_pulseq(path: Path, check: WaveformCheck, kind: str, reached: float) -> None:
+def write_pulseq(path: Path, check: ExportPlayback, kind: str, reached: float) -> None:
     import pypulseq  # Slow to import.
 
     pulse, waveforms = check.pulse, check.waveforms
@@ -53,7 +53,7 @@ def write_pulseq(path: Path, check: WaveformCheck, kind: str, reached: float) ->
         dwell=waveforms.dwell,
         no_signal_scaling=True,
         system=system,
-        use="inversion" if pulse.inverts else "excitation",
+        use=str(pulse.purpose),
         center=waveforms.centre,
     )
     event.signal, event.t = rf.conj().T.ravel(), np.tile(event.t, channels)

@@ -14,8 +14,8 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.files import write_text
 from shimstudio.design.result import Result
+from shimstudio.evaluation.reference import reference_field
 from shimstudio.evaluation.scanner import tesla_per_volt
-from shimstudio.evaluation.waveform_check import reference_field
 from shimstudio.excitation.timing import RASTER
 from shimstudio.fields.maps import HZ_PER_TESLA
 from shimstudio.readers.played.pulseq import PHASE_SENSE, SHIM_NAME

@@ -16,7 +16,6 @@ from shimstudio.design.result import Result
 from shimstudio.design.task import METHOD_NAMES
 from shimstudio.evaluation.figures import COST, COV
 from shimstudio.evaluation.findings import Finding
-from shimstudio.evaluation.flip_angles import inversion_of
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.excitation.modes import MODES_NOTE
 from shimstudio.writers import cohort_facts, cohort_figures
@@ -130,9 +129,7 @@ def _subjects(entry: ReportEntry) -> list[str]:
 
 
 def _inversions(entry: ReportEntry) -> list[str]:
-    found = (
-        (part, inversion_of(part.excitation, part.dataset, part.evaluation.where)) for part in entry.parts
-    )
+    found = ((part, part.metrics.inversion) for part in entry.parts)
     return [f"{entry.label(part)}, as an inversion: {inversion}." for part, inversion in found if inversion]
 
 

@@ -9,8 +9,8 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.files import write_text
 from shimstudio._base.messages import setting
 from shimstudio.design.result import Result
+from shimstudio.evaluation.export_playback import ExportPlayback
 from shimstudio.evaluation.scanner import tesla_per_volt
-from shimstudio.evaluation.waveform_check import WaveformCheck
 from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.excitation.timing import RASTER
@@ -27,7 +27,7 @@ def _numbers(values: Array) -> str:
     return "\t".join(f"{value:z.6f}" for value in values)
 
 
-def _comments(check: WaveformCheck) -> list[str]:
+def _comments(check: ExportPlayback) -> list[str]:
     waveforms, figures, lines = check.waveforms, check.figures, []
     if isinstance(waveforms, SliceWaveforms) and waveforms.hardware.offset_in_sequence:
         lines.append(
@@ -43,7 +43,7 @@ def _comments(check: WaveformCheck) -> list[str]:
     return lines
 
 
-def write_ini(path: Path, check: WaveformCheck, kind: str, reached: float) -> list[str]:
+def write_ini(path: Path, check: ExportPlayback, kind: str, reached: float) -> list[str]:
     """Write a pulse that is sampled on INI_RASTER. Returns what the user must know of the file."""
     pulse, waveforms = check.pulse, check.waveforms
     assert waveforms.dwell == RASTER

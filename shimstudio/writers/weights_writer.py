@@ -19,7 +19,6 @@ from shimstudio.evaluation import usage
 from shimstudio.evaluation.evaluate import Evaluation, SubjectEvaluation
 from shimstudio.evaluation.figures import METRICS, NULLS
 from shimstudio.evaluation.findings import over_limit
-from shimstudio.evaluation.flip_angles import inversion_of
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.excitation.modes import MODES_NOTE
@@ -107,7 +106,7 @@ def result_json(result: Result, trial: int = 0) -> dict[str, Any]:
     }
     found |= {"weights": pairs(result.weights)} | _metrics_json(result.evaluation) | result.excitation.facts()
     if task.kind.pulsed:
-        inversion = inversion_of(result.excitation, result.dataset, result.evaluation.where)
+        inversion = result.metrics.inversion
         found["inversion"] = inversion and asdict(inversion)
         found["cost_by_spokes"] = result.costs.tolist() if task.kind.cost_axis == "Spokes" else None
         found["robust_b0"] = task.robust_b0

@@ -27,7 +27,9 @@ def conditions(seed):
     return rng, dataset, protocol, CONVENTIONS[rng.integers(96)]._asdict()
 
 
-def assert_same(found, designed, names=("cov", "nrmse", "min_over_mean"), points=0.0):
+def assert_same(
+    found, designed, names=("cov", "nrmse", "min_over_mean", "power", "peak_amplitude", "sar"), points=0.0
+):
     """To 0.1% of each figure, or within `points` for those that are shares."""
     assert found.slice == designed.slice
     for name in names:
@@ -60,7 +62,7 @@ def test_shims(kind, seed, modes, tmp_path):
         check = shimstudio.evaluate(dataset, path, protocol=stated, slice=asked, **site)
         for found, shim in zip(check.results, shims, strict=True):
             if ending != "txt":
-                assert_same(found, shim)
+                assert_same(found, shim, ("cov", "nrmse", "min_over_mean"))
                 continue
             # Three decimals of weights at unit norm. Only the table of several slices or modes has volts.
             assert found.metrics.cov == pytest.approx(shim.metrics.cov, abs=1e-3)
@@ -88,21 +90,24 @@ def test_kt_points(flip, seed, tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", ["spokes", "spsp"])
 def test_selective_pulses(kind, seed, tmp_path):
-    """Their design is a small-tip model, blind to B0 within a subpulse. Where that holds, figures agree."""
     rng, dataset, protocol, site = conditions(seed)
-    dataset = replace(dataset, b0=None)
-    hardware = WaveformSettings(rf_raster=10.0, offset_in_sequence=seed > 1, **site)
+    flip, delay = [1, 180, 90, 40][seed], [0, 0, 3, -2][seed]
+    hardware = WaveformSettings(
+        rf_raster=10.0, offset_in_sequence=seed > 1, max_b1=1000, gradient_delay=delay, **site
+    )
     common = {"settings": QUICK, "protocol": protocol, "hardware": hardware, "slice": int(rng.integers(1, 4))}
     if kind == "spokes":
-        own = SpokesSettings(spokes=int(rng.integers(1, 4)), flip=1)
+        own = SpokesSettings(spokes=int(rng.integers(1, 4)), flip=flip)
         pulse = shimstudio.design_spokes(dataset, "exact", spokes=own, **common)
     else:
-        pulse = shimstudio.design_spsp(dataset, "exact", spectral=SpectralSettings(flip=1), **common)
+        pulse = shimstudio.design_spsp(dataset, "exact", spectral=SpectralSettings(flip=flip), **common)
     for ending in ("seq", "ini", "json", "mat", "npz"):
         shimstudio.export(path := tmp_path / f"pulse.{ending}", pulse, dataset)
         (found,) = shimstudio.evaluate(dataset, path, protocol=protocol, hardware=hardware).results
         # The NRMSE of a spectral-spatial design also counts fat, of which a file says nothing.
-        assert_same(found, pulse, ("cov", "min_over_mean", *(["nrmse"] if kind == "spokes" else [])))
+        assert_same(
+            found, pulse, ("cov", "min_over_mean", "power", "sar", *(["nrmse"] if kind == "spokes" else []))
+        )
 
 
 @pytest.mark.parametrize("modes", [1, 2])

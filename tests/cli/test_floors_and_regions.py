@@ -16,6 +16,7 @@ from shimstudio.project.flat_results import unflatten
 from shimstudio.project.project import Project
 from shimstudio.project.storage import save_project
 from tests.support import files, made_up, oracle
+from tests.support.inside import played_shares
 
 SHAPE = (22, 28, 2)
 DATASET = made_up.dataset(SHAPE, 8, sar=True)
@@ -106,7 +107,7 @@ def test_pulses_keep_the_floor(design, limits):
     level = least_share(oracle.small_tip(DATASET, design(limits=Limits(**limits), **given))) + 0.15
     pulse = design(limits=Limits(floor=level, **limits), **given)
     assert pulse.metrics.below_floor is None
-    assert least_share(oracle.small_tip(DATASET, pulse)) >= level
+    assert least_share(played_shares(DATASET, pulse)) >= level
     assert np.abs(pulse.weights).max() <= limits.get("max_amplitude", np.inf)
 
 
@@ -196,8 +197,8 @@ def test_a_dark_region_is_no_null_to_the_floor(run, tmp_path):
 def test_a_pulse_is_low_in_a_dark_region(design):
     dataset = DATASET.with_dark(SPOT, 5)
     pulse = design(dataset, "inexact", settings=Settings(iterations=60), slice=1)
-    inside = np.abs(oracle.small_tip(replace(DATASET, roi=SPOT), pulse)) / pulse.metrics.target
-    assert pulse.metrics.rois[0].mean == pytest.approx(inside.mean())
+    inside = played_shares(replace(DATASET, roi=SPOT), pulse)
+    assert pulse.metrics.rois[0].mean == pytest.approx(inside.mean(), abs=1e-6)
     assert inside.mean() < 0.2
 
 

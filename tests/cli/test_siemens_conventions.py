@@ -12,6 +12,7 @@ from shimstudio.design.findings import findings
 from shimstudio.project.flat_results import flatten
 from shimstudio.project.storage import open_project
 from tests.support import exports, files, made_up, oracle, played
+from tests.support.inside import played_shares
 
 QUICK = ["--iterations", 30, "--method", "exact"]
 PLAIN = made_up.dataset((14, 16, 3), 4, b0=True, sar=True)
@@ -155,7 +156,8 @@ def test_a_project_of_release_1_1_opens_with_the_corrected_figures(command, fold
     np.testing.assert_allclose(figures.watts, np.abs(figures.volts) ** 2 / 50 / 100)
     assert "a channel's power" in findings(shim.parts)[0].text
     assert any(each.startswith("shim. Over the limit") for each in command("info", path)["warnings"])
-    assert spokes.parts[0].metrics.cov == pytest.approx(COV_OF_SPOKES, rel=1e-5)
+    shares = played_shares(fresh, flatten(spokes.parts[0]))
+    assert spokes.parts[0].metrics.cov == pytest.approx(shares.std() / shares.mean(), abs=1e-6)
     magnitude = np.abs(oracle.small_tip(fresh, flatten(spokes.parts[0])))
     assert magnitude.std() / magnitude.mean() == pytest.approx(COV_OF_SPOKES, rel=1e-5)
     assert [each.pulse.hardware.gradient_axes for each in (spokes, own_axes)] == ["x,y,z", "x,-y,z"]

@@ -18,10 +18,10 @@ from shimstudio.design.run import design
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation import flip_angles as figures
 from shimstudio.evaluation.evaluate import denoised_levels, evaluate
+from shimstudio.evaluation.export_playback import ExportPlayback
 from shimstudio.evaluation.flip_angles import flip_map
 from shimstudio.evaluation.reference import reference_weights
 from shimstudio.evaluation.region import Region
-from shimstudio.evaluation.waveform_check import WaveformCheck
 from shimstudio.excitation.kt_points import KtPoints, KtTiming
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import NamedRoi
@@ -102,7 +102,7 @@ def test_the_stated_figures_are_those_of_the_bloch_equations(flip, method):
     np.testing.assert_allclose(flip_map(played, DATASET, where)[DATASET.roi[where.key]], on_slice, atol=1e-4)
     off = [np.sqrt(np.mean((true_flips(DATASET, pulse, hertz) / flip - 1) ** 2)) for hertz in (-200, 70)]
     assert figures.off_resonance_errors(played, region, [-200, 70]) == pytest.approx(off)
-    inversion, mz = figures.inversion_of(played, DATASET, None), np.cos(np.radians(flips))
+    inversion, mz = pulse.metrics.inversion, np.cos(np.radians(flips))
     assert (inversion is None) == (flip < 180)
     if inversion:
         assert (inversion.mean_mz, inversion.inverted) == pytest.approx((mz.mean(), np.mean(mz < -0.9)))
@@ -217,7 +217,7 @@ def test_stepping_ends_in_the_design_and_a_point_can_be_moved():
     )
     assert moved.scanner.peak_volts <= 25
     # The blips go only as far as they can.
-    WaveformCheck(designer.moved(last.pulse, 100 * k).excitation, designer.region, task.protocol)
+    ExportPlayback(designer.moved(last.pulse, 100 * k).excitation, moved.evaluation)
 
 
 def test_best_can_be_stopped():

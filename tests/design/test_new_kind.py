@@ -63,9 +63,7 @@ def pair(monkeypatch):
 
 
 def cov_by_the_oracle(dataset, pulse):
-    voxels, b1 = oracle.rows_of(dataset)
-    turns = oracle.metres(dataset, voxels) @ pulse.k.T + np.outer(dataset.b0[tuple(voxels.T)], pulse.times)
-    magnitude = np.abs(((b1 @ pulse.weights.T) * np.exp(2j * np.pi * turns)).sum(1))
+    magnitude = np.abs(oracle.tips(dataset, pulse.waveforms()))
     return magnitude.std() / magnitude.mean()
 
 
@@ -79,12 +77,12 @@ def test_one_row_gives_a_kind_its_designs_figures_limits_and_place_in_projects(p
     )
     (found,) = design(project.task(pair), "best")
     (result,) = found.parts
-    assert result.metrics.cov == pytest.approx(cov_by_the_oracle(dataset, result.pulse))
+    assert result.metrics.cov == pytest.approx(cov_by_the_oracle(dataset, result.pulse), 1e-5)
     assert 7.99 < result.scanner.peak_volts <= 8
 
     other = replace(dataset, maps=replace(dataset.maps, data=dataset.maps.data[::-1].copy()))
     elsewhere = evaluate(result.excitation, Region(other)).metrics.cov
-    assert result.metrics.cov < elsewhere == pytest.approx(cov_by_the_oracle(other, result.pulse))
+    assert result.metrics.cov < elsewhere == pytest.approx(cov_by_the_oracle(other, result.pulse), 1e-5)
 
     saved = replace(project, results=(found,))
     save_project(tmp_path / "p.shimstudio", saved)

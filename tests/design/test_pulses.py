@@ -13,10 +13,10 @@ from shimstudio import (
     design_spokes,
     design_spsp,
 )
-from shimstudio.evaluation.bloch_check import simulate
+from shimstudio.evaluation.playback import Playback
 from shimstudio.excitation.timing import RASTER
 from tests.support import made_up, oracle
-from tests.support.inside import checked
+from tests.support.inside import checked, played_shares
 
 QUICK = Settings(iterations=60)
 
@@ -31,9 +31,17 @@ def spokes(oblique):
     return design_spokes(oblique, "inexact", spokes=SpokesSettings(spokes=3), settings=QUICK, slice=2)
 
 
+def small_tip_cost(dataset, pulse):
+    shares = np.abs(oracle.small_tip(dataset, pulse)) / pulse.metrics.target
+    scale = np.mean(np.sum(np.abs(oracle.rows_of(dataset, pulse.slice)[1]) ** 2, 1)) / pulse.metrics.target**2
+    return np.mean((shares - 1) ** 2) + pulse.settings.beta * scale * np.linalg.norm(pulse.weights) ** 2
+
+
 def test_spokes_follow_the_formula_and_lie_in_the_slice(oblique, spokes):
     magnitude = np.abs(oracle.small_tip(oblique, spokes))
-    assert spokes.metrics.cov == pytest.approx(magnitude.std() / magnitude.mean())
+    assert spokes.costs[-1] == pytest.approx(small_tip_cost(oblique, spokes))
+    degrees = played_shares(oblique, spokes)
+    assert spokes.metrics.cov == pytest.approx(degrees.std() / degrees.mean(), abs=1e-6)
     assert magnitude.mean() == pytest.approx(spokes.metrics.target, rel=0.01)
     assert spokes.k[:2].any(1).all()
     assert not spokes.k[2].any()
@@ -47,7 +55,7 @@ def test_more_spokes_never_cost_more(method):
         design_spokes(dataset, method, spokes=SpokesSettings(spokes=n), settings=QUICK) for n in (1, 2, 8)
     ]
     assert np.all(np.diff(pulses[-1].costs) <= 0)
-    assert [pulse.metrics.cost for pulse in pulses] == pytest.approx(pulses[-1].costs[[0, 1, 7]])
+    assert [small_tip_cost(dataset, pulse) for pulse in pulses] == pytest.approx(pulses[-1].costs[[0, 1, 7]])
     assert pulses[-1].metrics.cost < 0.2 * pulses[0].metrics.cost
 
 
@@ -69,10 +77,8 @@ def test_both_optimised_pulses_beat_the_binomial_on_the_abdomen():
     abdomen = shimstudio.load("example:abdomen")
     pulses = [design_spsp(abdomen, method, slice=30) for method in ("cp", "exact", "inexact")]
     for pulse in pulses:
-        water, fat = (
-            np.abs(oracle.small_tip(abdomen, pulse, hertz)) / pulse.metrics.target for hertz in (0, -435)
-        )
-        assert pulse.metrics.nrmse == pytest.approx(np.sqrt(np.mean((water - 1) ** 2 + fat**2)))
+        water, fat = (played_shares(abdomen, pulse, hertz) for hertz in (0, -435))
+        assert pulse.metrics.nrmse == pytest.approx(np.sqrt(np.mean((water - 1) ** 2 + fat**2)), 1e-4)
     assert max(pulse.metrics.nrmse for pulse in pulses[1:]) < 0.6 * pulses[0].metrics.nrmse
 
 
@@ -91,32 +97,30 @@ def played_nrmse(dataset, pulse):
     )
 
 
-def simulated(pulse, dataset):
-    check = checked(pulse, dataset)
-    return simulate(check.pulse, check.region)
-
-
 def test_spokes_play_as_predicted_on_an_oblique_slice_off_the_isocentre(oblique, spokes):
-    found = simulated(spokes, oblique)
-    profile = found.profile
-    assert abs(checked(spokes, oblique).pulse.position) > 30
-    assert played_nrmse(oblique, spokes) == pytest.approx(found.nrmse, abs=1e-5)
-    assert found.nrmse < 0.02
-    assert np.abs(profile.simulated - profile.predicted).max() < 0.2
-    assert np.ptp(profile.offsets[profile.simulated > profile.simulated.max() / 2]) == pytest.approx(
-        5, abs=0.25
-    )
+    found = checked(spokes, oblique)
+    assert abs(found.pulse.position) > 30
+    assert played_nrmse(oblique, spokes) == pytest.approx(found.prediction_error, abs=1e-5)
+    assert found.prediction_error < 0.02
+    assert found.profile.width == pytest.approx(5, abs=0.25)
+    for offset, degrees in list(zip(*found.profile, strict=True))[::40]:
+        through = oracle.tips(oblique, found.waveforms, 2, moved_by=found.pulse.normal * offset / 1e3)
+        assert degrees == pytest.approx(abs(through[found.region.centre_row]), abs=0.01)
 
 
 def test_the_bloch_check_notices_each_wrong_sign(oblique, spokes, monkeypatch):
     check = checked(spokes, oblique)
     pulse, right = check.pulse, check.waveforms
+
+    def error(**changes):
+        return Playback(replace(pulse, **changes), check.evaluation, pulse.hardware).prediction_error
+
     wrong = [replace(right, rf=right.rf.conj()), replace(right, gradient=-right.gradient)]
     wrong.append(replace(pulse, k=-pulse.k).waveforms())
-    assert simulate(replace(pulse, times=-pulse.times), check.region).nrmse > 0.05
-    for each in wrong:
-        monkeypatch.setattr(type(pulse), "waveforms", lambda _, each=each: each)
-        assert simulate(pulse, check.region).nrmse > 0.05
+    assert error(times=-pulse.times) > 0.05
+    for waveforms in wrong:
+        monkeypatch.setattr(type(pulse), "waveforms", lambda _, waveforms=waveforms: waveforms)
+        assert error() > 0.05
 
 
 @pytest.mark.parametrize(("thickness", "polarity"), [(10, "bipolar"), (30, "monopolar")])
@@ -129,7 +133,7 @@ def test_spectral_pulses_play_as_predicted(oblique, thickness, polarity):
 
 def test_large_flip_angles_leave_the_prediction(oblique, spokes):
     pulse = replace(spokes, flip=150, hardware=WaveformSettings(max_b1=200))
-    assert simulated(pulse, oblique).nrmse > 0.02
+    assert checked(pulse, oblique).prediction_error > 0.02
 
 
 @pytest.mark.parametrize("seed", range(10))

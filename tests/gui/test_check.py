@@ -60,7 +60,7 @@ def test_a_dropped_pulse_is_judged_and_its_sliders_move_the_map(user, pulse):
     user.settle()
     assert user.tabs.front_name == "Check" and user.rows()[path.name].concern is None
     wanted, maps = sequences.degrees(dataset, volts, gradient), page(user, "Flip angles")
-    assert_shows(user, maps.views[2], wanted)
+    assert_shows(user, maps.planes.views[2], wanted)
     assert maps.flip_facts.facts["CoV"] == f"{wanted.std() / wanted.mean():.1%}"
     user.workspace.edit("set a limit", limits=Limits(max_volts=20))
     user.settle()
@@ -199,7 +199,7 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
         "flip_rf_phase": True,
     }
     user.do("Ctrl+E", "Ctrl+S")
-    assert_shows(user, page(user, "Flip angles").views[2], scanned("second.seq"))
+    assert_shows(user, page(user, "Flip angles").planes.views[2], scanned("second.seq"))
     np.testing.assert_array_equal(
         open_project(tmp_path / "saved.shimstudio").kept[0].measured.values[dataset.roi], volume[dataset.roi]
     )

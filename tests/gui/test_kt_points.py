@@ -28,7 +28,7 @@ def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers,
     page, design = tab.volume_page, user.selection.design()
     assert (page.isVisible(), user.selection.staleness(design)) == (True, None), "it serves every slice"
     assert design.parts[0].metrics.voxels == user.project.dataset.roi.sum()
-    for view, surface in zip(page.cards[2].views, page.surfaces, strict=True):
+    for view, surface in zip(page.cards[2].views, page.planes[2].surfaces, strict=True):
         degrees = flip_map(design.pulse, user.project.dataset, surface.where)
         np.testing.assert_allclose(view.values, surface.link.layout.to_screen(degrees))
     tab.pages.show_page("Against shims")
@@ -42,13 +42,13 @@ def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers,
     ]
     reference, static, _, inexact = (np.interp(0, series.x, series.y) for series in off_resonance)
     assert reference > static > inexact == pytest.approx(100 * design.parts[0].metrics.nrmse)
-    tab.pages.show_page("Bloch simulation")
+    tab.pages.show_page("Flip angles")
     user.settle()
-    assert tab.bloch_page.simulation.nrmse < 0.01
+    assert tab.maps_page.scene.played.prediction_error < 1e-4
     tab.pages.show_page("Waveforms")
     user.settle()
     assert "non-selective" in tab.waveform_page.summary.text()
-    assert not tab.waveform_page.form.editors["thickness"].isEnabled()
+    assert not tab.hardware.form.editors["thickness"].isEnabled()
     answers.files += [tmp_path / "p.ini", tmp_path / "p.json", tmp_path / "p.shimstudio"]
     user.do("Ctrl+E", "Ctrl+E", "Ctrl+S", "Ctrl+6")
     assert (tmp_path / "p.ini").stat().st_size
@@ -88,10 +88,21 @@ def test_an_inversion_that_lacks_volts_is_offered_longer_subpulses_and_shows_mz(
         True,
         False,
     )
-    dataset, surface = user.project.dataset, page.surfaces[2]
+    dataset, surface = user.project.dataset, page.planes[2].surfaces[2]
     mz = [np.cos(np.radians(flip_map(pulse, dataset, replace(surface.where, index=z)))) for z in range(9)]
     np.testing.assert_allclose(
         page.cards[2].views[2].values, surface.link.layout.to_screen(mz[surface.where.index])
     )
     share = np.mean(np.stack(mz, 2)[dataset.roi] < -0.9)
     assert ("Mz below -0.9", f"{share:.1%}") in page.cards[2].figures.cells
+
+
+def test_the_legend_of_the_planes_shows_a_name_as_text(user):
+    user.do("F5", "K")
+    name, (kept,) = "<b>R&D</b> <img src=x>", user.project.kept
+    user.workspace.edit("rename", kept=(replace(kept, name=name),))
+    user.settle()
+    user.pick(next(row for row in user.rows() if name in row))
+    user.do("Ctrl+6")
+    legend = user.tabs.front.histogram.views()[0].legend
+    assert any(name in label.item.toPlainText() for _, label in legend.items)

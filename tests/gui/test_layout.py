@@ -76,7 +76,7 @@ def test_only_cards_with_a_design_take_room(user):
     assert user.link.place == "Axial, slice 5"
     user.do("Ctrl+4", "Ctrl+B")
     page = user.tabs.front.design_page
-    assert [title.text() for title in page.titles if title.isVisible()] == ["CP", "Best"]
+    assert [title.text() for title in page.titles if title.isVisible()] == ["Reference", "Best"]
 
 
 def test_a_scanners_folder_opens_on_the_reference_beside_best(user, tmp_path):

@@ -81,7 +81,7 @@ def test_the_table_and_the_waveform_speak_the_same_volts(user, panel):
     for page in ("Weights", "Waveforms"):
         tab.pages.show_page(page)
         user.settle()
-    volts = np.abs(tab.waveform_page.check.volts()[:, 0])
+    volts = tab.waveform_page.waveforms.views()[0].panel.series[0].y
     first = volts[: len(volts) // 2].max()
     assert float(table.item(0, 1).text()) == pytest.approx(first, rel=1e-3)
     assert float(tab.weights_page.table.item(4, 1).text().split()[0]) == pytest.approx(first, rel=5e-3)

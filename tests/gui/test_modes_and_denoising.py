@@ -91,7 +91,9 @@ def test_the_denoised_view_shows_what_min_is_taken_from(user):
     assert view.crosses and sorted(view.crosses) == np.argwhere(user.roi & np.isnan(view.values)).tolist()
     user.tabs.show_tab("Planes")
     user.settle()
-    np.testing.assert_allclose(user.window.findChild(PlanesTab).views[2].values, view.values, rtol=1e-5)
+    np.testing.assert_allclose(
+        user.window.findChild(PlanesTab).planes.views[2].values, view.values, rtol=1e-5
+    )
     user.tabs.show_tab("Compare")
     user.do("M")
     assert not view.crosses

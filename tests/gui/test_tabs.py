@@ -54,13 +54,14 @@ def test_spokes_are_designed_dragged_played_kept_and_exported(user, answers, tmp
     user.settle()
     np.testing.assert_allclose(user.selection.design().pulse.k[0], found.pulse.k[0] / 6, atol=1e-6)
     assert user.selection.design().parts[0].metrics.cost > found.metrics.cost
-    tab.pages.setCurrentWidget(tab.bloch_page)
-    wait_until(lambda: tab.bloch_page.simulation)
-    assert tab.bloch_page.simulation.nrmse < 0.02
+    tab.pages.show_page("Flip angles")
+    wait_until(lambda: tab.maps_page.scene)
+    assert tab.maps_page.flip_facts.facts["CoV"] == f"{user.selection.part().metrics.cov:.1%}"
+    assert tab.maps_page.scene.played.profile.width == pytest.approx(5, abs=0.3)
     tab.pages.setCurrentWidget(tab.waveform_page)
-    type_into(tab.waveform_page.form.editors["thickness"], "8")
+    type_into(tab.hardware.form.editors["thickness"], "8")
     user.settle()
-    choose(tab.waveform_page.form.editors["rf_raster"], "10 µs")
+    choose(tab.hardware.form.editors["rf_raster"], "10 µs")
     wait_until(lambda: "8 mm slice" in tab.waveform_page.summary.text())
     user.settle()
     answers.files.append(tmp_path / "p.ini")

@@ -52,16 +52,16 @@ def test_three_planes_share_a_cursor_show_the_selection_and_can_be_drawn_on(user
     tab, weights, maps = user.tabs.front, user.selection.weights(), user.project.dataset.maps
 
     def click(axis, voxel):
-        view = tab.views[axis]
-        drag(view, [view.position_of(tab.surfaces[axis].link.layout.cells(np.array(voxel)))])
+        view = tab.planes.views[axis]
+        drag(view, [view.position_of(tab.planes.surfaces[axis].link.layout.cells(np.array(voxel)))])
         user.settle()
 
     click(2, (7, 18, 4))
     click(0, (7, 18, 2))
-    assert [surface.where.index for surface in tab.surfaces] == [7, 18, 2]
+    assert [surface.where.index for surface in tab.planes.surfaces] == [7, 18, 2]
     assert user.project.where.index == 4, "the selected shim stays"
     expected = 100 * np.abs(maps.data @ weights) / user.selection.design().parts[0].metrics.target
-    for view, surface in zip(tab.views, tab.surfaces, strict=True):
+    for view, surface in zip(tab.planes.views, tab.planes.surfaces, strict=True):
         np.testing.assert_allclose(
             view.values, surface.link.layout.to_screen(expected[surface.where.key]), rtol=1e-4
         )

@@ -23,7 +23,8 @@ from shimstudio.project.flat_results import flatten
 from shimstudio.project.hand import Hand
 from shimstudio.project.project import Project
 from shimstudio.project.storage import FORMAT_VERSION, open_project, save_project
-from tests.support import made_up, oracle
+from tests.support import made_up
+from tests.support.inside import played_shares
 from tests.support.same import assert_same
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -131,8 +132,8 @@ def test_the_file_of_every_released_format_opens(version, capsys):
     assert [kept.name for kept in project.kept] == ["<b>Größe</b>", "spokes", "spsp"]
     assert len(project.dataset.sar.matrices) == 30
     for kept in project.kept[1:]:
-        magnitude = np.abs(oracle.small_tip(project.dataset, flatten(kept.parts[0])))
-        assert magnitude.std() / magnitude.mean() == pytest.approx(kept.parts[0].metrics.cov)
+        magnitude = played_shares(project.dataset, flatten(kept.parts[0]))
+        assert magnitude.std() / magnitude.mean() == pytest.approx(kept.parts[0].metrics.cov, abs=1e-6)
     assert run(["info", str(path), "--json"]) == 0
     for listed, kept in zip(json.loads(capsys.readouterr().out)["designs"], project.kept, strict=False):
         assert (listed["name"], listed["kind"]) == (kept.name, kept.task.kind.name)

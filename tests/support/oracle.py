@@ -66,6 +66,15 @@ def played_degrees(export, dataset, hertz=0.0):
     return np.degrees(np.arccos(bloch(GAMMA * 1e-9 * export.volts @ b1.T, z_hz, export.dwell)[2]))
 
 
+def tips(dataset, waveforms, index=None, hertz=0.0, moved_by=(0, 0, 0)):
+    """The degrees that samples in Hz per map unit give, with the phase of the field that would tip so."""
+    voxels, b1 = rows_of(dataset, index)
+    hertz = hertz + (0 if dataset.b0 is None else dataset.b0[tuple(voxels.T)])
+    z_hz = waveforms.gradient * GAMMA / 1e3 @ (metres(dataset, voxels) + moved_by).T + hertz
+    m = bloch(waveforms.rf @ b1.T, z_hz, waveforms.dwell)
+    return np.degrees(np.arctan2(np.hypot(m[0], m[1]), m[2])) * np.exp(1j * np.arctan2(-m[0], m[1]))
+
+
 def played_nrmse(dataset, pulse, rf_per_map_unit, gradient_hz_per_m, dwell):
     """How far the flip angles of sampled waveforms are from those of the design's formula."""
     voxels, b1 = rows_of(dataset, pulse.slice)

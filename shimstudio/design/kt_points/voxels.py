@@ -9,7 +9,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation.region import Region
-from shimstudio.excitation.base import Spins
+from shimstudio.excitation.spins import Spins
 from shimstudio.solver.objective import FloorPenalty
 from shimstudio.solver.records import aligned_zeros, tiled
 

@@ -4,9 +4,10 @@ import numpy as np
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QPushButton
 
 from shimstudio.design.check import measurement_of
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.evaluation.measurement import Measurement
 from shimstudio.gui.check.measuring import Measuring
-from shimstudio.gui.check.page import CheckPage, CheckScene, CheckScenes, SliceMap
+from shimstudio.gui.playback.page import PlaybackPage, PlaybackScene, SliceMap
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.colours import DIVERGING, ColourBar, Scale
 from shimstudio.gui.widgets.figure_view import FigureView
@@ -31,9 +32,9 @@ _STEPS = (
 )
 
 
-class MeasurementPage(CheckPage):
-    def __init__(self, context: Context, scenes: CheckScenes) -> None:
-        super().__init__(context, scenes)
+class MeasurementPage(PlaybackPage):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.found: Measurement | None = None
         self._found: LruCache[Measurement | None] = LruCache(1)
         titles = "Predicted, times the scale", "Measured", "Measured − predicted"
@@ -78,7 +79,7 @@ class MeasurementPage(CheckPage):
         if self.found is not None:
             Measuring(self._context).store(self.found)
 
-    def compute(self, scene: CheckScene) -> Measurement | None:
+    def compute(self, scene: PlaybackScene) -> Measurement | None:
         key = (
             scene.result.excitation,
             scene.result.evaluation,
@@ -87,7 +88,7 @@ class MeasurementPage(CheckPage):
         )
         return self._found.get(key, lambda: measurement_of(scene.design, scene.played))
 
-    def draw(self, scene: CheckScene, computed: Measurement | None) -> None:
+    def draw(self, scene: PlaybackScene, computed: Measurement | None) -> None:
         if computed is None:
             self.clear(_STEPS)
             return
@@ -121,7 +122,7 @@ class MeasurementPage(CheckPage):
         self.ranking.setRowCount(len(found.ranking))
         for line, each in enumerate(found.ranking):
             name = f"{each.convention}{' (as written)' if each.convention == found.stated else ''}"
-            for position, text in enumerate((name, f"{each.scale:.3g}", f"{each.nrmse:.1%}")):
+            for position, text in enumerate((name, f"{each.scale:.3g}", NRMSE.text(each.nrmse))):
                 set_cell(self.ranking, line, position, text)
 
     def _show(self, found: Measurement | None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from shimstudio._base.arrays import Array
 from shimstudio.evaluation.sweeps import Sweeps, SweepSettings, sweeps_of
 from shimstudio.gui.check.actions import SWEEPS_VIEW
-from shimstudio.gui.check.page import CheckPage, CheckScene, CheckScenes, SliceMap
+from shimstudio.gui.playback.page import PlaybackPage, PlaybackScene, SliceMap
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.widgets.figure_view import FigureView
@@ -20,9 +20,9 @@ from shimstudio.writers.figure import Figure
 _STEPS = 40
 
 
-class SweepsPage(CheckPage):
-    def __init__(self, context: Context, scenes: CheckScenes) -> None:
-        super().__init__(context, scenes)
+class SweepsPage(PlaybackPage):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.reach = SweepSettings()
         self._sweeps: LruCache[Sweeps] = LruCache(1)
         self.view, self._bar = SliceMap(context, "Off resonance (°)"), LevelBar(context.display_settings)
@@ -54,12 +54,12 @@ class SweepsPage(CheckPage):
         self._wanted = self.reach, self.reach.sweep_b0 * self.slider.value() / _STEPS
         return self._wanted
 
-    def compute(self, scene: CheckScene) -> tuple[Sweeps, float, Array]:
+    def compute(self, scene: PlaybackScene) -> tuple[Sweeps, float, Array]:
         reach, hertz = self._wanted
         sweeps = self._sweeps.get((scene.played, reach), lambda: sweeps_of(scene.played, reach))
         return sweeps, hertz, scene.played.flip_map(scene.project.where, hertz)
 
-    def draw(self, scene: CheckScene, computed: tuple[Sweeps, float, Array]) -> None:
+    def draw(self, scene: PlaybackScene, computed: tuple[Sweeps, float, Array]) -> None:
         sweeps, hertz, plane = computed
         self.view.show_plane(scene, plane, scene.scale, self._bar)
         self.frequency.setText(f"{hertz:+.0f} Hz")

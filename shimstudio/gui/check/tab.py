@@ -4,20 +4,20 @@ from collections.abc import Callable
 
 from shimstudio._base.messages import join
 from shimstudio.gui.check.cohort_page import CohortPage
-from shimstudio.gui.check.maps_page import MapsPage
 from shimstudio.gui.check.measurement_page import MeasurementPage
-from shimstudio.gui.check.page import CheckPage, CheckScenes
 from shimstudio.gui.check.subjects import Subjects
 from shimstudio.gui.check.sweeps_page import SweepsPage
-from shimstudio.gui.check.waveforms_page import WaveformsPage
+from shimstudio.gui.playback.maps_page import MapsPage
+from shimstudio.gui.playback.page import PlaybackPage
+from shimstudio.gui.playback.waveforms_page import WaveformsPage
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.summary import Summary
 from shimstudio.gui.shell.tab import Page, Pages, Tab
 from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.gui.widgets.wording import with_way_to_controls
 
-# A `CheckPage` follows the selected design by itself.
-PAGES: dict[str, Callable[[Context, CheckScenes], Page]] = {
+# A `PlaybackPage` follows the selected design by itself.
+PAGES: dict[str, Callable[[Context], Page]] = {
     "Flip angles": MapsPage,
     "Waveforms": WaveformsPage,
     "Sweeps": SweepsPage,
@@ -29,10 +29,9 @@ class CheckTab(Tab):
     def __init__(self, context: Context, subjects: Subjects) -> None:
         super().__init__()
         self._context, self._selection, commands = context, context.selection, context.commands
-        scenes = CheckScenes(context.selection.cache)
         self.summary, self.notes = Summary(context), label(wrap=True)
         self.cohort_page = CohortPage(context, subjects)
-        pages = {name: make(context, scenes) for name, make in PAGES.items()} | {"Cohort": self.cohort_page}
+        pages = {name: make(context) for name, make in PAGES.items()} | {"Cohort": self.cohort_page}
         self.pages = Pages(context.views, "check page", pages)
         buttons = (commands.button(name, text=True) for name in ("check_file", "check_on", "export_check"))
         self.pages.setCornerWidget(holding(row(*buttons, spacing=0)))
@@ -58,8 +57,8 @@ class CheckTab(Tab):
     def _run(self) -> None:
         page = self.pages.currentWidget()
         kept = self._selection.choice.kept
-        if (isinstance(page, CheckPage) and page.stopped) or (
-            isinstance(page, CheckPage | CohortPage) and kept
+        if (isinstance(page, PlaybackPage) and page.stopped) or (
+            isinstance(page, PlaybackPage | CohortPage) and kept
         ):
             page.restart()
         else:
@@ -74,4 +73,4 @@ class CheckTab(Tab):
 
     def values_at(self, cell: tuple[int, int]) -> list[str]:
         page = self.pages.currentWidget()
-        return page.values_at(cell) if isinstance(page, CheckPage) else []
+        return page.values_at(cell) if isinstance(page, PlaybackPage) else []

@@ -11,10 +11,10 @@ from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.task import Method
 from shimstudio.evaluation import usage
+from shimstudio.evaluation.assumptions import geometry_doubt
 from shimstudio.evaluation.figures import PEAK
 from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.limits import Limits
-from shimstudio.evaluation.waveform_check import geometry_doubt
 from shimstudio.gui.files import pictures
 from shimstudio.gui.files.subjects import with_subjects
 from shimstudio.gui.shell import dialogs

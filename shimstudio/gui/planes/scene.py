@@ -8,7 +8,6 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
-from shimstudio.evaluation.flip_angles import Inversion, inversion_of
 from shimstudio.fields.geometry import Slice
 from shimstudio.project import samples
 from shimstudio.project.evaluation_cache import EvaluationCache
@@ -28,7 +27,6 @@ class PlanesScene:
     shares: Sequence[Array] = ()
     sample: Array | None = None
     baselines: Mapping[Choice, Array] = field(default_factory=dict)
-    inversion: Inversion | None = None
     refusal: str = ""
     denoised: Sequence[samples.DenoisedSlice] = ()
 
@@ -54,5 +52,4 @@ def compose(
             sample=samples.shares(design),
             baselines=samples.baselines(cache, project.task(choice.kind)),
         )
-    first = design.parts[0]
-    return replace(scene, inversion=inversion_of(first.excitation, first.dataset, first.evaluation.where))
+    return scene

@@ -92,7 +92,7 @@ class DesignPage(RacePage):
         if shown.design is None or shown.result is None:
             strength = layout.to_screen(project.dataset.maps.strength(project.where))
             for band, view in enumerate(card.views):
-                show_anatomy(view, strength, "" if band else self.why_none(shown))
+                show_anatomy(view, strength, "" if band else shown.refusal)
             return
         for band, (view, degrees) in enumerate(zip(card.views, shown.maps, strict=False)):
             nulls = [

@@ -6,6 +6,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.task import Method, Task
+from shimstudio.evaluation.figures import COV, NRMSE
 from shimstudio.evaluation.flip_angles import OFF_RESONANCES, off_resonance_errors
 from shimstudio.gui.pulses.race_page import beside
 from shimstudio.gui.shell.context import Context
@@ -35,16 +36,16 @@ def compose(cache: EvaluationCache, task: Task, designs: Mapping[str, Design]) -
     curves = [
         Series(
             OFF_RESONANCES,
-            100 * off_resonance_errors(pulse.excitation, region),
+            NRMSE.plotted(off_resonance_errors(pulse.excitation, region)),
             colour,
             style="dashed" if number < 2 else "line",
         )
         for number, ((_, colour), pulse) in enumerate(pulses)
     ]
-    covs = ";  ".join(f"{name} {pulse.metrics.cov:.1%}" for (name, _), pulse in pulses)
+    covs = ";  ".join(f"{name} {COV.text(pulse.metrics.cov)}" for (name, _), pulse in pulses)
     return Figure(
-        [[histogram], [Panel("", "Off-resonance, added to B0 (Hz)", "NRMSE (%)", curves)]]
-    ), f"CoV:  {covs}"
+        [[histogram], [Panel("", "Off-resonance, added to B0 (Hz)", NRMSE.heading, curves)]]
+    ), f"{COV.name}:  {covs}"
 
 
 class EvennessPage(Page):

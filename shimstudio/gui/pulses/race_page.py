@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from shimstudio.design.design import Choice
 from shimstudio.design.task import GS_METHODS, Method
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.pulses import scene
 from shimstudio.gui.pulses.kspace_plot import KspacePlot
@@ -99,7 +100,7 @@ class RacePage(Page):
             title.setText(self._selection.name(each.choice) if worthy else "The ROI, with no pulse yet")
             title.setToolTip(defined(title.text()))
             card.set_look(colour_of(each.choice), each.choice == self._selection.choice)
-            card.figures.show_cells(card_cells(each.result, each.inversion))
+            card.figures.show_cells(card_cells(each.result))
         self.draw(project, slices)
         self.plots.setVisible(bool(worthy) and not self._context.commands["fold_plots"].isChecked())
 
@@ -107,12 +108,12 @@ class RacePage(Page):
         """The error off resonance of the pulses on show, while they are to be robust."""
         curves = [
             Series(
-                each.sweep[0], 100 * each.sweep[1], colour_of(each.choice), self._selection.name(each.choice)
+                each.sweep[0],
+                NRMSE.plotted(each.sweep[1]),
+                colour_of(each.choice),
+                self._selection.name(each.choice),
             )
             for each in self.shown
             if each.sweep
         ]
-        return [Panel("", "Off-resonance (Hz)", "NRMSE (%)", curves)] if curves else []
-
-    def why_none(self, shown: ShownPulse) -> str:
-        return shown.refusal
+        return [Panel("", "Off-resonance (Hz)", NRMSE.heading, curves)] if curves else []

@@ -9,7 +9,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design, scope_text
 from shimstudio.design.result import Result
-from shimstudio.evaluation.flip_angles import Inversion, flip_map, inversion_of, off_resonance_errors
+from shimstudio.evaluation.flip_angles import flip_map, off_resonance_errors
 from shimstudio.fields.geometry import Slice
 from shimstudio.project.evaluation_cache import EvaluationCache
 from shimstudio.project.project import Project
@@ -31,7 +31,6 @@ class ShownPulse:
     result: Result | None = None
     maps: tuple[Array, ...] = ()
     refusal: str = ""
-    inversion: Inversion | None = None
     sweep: tuple[Array, Array] | None = None
 
 
@@ -47,11 +46,12 @@ def shown(cache: EvaluationCache, project: Project, choice: Choice, slices: list
         return ShownPulse(choice, design, refusal=message_of(error))
     pulse, dataset = design.pulse, project.dataset
     maps = [
-        flip_map(pulse, dataset, where, hertz) for hertz in pulse.frequencies.values() for where in slices
+        flip_map(pulse, dataset, where, hertz)
+        for hertz in pulse.spin_target.resonances.values()
+        for where in slices
     ]
-    inversion = inversion_of(pulse, dataset, design.task.scope)
     sweep = None
     if (reach := project.aim.robust_b0 or design.task.robust_b0) and design.finished:
         hertz = _SWEEP * reach
         sweep = hertz, off_resonance_errors(pulse, region, hertz)
-    return ShownPulse(choice, design, design.parts[0], tuple(maps), inversion=inversion, sweep=sweep)
+    return ShownPulse(choice, design, design.parts[0], tuple(maps), sweep=sweep)

@@ -5,10 +5,13 @@ import numpy as np
 from shimstudio._base.messages import join
 from shimstudio.design.kinds import KINDS, pulse_kinds
 from shimstudio.design.task import Aim, Kind
-from shimstudio.evaluation.waveform_check import assumptions
+from shimstudio.evaluation.assumptions import assumptions
+from shimstudio.gui.playback.maps_page import MapsPage
+from shimstudio.gui.playback.page import PlaybackPage
+from shimstudio.gui.playback.waveforms_page import WaveformsPage
 from shimstudio.gui.pulses.design_page import DesignPage
 from shimstudio.gui.pulses.evenness_page import EvennessPage
-from shimstudio.gui.pulses.played_pages import BlochPage, WaveformPage
+from shimstudio.gui.pulses.hardware_form import HardwareForm
 from shimstudio.gui.pulses.race_page import beside
 from shimstudio.gui.pulses.volume_page import VolumePage
 from shimstudio.gui.pulses.weights_page import WeightsPage
@@ -44,7 +47,8 @@ class PulseTab(Tab):
         }
         self.summary, self._note = Summary(context), label(wrap=True, quiet=True)
         self.design_page, self.weights_page = DesignPage(context), WeightsPage(context)
-        self.waveform_page, self.bloch_page = WaveformPage(context), BlochPage(context)
+        self.hardware = HardwareForm(context)
+        self.waveform_page, self.maps_page = WaveformsPage(context, self.hardware), MapsPage(context)
         self.volume_page, self.evenness_page = VolumePage(context), EvennessPage(context)
         pages = {
             "Design": self.design_page,
@@ -52,7 +56,7 @@ class PulseTab(Tab):
             "Against shims": self.evenness_page,
             "Weights": self.weights_page,
             "Waveforms": self.waveform_page,
-            "Bloch simulation": self.bloch_page,
+            "Flip angles": self.maps_page,
         }
         self.pages = Pages(context.views, "pulse page", pages)
         self.pages.setCornerWidget(
@@ -91,7 +95,8 @@ class PulseTab(Tab):
                 self.pages.setTabVisible(self.pages.indexOf(page), visible)
 
     def values_at(self, cell: tuple[int, int]) -> list[str]:
-        texts = []
+        page = self.pages.currentWidget()
+        texts = page.values_at(cell) if isinstance(page, PlaybackPage) else []
         for shown in self.design_page.shown if self.design_page.isVisible() else ():
             degrees = [self._context.link.layout.to_screen(band)[cell] for band in shown.maps]
             if degrees and np.isfinite(degrees[0]):

@@ -1,46 +1,41 @@
 """kT-points side by side, each in three planes, above k-space and their costs."""
 
-from functools import partial
-
 import numpy as np
-from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QLayout
 
-from shimstudio._base.arrays import Array
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.pulses import pulse_figures
 from shimstudio.gui.pulses.kspace_plot import KspacePlot
 from shimstudio.gui.pulses.race_page import SIDES, RacePage
-from shimstudio.gui.pulses.scene import ShownPulse
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
-from shimstudio.gui.shell.surfaces import Surface
+from shimstudio.gui.shell.three_planes import ThreePlanes, in_roi, planes_of
 from shimstudio.gui.widgets.colours import MZ, colour_of, flip_scale
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, row
 from shimstudio.gui.widgets.map_card import MapCard
-from shimstudio.gui.widgets.map_view import MapView, show_anatomy
+from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.project.project import Project
 from shimstudio.writers.figure import Figure
 
 _K_PLANES = ([0, 1], [0, 2])
 
 
-class VolumePage(RacePage):
-    """Each card's views go by array axis."""
+def _one_large(large: MapView, second: MapView, third: MapView) -> QLayout:
+    return row((large, 5), (column((third, 1), (second, 1), spacing=2), 3), spacing=2)
 
+
+class VolumePage(RacePage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.surfaces, cards = [context.surfaces.add(axis) for axis in range(3)], []
-        for title, side in zip(self.titles, SIDES, strict=True):
-            views = [
-                MapView(surface.link, f"{side} pulse, plane {axis}", lettered=axis == 2)
-                for axis, surface in enumerate(self.surfaces)
-            ]
-            body = row((views[2], 5), (column((views[0], 1), (views[1], 1), spacing=2), 3), spacing=2)
-            cards.append(MapCard([title], views, body))
-        for surface in self.surfaces:
-            surface.link.crosshair, surface.awake = True, False
-            surface.link.hovered.connect(partial(self._read_out, surface))
+        self.planes: list[ThreePlanes] = []
+        for side in SIDES:
+            first = next(iter(self.planes), None)
+            self.planes.append(ThreePlanes(context, f"{side} pulse, plane", _one_large, first, small=True))
+        cards = [
+            MapCard([title], planes.views, row(planes))
+            for title, planes in zip(self.titles, self.planes, strict=True)
+        ]
         self.kspace = [
             KspacePlot(f"kT-points in k{across}", "The kT-points") for across in ("x and ky", "x and kz")
         ]
@@ -50,27 +45,8 @@ class VolumePage(RacePage):
         self.plots.setLayout(row(*((plot, 4) for plot in self.kspace), (self.figure, 5)))
         self.setLayout(column((maps, 7), (self.plots, 3), margin=2))
 
-    def showEvent(self, event: QShowEvent) -> None:
-        for surface in self.surfaces:
-            surface.wake(True)
-        super().showEvent(event)
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        for surface in self.surfaces:
-            surface.wake(False)
-
-    def _read_out(self, surface: Surface) -> None:
-        cards = zip(self.shown, self.cards, strict=False)
-        shown = {
-            self._selection.name(each.choice): card.views[surface.where.axis].values
-            for each, card in cards
-            if each.result
-        }
-        if text := surface.read_out(shown, self._bar.scale.label):
-            self._context.say(text)
-
     def slices(self, project: Project) -> list[Slice]:
-        return [project.plane_at_cursor(axis) for axis in range(3)] if self._selection.kind.volumetric else []
+        return planes_of(project) if self._selection.kind.volumetric else []
 
     def draw(self, project: Project, slices: list[Slice]) -> None:
         pulses, selected = (
@@ -78,20 +54,20 @@ class VolumePage(RacePage):
             self._selection.choice,
         )
         first = pulses.get(selected, next(iter(pulses.values()), None))
-        as_mz = first is not None and first.pulse.inverts
+        as_mz = first is not None and first.pulse.spin_target.inverts
         values = [
             [np.cos(np.radians(plane)) if as_mz else plane for plane in each.maps] for each in self.shown
         ]
         if first is not None:
-            inside = [
-                plane[project.dataset.roi[where.key]]
-                for own in values
-                for plane, where in zip(own, slices, strict=False)
-            ]
+            inside = [part for planes in values for part in in_roi(project, planes)]
             self._bar.fit(MZ if as_mz else flip_scale(first.pulse.flip), inside)
-        for shown, card, own in zip(self.shown, self.cards, values, strict=False):
-            for where in slices:
-                self._show_plane(project, shown, card.views[where.axis], where, own)
+        for shown, planes, own in zip(self.shown, self.planes, values, strict=False):
+            planes.title = self._selection.name(shown.choice)
+            if shown.design is None or shown.result is None:
+                planes.show_nothing(project, shown.refusal)
+            else:
+                shares = [plane / shown.design.pulse.flip for plane in shown.maps]
+                planes.show_design(project, shown.design, own, self._bar.scale, shares)
         k = pulses[selected].pulse.k if selected in pulses else np.zeros((0, 3))
         for plot, axes in zip(self.kspace, _K_PLANES, strict=True):
             plot.show_points(k, axes, colour_of(selected))
@@ -99,20 +75,3 @@ class VolumePage(RacePage):
         self.figure.setVisible(bool(panels))
         if panels:
             self.figure.show_figure(Figure([panels]))
-
-    def _show_plane(
-        self, project: Project, shown: ShownPulse, view: MapView, where: Slice, values: list[Array]
-    ) -> None:
-        layout, largest = self.surfaces[where.axis].link.layout, where.axis == 2
-        if shown.design is None or shown.result is None:
-            show_anatomy(
-                view,
-                layout.to_screen(project.dataset.maps.strength(where)),
-                self.why_none(shown) if largest else "",
-            )
-            return
-        nulls = np.array([null.voxel for null in shown.result.metrics.nulls]).reshape(-1, 3)
-        view.nulls = layout.cells(nulls[nulls[:, where.axis] == where.index]).tolist()
-        view.message = ""
-        shares = shown.maps[where.axis] / shown.design.pulse.flip
-        view.set_values(layout.to_screen(values[where.axis]), self._bar.scale, layout.to_screen(shares))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from shimstudio.design.result import Result
 from shimstudio.evaluation.figures import COV, MINIMUM, NRMSE, NULLS, Quantity, spending
-from shimstudio.evaluation.flip_angles import INVERTED_MZ, Inversion
+from shimstudio.evaluation.metrics import INVERTED_MZ
 
 Cells = list[tuple[str, str]]
 # Follows a figure that is over its limit.
@@ -22,9 +22,10 @@ def cells_of(figures: Iterable[Quantity], parts: Sequence[Result]) -> Cells:
     ]
 
 
-def card_cells(part: Result | None, inversion: Inversion | None = None) -> Cells:
+def card_cells(part: Result | None) -> Cells:
     if part is None:
         return []
+    inversion = part.metrics.inversion
     return [
         *cells_of((COV, NULLS, NRMSE, MINIMUM), [part]),
         *([(f"Mz below {INVERTED_MZ:g}", f"{inversion.inverted:.1%}")] if inversion else []),

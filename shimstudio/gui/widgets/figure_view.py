@@ -1,5 +1,6 @@
 """A `Figure` on the screen."""
 
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -128,7 +129,7 @@ class PanelView(Plot):
         return pg.PlotDataItem(
             np.asarray(series.x, float),
             np.asarray(series.y, float),
-            name=series.label or None,
+            name=escape(series.label, quote=False) or None,
             pen=None if series.style == "points" else pen(series.colour, width, series.style == "dashed"),
             symbol=(series.marker or "o") if series.style in ("points", "marked") else None,
             symbolSize=size,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 import pyqtgraph as pg
@@ -102,7 +103,7 @@ class Plot(pg.PlotWidget):
         palette, (title, x_label, y_label) = self.palette(), self._texts
         ink, size = palette.color(QPalette.ColorRole.Text), f"{self.font().pointSizeF():.0f}pt"
         self.setBackground(palette.color(QPalette.ColorRole.Base))
-        self.plotItem.setTitle(title.replace("\n", "<br>") or None, color=ink, size=size)
+        self.plotItem.setTitle(escape(title).replace("\n", "<br>") or None, color=ink, size=size)
         if title:
             height = (title.count("\n") + 1) * self.fontMetrics().height() + 4
             self.plotItem.titleLabel.setMaximumHeight(height)
@@ -114,7 +115,7 @@ class Plot(pg.PlotWidget):
             axis.setPen(palette.color(QPalette.ColorRole.Mid))
             axis.setTextPen(ink)
             axis.label.setFont(self.font())
-            axis.setLabel(label, color=ink.name())
+            axis.setLabel(escape(label), color=ink.name())
             self.plotItem.showAxis(side, bool(x_label or y_label))
         self.plotItem.getAxis("bottom").setHeight(self.fontMetrics().height() * (2 if x_label else 1) + 5)
         # One width, so that plots above each other line up.

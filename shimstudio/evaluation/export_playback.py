@@ -1,4 +1,4 @@
-"""A pulse's samples on a subject: their peaks against the hardware's limits, and doubts about its aim."""
+"""The samples of a designed pulse as a file will hold them: their scale, and whether they may be written."""
 
 import math
 from functools import cached_property
@@ -10,34 +10,30 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio._base.settings import is_set
-from shimstudio.evaluation.region import Region
+from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.playback import Playback
+from shimstudio.evaluation.reference import reference_field
 from shimstudio.evaluation.scanner import ScannerFigures, scanner_figures, tesla_per_volt
 from shimstudio.evaluation.sidelobes import SliceArtefacts, slice_artefacts
 from shimstudio.excitation.pulse import PulseTrain
-from shimstudio.excitation.selective import ASSUMED_FIELD_STRENGTH, FAT_SHIFT_PER_TESLA, SelectivePulse
-from shimstudio.excitation.settings import Protocol
-from shimstudio.fields.geometry import Slice
-from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
+from shimstudio.excitation.selective import SelectivePulse
+from shimstudio.fields.maps import HZ_PER_TESLA
 
 _ROUNDING = 1e-9
-_FAR_MM = 100.0
 
 
-class WaveformCheck:
-    """The `waveforms` of a pulse, as played on a region. Raises InputError with a limit that they pass.
+class ExportPlayback(Playback):
+    """A pulse under the conditions of an evaluation. Raises InputError with a limit that its samples exceed.
 
     reference: the ROI mean of the CP field with amplitude 1 on every channel, in the maps' unit; files state
     the RF in Hz of that field. hz_per_volt: None if the maps have no absolute unit and no calibration.
     """
 
-    def __init__(self, pulse: PulseTrain, region: Region, protocol: Protocol) -> None:
-        self.pulse, self.region, self._protocol = pulse, region, protocol
-        self.waveforms = pulse.waveforms()
-        excited, maps = region.on_excited_slice() if pulse.selective else region, region.dataset.maps
-        self.reference = reference_field(excited)
-        tesla = tesla_per_volt(maps, protocol.calibration)
+    def __init__(self, pulse: PulseTrain, evaluation: Evaluation) -> None:
+        super().__init__(pulse, evaluation, pulse.hardware)
+        self.pulse, self.reference = pulse, reference_field(self.excited)
+        tesla = tesla_per_volt(self.dataset.maps, evaluation.protocol.calibration)
         self.hz_per_volt = None if tesla is None else self.reference * tesla * HZ_PER_TESLA
-        self.peak_b1 = peak_b1(pulse, excited)
         self._require_within_hardware()
 
     def _require_within_hardware(self) -> None:
@@ -48,7 +44,7 @@ class WaveformCheck:
         closer = "Move the spokes closer." if selective else "Lengthen the blips."
         checks = (
             (self.peak_b1, most_b1, "peak B1", "µT", f"{lower}, or raise beta."),
-            (np.abs(self.waveforms.gradient).max(), hardware.max_gradient, "gradient", "mT/m", closer),
+            (self.waveforms.peak_gradient, hardware.max_gradient, "gradient", "mT/m", closer),
             (self.waveforms.peak_slew, hardware.max_slew, "slew", "T/m/s", closer),
         )
         for needed, limit, name, unit, cure in checks:
@@ -72,7 +68,7 @@ class WaveformCheck:
     @cached_property
     def figures(self) -> ScannerFigures | None:
         """The volts, watts and SAR of these very samples. They say nothing of the flip angle reached."""
-        return scanner_figures(self.pulse, self.region, self._protocol, math.nan)
+        return scanner_figures(self.pulse, self.region, self.evaluation.protocol, math.nan)
 
     @cached_property
     def artefacts(self) -> SliceArtefacts | None:
@@ -110,52 +106,3 @@ class WaveformCheck:
             peaks += f", {facts['peak_volts']:.3g} V"
         text = f"{kind}, RF raster {facts['rf_raster_us']} µs. Peaks: {peaks}."
         return f"{text} {self.artefacts.describe()}" if self.artefacts else text
-
-
-def reference_field(region: Region) -> float:
-    """The ROI mean of the CP field with amplitude 1 on every channel, in the maps' unit."""
-    return float(np.abs(region.field(region.cp)).mean()) * math.sqrt(len(region.cp))
-
-
-def peak_b1(pulse: PulseTrain, region: Region) -> float:
-    """The peak of all channels' combined field in a region, in µT."""
-    cycles = np.array([np.abs(region.field(each)).max() for each in pulse.cycles])
-    return float(1e6 * (cycles * pulse.drive(Protocol()).peaks).max() / HZ_PER_TESLA)
-
-
-def geometry_doubt(pulse: PulseTrain, dataset: Dataset) -> str:
-    """Why the pulse's gradients or position cannot be trusted; empty if they can."""
-    grid = dataset.maps.grid
-    off_centre = isinstance(pulse, SelectivePulse) and pulse.position != 0
-    if not grid.sized and (pulse.k.any() or off_centre):
-        what = "the gradients and the slice's position" if pulse.selective else "the blips"
-        text = f"The voxel size is unknown, so {what} would be those of 1 mm voxels. Set "
-        return text + setting("voxel_size") + "."
-    if grid.isocentre is None and (pulse.selective or pulse.k.any()):
-        what = "the slice cannot be aimed at" if pulse.selective else "the phases are unknown"
-        return f"The table was moved in an unknown direction, so {what}. Set " + setting("isocentre") + "."
-    return ""
-
-
-def distance_doubt(dataset: Dataset, where: Slice | None) -> str:
-    """A warning for a pulse aimed far from the isocentre, where a moved table is the likelier story."""
-    grid, where = dataset.maps.grid, where or dataset.central_slice()
-    position = grid.slice_positions(where.axis)[where.index]
-    if abs(position) <= _FAR_MM or not grid.sized or any(grid.isocentre or ()):
-        return ""
-    text = f"The pulse is aimed {position:.0f} mm from the isocentre. If the table was moved, set "
-    return text + setting("isocentre") + "."
-
-
-def assumptions(pulse: PulseTrain, dataset: Dataset, where: Slice | None) -> list[str]:
-    """What the user did not state, and the pulse depends on."""
-    found = list(filter(None, [geometry_doubt(pulse, dataset) or distance_doubt(dataset, where)]))
-    assumed = pulse.frequencies.get("Fat") == FAT_SHIFT_PER_TESLA * ASSUMED_FIELD_STRENGTH
-    if assumed and dataset.maps.field_strength is None:
-        found.append(
-            f"The maps give no field strength; the fat shift is that of {ASSUMED_FIELD_STRENGTH:g} T."
-        )
-    if pulse.selective and where is None and np.count_nonzero(dataset.usable_counts()) > 1:
-        index = dataset.central_slice().index
-        found.append(f"One design serves the whole ROI; its waveform selects the central slice, {index}.")
-    return found

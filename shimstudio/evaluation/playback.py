@@ -1,4 +1,4 @@
-"""An evaluated excitation with the samples that play it, for all that a check shows beyond its figures."""
+"""An evaluated excitation with the samples that play it, for all that is shown beyond its figures."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,18 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.jobs import report
+from shimstudio._base.jobs import checkpoint, report
 from shimstudio._base.settings import is_set
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.metrics import nrmse
 from shimstudio.evaluation.region import Region
-from shimstudio.evaluation.slice_profile import Profile, slice_profile
+from shimstudio.evaluation.slice_search import Profile, slice_profile
 from shimstudio.evaluation.usage import LimitUse
-from shimstudio.excitation import rotations
-from shimstudio.excitation.base import Excitation, Spins
+from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.pulse import PulseTrain
-from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse, combined_flip, sampled
-from shimstudio.excitation.settings import WaveformSettings
+from shimstudio.excitation.settings import Protocol, WaveformSettings
+from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.waveforms import combined_degrees
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import HZ_PER_TESLA
 
@@ -25,11 +26,12 @@ _ROWS_PER_PASS = 16_384
 _PRODUCTS_PER_PASS = 2**20
 
 
-class PlayedExcitation:
-    """`pulses` play the `excitation` on `region`: one, or one for each mode. `flip` is its nominal degrees.
+class Playback:
+    """The samples of an excitation on the `region` of its evaluation. Raises InputError if there are none.
 
-    `hardware` has the limits on gradients and B1 that they are held against. `per_slice` says that it is one
-    of the shims of several slices.
+    `modes` has the waveforms of each mode, and `waveforms` those of the first. `flip` is the nominal angle in
+    degrees. `hardware` has the limits on gradients and B1 that they are held against. `per_slice` says that
+    it is one of the shims of several slices.
     """
 
     def __init__(
@@ -41,23 +43,27 @@ class PlayedExcitation:
     ) -> None:
         self._on_one_slice = per_slice or excitation.selective
         self.excitation, self.evaluation, self.dataset = excitation, evaluation, evaluation.dataset
-        self.region = Region(self.dataset, evaluation.where)
-        self.pulses = sampled(excitation, evaluation.protocol, hardware)
-        self.flip, self.hardware = self.pulses[0].flip, hardware
+        self.region, self.hardware = Region(self.dataset, evaluation.where), hardware
+        self.modes = excitation.samples(evaluation.protocol)
+        self.waveforms, self.flip = self.modes[0], excitation.nominal_flip(evaluation.protocol)
 
-    @property
-    def pulse(self) -> SampledPulse:
-        return self.pulses[0]
-
-    @property
-    def is_static(self) -> bool:
-        return not isinstance(self.excitation, PulseTrain)
+    @cached_property
+    def excited(self) -> Region:
+        """The part of the region that the samples reach as they stand."""
+        return self.region.on_excited_slice() if self.excitation.selective else self.region
 
     def degrees(self, spins: Spins, frequency: float | None = None) -> Array:
-        """The flip angles behind its figures; or by Bloch simulation, with `frequency` Hz added to B0."""
+        """The flip angles behind its figures; or those of its samples, with `frequency` Hz added to B0."""
         if frequency is not None:
-            return combined_flip(self.pulses, spins, frequency)
+            return combined_degrees(self.modes, spins, frequency)
         return self.flip * np.abs(self.excitation.response(spins))
+
+    @cached_property
+    def prediction_error(self) -> float:
+        """The NRMSE of its samples' flip angles against those that its designer predicted."""
+        spins = Spins.at(self.dataset, self.excited.voxels)
+        predicted = self.flip * np.abs(self.excitation.predicted(spins))
+        return nrmse(self.degrees(spins, 0.0), predicted) if predicted.any() else 0.0
 
     def degrees_at(self, voxels: Array, frequency: float | None = None) -> Array:
         found = np.empty(len(voxels))
@@ -94,11 +100,11 @@ class PlayedExcitation:
     def tipping(self, voxels: Array, ends: Sequence[int]) -> Array:
         """The degrees (ends, voxels) between M and +z, after each of a rising number of samples."""
         spins, squares = Spins.at(self.dataset, voxels), np.zeros((len(ends), len(voxels)))
-        for pulse in self.pulses if len(voxels) else ():
-            for done, m in enumerate(pulse.history(spins, ends)):
+        for mode in self.modes if len(voxels) else ():
+            for done, rotation in enumerate(mode.history(mode.placed(spins), ends)):
                 report("Simulating", done, len(ends))
-                squares[done] += rotations.flip_angles(m) ** 2
-        return np.sqrt(squares / len(self.pulses))
+                squares[done] += rotation.degrees**2
+        return np.sqrt(squares / len(self.modes))
 
     def sample_rows(self, most: int) -> Array:
         """Rows of the region at even ranks of their flip angles, so that they have its mean and spread."""
@@ -111,7 +117,11 @@ class PlayedExcitation:
 
     @cached_property
     def profile(self) -> Profile | None:
-        return slice_profile(self.pulse, self.region) if isinstance(self.pulse, SampledSlicePulse) else None
+        return slice_profile(self.waveforms, self.excited)
+
+    @cached_property
+    def peak_b1(self) -> float:
+        return peak_b1(self.excitation, self.excited, self.evaluation.protocol)
 
     @property
     def uses(self) -> list[LimitUse]:
@@ -119,24 +129,27 @@ class PlayedExcitation:
 
     @cached_property
     def hardware_uses(self) -> list[LimitUse]:
-        """How much it uses of the stated limits on gradients and B1."""
-        pulse, found = self.pulse, []
+        """How much a pulse uses of the stated limits on gradients and B1."""
         hardware = usage.stated_hardware(self.hardware, self.evaluation.limits, self.dataset)
         peaks = {
-            "max_gradient": ("the gradient", lambda: float(np.abs(pulse.gradient).max()), "mT/m"),
-            "max_slew": ("the slew rate", lambda: pulse.peak_slew, "T/m/s"),
-            "max_b1": ("peak B1", self._peak_b1, "µT"),
+            "max_gradient": ("the gradient", lambda: self.waveforms.peak_gradient, "mT/m"),
+            "max_slew": ("the slew rate", lambda: self.waveforms.peak_slew, "T/m/s"),
+            "max_b1": ("peak B1", lambda: self.peak_b1, "µT"),
         }
-        for name, (words, peak, unit) in peaks.items():
-            if is_set(limit := getattr(hardware, name)) and not self.is_static:
-                found.append(LimitUse(name, words, peak(), limit, unit))
-        return found
+        return [
+            LimitUse(name, words, peak(), limit, unit)
+            for name, (words, peak, unit) in peaks.items()
+            if is_set(limit := getattr(hardware, name)) and isinstance(self.excitation, PulseTrain)
+        ]
 
-    def _peak_b1(self) -> float:
-        """Of all channels together in the ROI, in µT."""
-        samples, maps = np.unique(self.pulse.rf, axis=0) * self.region.scale, self.region.matrix
-        step, peak = max(_PRODUCTS_PER_PASS // len(samples), 1), 0.0
-        for first in range(0, len(maps), step):
-            report("Finding the peak B1", first, len(maps))
-            peak = max(peak, float(np.abs(maps[first : first + step] @ samples.T).max()))
-        return 1e6 * peak / HZ_PER_TESLA
+
+def peak_b1(excitation: Excitation, region: Region, protocol: Protocol | None = None) -> float:
+    """The peak of all channels' combined field in a region, in µT."""
+    drive = excitation.drive(protocol or Protocol())
+    hertz = excitation.weights * drive.peaks[:, None] * (drive.flip / 360 / excitation.target)
+    samples, maps = np.unique(hertz, axis=0) * region.scale, region.matrix
+    step, peak = max(_PRODUCTS_PER_PASS // len(samples), 1), 0.0
+    for first in range(0, len(maps), step):
+        checkpoint()
+        peak = max(peak, float(np.abs(maps[first : first + step] @ samples.T).max()))
+    return 1e6 * peak / HZ_PER_TESLA

@@ -1,4 +1,4 @@
-"""What the pages of the Check tab share: the selected design as it is played, computed on a worker."""
+"""What these pages share: the selected design as it is played, computed on a worker."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -9,10 +9,9 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
-from shimstudio.design.check import played_of
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.result import Result
-from shimstudio.evaluation.played import PlayedExcitation
+from shimstudio.evaluation.playback import Playback
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.tab import Page
@@ -21,58 +20,49 @@ from shimstudio.gui.widgets.map_view import MapView, show_anatomy
 from shimstudio.gui.widgets.wording import worded
 from shimstudio.project.evaluation_cache import EvaluationCache
 from shimstudio.project.project import Project
-from shimstudio.project.recent import LruCache
 from shimstudio.writers.check_figures import highest_flip
 
 _STOPPED = "Stopped. Run (F5) starts it again."
 
 
 @dataclass(frozen=True, eq=False)
-class CheckScene:
+class PlaybackScene:
     """The selected design on screen. Of a shim for each slice, `result` is that of the slice on show."""
 
     project: Project
     choice: Choice
     design: Design
     result: Result
-    played: PlayedExcitation
+    played: Playback
     scale: Scale
 
 
-class CheckScenes:
-    """Remembers what has been simulated, so that all pages share it."""
-
-    def __init__(self, cache: EvaluationCache) -> None:
-        self._cache = cache
-        self._played: LruCache[PlayedExcitation] = LruCache(2)
-
-    def of(self, project: Project, choice: Choice, iteration: int | None) -> CheckScene:
-        design = self._cache.resolve(project, choice, iteration)
-        if design is None:
-            raise InputError("Select a design, or drop a shim or a pulse on the window.")
-        here = [
-            each
-            for each in design.parts
-            if not choice.kind.per_slice or each.evaluation.where == project.where
-        ]
-        if not here:
-            raise InputError(f"{design.title} has no shim for slice {project.where.index}. Go to another.")
-        key = here[0].excitation, here[0].evaluation, project.hardware
-        played = self._played.get(key, lambda: played_of(here[0], project.hardware))
-        scale = Scale(0, highest_flip(played), "Flip angle (°)")
-        return CheckScene(project, choice, design, here[0], played, scale)
+def _scene(cache: EvaluationCache, project: Project, choice: Choice, iteration: int | None) -> PlaybackScene:
+    design = cache.resolve(project, choice, iteration)
+    if design is None:
+        raise InputError("Select a design, or drop a shim or a pulse on the window.")
+    here = [
+        part for part in design.parts if not choice.kind.per_slice or part.evaluation.where == project.where
+    ]
+    if not here:
+        raise InputError(f"{design.title} has no shim for slice {project.where.index}. Go to another.")
+    played = cache.playback(here[0], project.hardware)
+    return PlaybackScene(
+        project, choice, design, here[0], played, Scale(0, highest_flip(played), "Flip angle (°)")
+    )
 
 
-class CheckPage(Page):
-    """A page of the Check tab. It gives `compute`, which runs on a worker, then `draw` or else `clear`.
+class PlaybackPage(Page):
+    """A page that follows the selected design.
 
-    It computes again when the design, its task or the page's own `inputs` change.
+    It gives `compute`, which runs on a worker, then `draw` or else `clear`. It computes again when the
+    design, its task or the page's own `inputs` change.
     """
 
-    def __init__(self, context: Context, scenes: CheckScenes) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(60)
-        self._context, self._scenes, self._runner = context, scenes, context.jobs.runner("Checking")
-        self.scene: CheckScene | None = None
+        self._context, self._runner = context, context.jobs.runner("Checking")
+        self.scene: PlaybackScene | None = None
         self.stopped = self._waiting = False
         self._asked: Hashable = None
         self._runner.changed.connect(self._notice_stop)
@@ -83,10 +73,10 @@ class CheckPage(Page):
     def inputs(self) -> Hashable:
         return self._context.workspace.project.where
 
-    def compute(self, scene: CheckScene) -> Any:
+    def compute(self, scene: PlaybackScene) -> Any:
         raise NotImplementedError
 
-    def draw(self, scene: CheckScene, computed: Any) -> None:
+    def draw(self, scene: PlaybackScene, computed: Any) -> None:
         raise NotImplementedError
 
     def clear(self, message: str) -> None:
@@ -113,13 +103,13 @@ class CheckPage(Page):
             self._give_up("Simulating…")  # The maps of one design must not stand under another's name.
         self._asked, self._waiting, self.stopped = asked, True, False
 
-        def work() -> tuple[CheckScene, Any]:
-            scene = self._scenes.of(project, choice, iteration)
+        def work() -> tuple[PlaybackScene, Any]:
+            scene = _scene(selection.cache, project, choice, iteration)
             return scene, self.compute(scene)
 
         self._runner.submit(work, self._take, lambda error: self._give_up(worded(message_of(error))), 0.3)
 
-    def _take(self, found: tuple[CheckScene, Any]) -> None:
+    def _take(self, found: tuple[PlaybackScene, Any]) -> None:
         if found[0].choice == self._context.selection.choice:
             (self.scene, self._computed), self._waiting = found, False
             self.draw(*found)
@@ -147,7 +137,9 @@ class SliceMap(MapView):
         super().__init__(context.link, name)
         self._workspace = context.workspace
 
-    def show_plane(self, scene: CheckScene, plane: Array, scale: Scale, bar: LevelBar | None = None) -> None:
+    def show_plane(
+        self, scene: PlaybackScene, plane: Array, scale: Scale, bar: LevelBar | None = None
+    ) -> None:
         """With a `bar`, the scale is the default for the user's levels and colours."""
         project, own = scene.project, scene.result.evaluation.where
         if project.where != self._workspace.project.where:

@@ -1,15 +1,15 @@
 """Which slice a sampled pulse excites, if any, and its flip angles through that slice."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.evaluation.region import Region
-from shimstudio.excitation import rotations
-from shimstudio.excitation.base import Spins
 from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse
+from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.waveforms import Waveforms
 from shimstudio.fields.maps import HZ_PER_TESLA
 
 # Under the RF, the gradient's second principal direction may have this share of the first one's energy.
@@ -50,38 +50,41 @@ def with_slice_found(pulse: SampledPulse, region: Region) -> SampledPulse:
     )
     count = int(np.clip(2 * _REACH * span * _STEPS_PER_DETAIL, 201, _MOST_POINTS))
     places = np.linspace(-_REACH, _REACH, count)
-    soft = _soft_profile(pulse, region, normal, places)
+    soft = _soft_profile(pulse.waveforms(), region, normal, places)
     low, high = _half_maximum(places, soft)
     beside = np.abs(places - (low + high) / 2) > high - low
     if low == places[0] or high == places[-1] or not beside.any() or soft[beside].mean() > 0.25 * soft.max():
         return pulse
     places = (low + high) / 2 + (high - low) * np.linspace(-1, 1, _PROFILE_POINTS)
-    low, high = _half_maximum(places, _soft_profile(pulse, region, normal, places))
+    low, high = _half_maximum(places, _soft_profile(pulse.waveforms(), region, normal, places))
     own = {each.name: getattr(pulse, each.name) for each in fields(SampledPulse) if each.init}
     return SampledSlicePulse(**own, normal=normal, position=500 * (low + high), thickness=1e3 * (high - low))
 
 
-def slice_profile(pulse: SampledSlicePulse, region: Region) -> Profile:
-    offsets = np.linspace(-1.5, 1.5, _PROFILE_POINTS) * pulse.thickness
+def slice_profile(waveforms: Waveforms, region: Region) -> Profile | None:
+    """None if the samples select no slice."""
+    if waveforms.selects is None:
+        return None
+    normal, position, thickness = waveforms.selects
+    offsets = np.linspace(-1.5, 1.5, _PROFILE_POINTS) * thickness
     centre = Spins.at(region.dataset, region.voxels[[region.centre_row]])
-    return Profile(offsets, _through(pulse, centre, pulse.normal, (pulse.position + offsets) / 1e3)[0])
+    return Profile(offsets, _through(waveforms, centre, normal, position + offsets)[0])
 
 
-def _soft_profile(pulse: SampledPulse, region: Region, normal: Array, places: Array) -> Array:
+def _soft_profile(waveforms: Waveforms, region: Region, normal: Array, places: Array) -> Array:
     """The mean over some voxels of the ROI, on resonance, as one alone may lie in a null."""
     rows = np.linspace(0, len(region.voxels) - 1, _COLUMNS + 2)[1:-1].astype(int)
     spins = Spins.at(region.dataset, region.voxels[rows])
-    most = 2 * np.pi * pulse.dwell * np.abs(pulse.rf @ spins.maps.T).sum(0).max()
+    most = 2 * np.pi * waveforms.dwell * np.abs(waveforms.rf @ spins.maps.T).sum(0).max()
     soft = Spins(spins.maps * (_SOFT_TIP / (most or 1)), spins.positions, np.zeros(_COLUMNS))
-    return _through(pulse, soft, normal, places).mean(0)
+    return _through(waveforms, soft, normal, 1e3 * places).mean(0)
 
 
-def _through(pulse: SampledPulse, spins: Spins, normal: Array, places: Array) -> Array:
-    """Degrees (spins, places) with each spin moved to these metres along `normal`."""
+def _through(waveforms: Waveforms, spins: Spins, normal: Array, places: Array) -> Array:
+    """Degrees (spins, places) with each spin moved to these mm along `normal`."""
     copies = spins[np.repeat(np.arange(len(spins.maps)), len(places))]
-    along = np.tile(places, len(spins.maps)) - copies.positions @ normal
-    moved = replace(copies, positions=copies.positions + np.outer(along, normal))
-    return rotations.flip_angles(pulse.magnetisation(moved)).reshape(-1, len(places))
+    moved = copies.moved_to(normal, np.tile(places, len(spins.maps)))
+    return waveforms.rotation(moved).degrees.reshape(-1, len(places))
 
 
 def _half_maximum(places: Array, values: Array) -> tuple[float, float]:

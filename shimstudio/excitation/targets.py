@@ -1,0 +1,65 @@
+"""Targets: what is wanted of each spin. The nominal flip angle says how much of it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import ClassVar, NamedTuple
+
+_INVERSION_FROM = 150.0
+
+
+class Band(NamedTuple):
+    """A frequency in Hz, the share of the flip angle that is wanted there, and the weight of its error."""
+
+    frequency: float = 0.0
+    wanted: float = 1.0
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Target:
+    """The nominal flip angle in every spin. The cost covers all `bands`, and other figures the first."""
+
+    bands: tuple[Band, ...] = (Band(),)
+    inverts: ClassVar[bool] = False
+
+    @property
+    def resonances(self) -> dict[str, float]:
+        """The frequencies in Hz at which flip angles are shown, by name."""
+        return {"Water": 0.0}
+
+
+@dataclass(frozen=True)
+class InversionTarget(Target):
+    """Every spin along −z. The result is also stated and shown as Mz."""
+
+    inverts: ClassVar[bool] = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaterTarget(Target):
+    """The nominal flip angle in the bands of water, and none in those of fat, `fat_shift` Hz away."""
+
+    fat_shift: float
+
+    @property
+    def resonances(self) -> dict[str, float]:
+        return super().resonances | {"Fat": self.fat_shift}
+
+
+class Purpose(StrEnum):
+    """What a pulse is for, in the words of Pulseq's `use`."""
+
+    EXCITATION = "excitation"
+    INVERSION = "inversion"
+
+    @classmethod
+    def of(cls, use: str, flip: float, selective: bool) -> "Purpose":
+        """From the `use` that a file states. Saturating and refocusing are judged by the flip angle too."""
+        if use in ("excitation", "saturation", "refocusing"):
+            return cls.EXCITATION
+        return cls.INVERSION if use == "inversion" else cls.usual(flip, selective)
+
+    @classmethod
+    def usual(cls, flip: float, selective: bool) -> "Purpose":
+        """The purpose of a pulse of `flip` degrees for which neither its user nor its file states one."""
+        return cls.INVERSION if flip > _INVERSION_FROM and not selective else cls.EXCITATION
