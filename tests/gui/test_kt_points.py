@@ -15,8 +15,7 @@ from tests.support.user import choose, drag, type_into
 
 @pytest.fixture
 def tab(user):
-    three_points = user.project.kind_settings_with(KtSettings(points=3))
-    user.workspace.change(settings=Settings(iterations=30), kind_settings=three_points)
+    user.workspace.change(settings=Settings(iterations=30), kind_settings=KtSettings(points=3))
     user.do("Ctrl+4")
     choose(user.tabs.front.kind, "kT-points")
     user.settle()
