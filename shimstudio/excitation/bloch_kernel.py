@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio._base.compiled_cache import cached_jit
 
 TILE = 128
 # Channels are taken this many at a time, and padded with zeros.
@@ -37,10 +38,7 @@ def series(precision: type) -> tuple[tuple[Any, ...], ...]:
 
 
 def _cached(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder is writable: compile at each launch instead.
-        return numba.njit(**_OPTIONS)(function)
+    return cached_jit(function, **_OPTIONS)
 
 
 @numba.njit(forceinline=True, **_OPTIONS)

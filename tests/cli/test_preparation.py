@@ -1,6 +1,9 @@
 """Compiling ahead of time, and the NumPy steps that stand in until then."""
 
 import json
+import os
+import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -10,6 +13,7 @@ from numba.core.dispatcher import Dispatcher
 import shimstudio
 from shimstudio import Limits, Settings
 from shimstudio.__main__ import main
+from shimstudio._base import compiled_cache
 from shimstudio.design import preparation
 from shimstudio.solver.gs import Solve
 from shimstudio.solver.numpy_gs import NumpySolve
@@ -48,3 +52,34 @@ def test_after_prepare_no_design_compiles_anything(tmp_path, monkeypatch, capsys
     assert compiled() == before
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert not preparation.is_prepared()
+
+
+def test_prepare_says_so_if_nothing_could_be_saved(monkeypatch, capsys):
+    monkeypatch.setattr(preparation, "prepare", lambda: iter(["a solver"]))
+    monkeypatch.setattr(compiled_cache, "SAVE_FAILURES", {"No space left on device"})
+    assert main(["prepare"]) == 0
+    printed = capsys.readouterr()
+    assert "No space left on device" in printed.err and "is compiled" not in printed.out
+    assert signal.getsignal(signal.SIGINT) in (signal.default_int_handler, signal.SIG_IGN)
+
+
+INTERRUPTED_IN_A_CALLBACK = """
+import ctypes, signal, sys
+from shimstudio.__main__ import main
+from shimstudio._base import compiled_cache
+from shimstudio.design import preparation
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+preparation.STAGES.clear()
+preparation.STAGES["a solver"] = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))
+sys.exit(main(["prepare"]))
+"""
+
+
+def test_ctrl_c_ends_prepare_even_where_llvm_would_swallow_it(tmp_path):
+    environment = os.environ | {"SHIMSTUDIO_CACHE": str(tmp_path)}
+    command = [sys.executable, "-c", INTERRUPTED_IN_A_CALLBACK]
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert (ended.returncode, ended.stdout) == (130, "")
+    assert ended.stderr.strip() == "Stopped. Run shimstudio prepare again to compile the rest."
+    assert not list(tmp_path.glob("prepared*"))

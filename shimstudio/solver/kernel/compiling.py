@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 
+from shimstudio._base.compiled_cache import cached_jit
 from shimstudio.solver import records, tiling
 
 TILING = tiling.for_numba()
@@ -39,10 +40,7 @@ _FINGERPRINT = fingerprint()
 
 def _cached(function: Callable[..., Any], options: dict[str, Any], key: str = _FINGERPRINT) -> Any:
     function.__qualname__ += f"_{key}"  # The cache's files take this name.
-    try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:  # No folder is writable: compile at each launch instead.
-        return numba.njit(nogil=True, **options)(function)
+    return cached_jit(function, nogil=True, **options)
 
 
 def entry(function: Callable[..., Any], key: str = _FINGERPRINT) -> Any:
