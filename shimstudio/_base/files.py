@@ -10,7 +10,9 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
 
 import platformdirs
 
@@ -25,25 +27,118 @@ _SHARING_VIOLATION, _LOCK_VIOLATION = 32, 33
 _GENERIC_READ, _SHARE_READ, _SHARE_DELETE, _OPEN_EXISTING = 1 << 31, 1, 4, 3
 
 
+class _Replacement(NamedTuple):
+    """`scratch` is to replace `target`, which is `path` with its links followed. Its name ends in `tail`."""
+
+    path: Path
+    target: Path
+    scratch: Path
+    tail: str
+
+
+_open_set: ContextVar[list[_Replacement] | None] = ContextVar("open_set", default=None)
+
+
 @contextmanager
 def atomic_path(path: Path, ending: str = "") -> Iterator[Path]:
-    """Yield a scratch path with the same ending, or `ending`, which replaces `path` if the block succeeds."""
+    """Yield a scratch path with the same ending, or `ending`, which replaces `path` if the block succeeds.
+
+    Inside `atomic_set`, it replaces `path` only when that block succeeds too.
+    """
     require_writable(path)
     target, tail = Path(os.path.realpath(path)), path.name[-60:] + ending
     scratch = target.with_name(f".part-{secrets.token_hex(4)}-{tail}")
+    with _collecting() as replacements, _writing(path):
+        try:
+            yield scratch
+            with scratch.open("r+b") as written:
+                os.fsync(written.fileno())
+            replacements.append(_Replacement(path, target, scratch, tail))
+        except BaseException:
+            _remove(scratch)
+            raise
+
+
+@contextmanager
+def atomic_set() -> Iterator[None]:
+    """Make all files that this thread writes through `atomic_path` in the block appear together, or none."""
+    with _collecting():
+        yield
+
+
+@contextmanager
+def _collecting() -> Iterator[list[_Replacement]]:
+    """Yield the list of finished scratch files. The outermost block puts them into place."""
+    if (outer := _open_set.get()) is not None:
+        yield outer
+        return
+    replacements: list[_Replacement] = []
+    token = _open_set.set(replacements)
     try:
-        yield scratch
-        with scratch.open("r+b") as written:
-            os.fsync(written.fileno())
-        require_writable(path)  # A large file takes a while to write.
+        yield replacements
+        _put_into_place(list({file.target: file for file in replacements}.values()))
+    finally:
+        _open_set.reset(token)
+        for file in replacements:
+            _remove(file.scratch)
+    for file in replacements:
+        _remove_abandoned(file.target.parent, file.tail)
+
+
+def _put_into_place(files: list[_Replacement]) -> None:
+    for file in files:
+        require_writable(file.path)  # Large files take a while to write.
         with suppress(OSError):  # The file may be new, and some network shares have no modes.
-            shutil.copymode(target, scratch)
-        _replace(scratch, target, path)
+            shutil.copymode(file.target, file.scratch)
+    if len(files) == 1:
+        _rename(files[0].scratch, files[0].target, files[0].path)
+    else:
+        _swap(files)
+
+
+def _swap(files: list[_Replacement]) -> None:
+    """Move all old files aside before any new one appears, so that even a crash cannot mix the two sets."""
+    mark = secrets.token_hex(4)
+    backups = {
+        file: file.target.with_name(f".old-{mark}-{number}-{file.tail}")
+        for number, file in enumerate(files)
+        if file.target.exists()
+    }
+    try:
+        for file, backup in backups.items():
+            _rename(file.target, backup, file.path)
+        for file in files:
+            _rename(file.scratch, file.target, file.path)
+    except BaseException:
+        _roll_back(files, backups)
+        raise
+    for backup in backups.values():
+        _remove(backup)
+
+
+def _roll_back(files: list[_Replacement], backups: dict[_Replacement, Path]) -> None:
+    for file in files:
+        holds_old = file in backups and not backups[file].exists()
+        if not file.scratch.exists() and not holds_old:
+            _remove(file.target)
+    for file, backup in backups.items():
+        if backup.exists():
+            with suppress(InputError):
+                _rename(backup, file.target, file.path)
+    if left := [
+        f"{backup.name} to {file.target.name}" for file, backup in backups.items() if backup.exists()
+    ]:
+        raise _refusal(
+            files[0].path, f"its folder failed midway. To restore the old files, rename {', '.join(left)}"
+        )
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise _refusal(path, _cause(error)) from error
-    finally:
-        _remove(scratch)
-    _remove_abandoned(target.parent, tail)
 
 
 def require_writable(path: Path) -> None:
@@ -116,11 +211,11 @@ def is_sharing_violation(error: OSError) -> bool:
     return busy or getattr(error, "winerror", None) in (_SHARING_VIOLATION, _LOCK_VIOLATION)
 
 
-def _replace(scratch: Path, target: Path, path: Path) -> None:
+def _rename(source: Path, target: Path, path: Path) -> None:
     """The folder took the scratch file, so a denial here is Windows' answer for a file that is open."""
     for seconds in _RETRY_SECONDS:
-        with suppress(PermissionError):
-            scratch.replace(target)
+        with _writing(path), suppress(PermissionError):
+            source.replace(target)
             return
         time.sleep(seconds)
     raise _refusal(path, _LOCKED)

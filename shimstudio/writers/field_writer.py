@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shimstudio._base.errors import InputError
-from shimstudio._base.files import write_text
+from shimstudio._base.files import atomic_set, write_text
 from shimstudio.design.result import Result
 from shimstudio.evaluation.flip_angles import flip_map
 from shimstudio.excitation.modes import combined_field
@@ -69,7 +69,11 @@ def _sar_arrays(sar: SarMatrices) -> dict[str, Any]:
     return {"VOP": sar.matrices} | ({} if sar.global_matrices is None else {"QG": sar.global_matrices})
 
 
-def write_dataset(path: Path, dataset: Dataset) -> None:
+@atomic_set()
+def write_dataset(path: Path, dataset: Dataset, underlay_path: Path | None = None) -> None:
+    """Write the maps with their `companions`, and the underlay if it has a path: all files or none."""
+    if underlay_path is not None and (underlay := dataset.underlay):
+        write_nifti(underlay_path, underlay.values, underlay.grid, underlay.name)
     maps = dataset.maps
     info = {"simulated": maps.simulated, "b1_unit": maps.unit, "MagneticFieldStrength": maps.field_strength}
     if not path.name.lower().endswith(DATASET_ENDINGS):

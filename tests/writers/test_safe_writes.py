@@ -1,6 +1,7 @@
 """A write either replaces the file whole, or leaves the folder as it was and says why."""
 
 import errno
+import itertools
 import os
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import h5py
 import pytest
 
 from shimstudio import InputError
-from shimstudio._base.files import atomic_path, write_text
+from shimstudio._base.files import atomic_path, atomic_set, write_text
 
 
 @pytest.fixture
@@ -101,3 +102,52 @@ def test_what_a_killed_process_left_is_cleared_by_the_next_write(old):
 def test_a_folder_is_not_replaced(old):
     with pytest.raises(InputError, match="is a folder"):
         write_text(old.parent, "new")
+
+
+def write_set(old):
+    """Two files that exist, round one that is new."""
+    with atomic_set():
+        for name in ("shim.txt", "added.txt", "last.txt"):
+            write_text(old.with_name(name), "new")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("failing", range(6))
+@pytest.mark.parametrize("fault", [OSError(errno.EIO, "Input/output error"), KeyboardInterrupt()])
+def test_a_set_is_whole_whichever_rename_fails(old, monkeypatch, failing, fault):
+    old.with_name("last.txt").write_text("old too")
+    before, calls, rename = contents(old.parent), itertools.count(), Path.replace
+
+    def faulty(source, target):
+        shown = {text for name, text in contents(old.parent).items() if not name.startswith(".")}
+        assert b"new" not in shown or shown == {b"new"}, "A crash here would leave new files beside old ones."
+        if next(calls) == failing:
+            raise fault
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", faulty)
+    if failing == 5:  # Five renames are all that it takes.
+        write_set(old)
+        assert contents(old.parent) == dict.fromkeys(["shim.txt", "added.txt", "last.txt"], b"new")
+    else:
+        with pytest.raises(InputError if isinstance(fault, OSError) else KeyboardInterrupt):
+            write_set(old)
+        assert contents(old.parent) == before
+
+
+def test_a_set_that_cannot_be_restored_says_where_its_old_files_are(old, monkeypatch):
+    calls, rename = itertools.count(), Path.replace
+
+    def failing_after_one(source, target):
+        if next(calls):
+            raise OSError(errno.EIO, "Input/output error")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", failing_after_one)
+    with pytest.raises(InputError, match=r"rename \.old-\S+ to shim\.txt") as refusal:
+        write_set(old)
+    assert "Nothing was changed" not in str(refusal.value)
+    assert list(contents(old.parent).values()) == [b"old"]
