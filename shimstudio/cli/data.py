@@ -34,7 +34,6 @@ from shimstudio.workflow import steps
 from shimstudio.workflow.shims import given_shims
 from shimstudio.workflow.steps import Outcome
 from shimstudio.writers import field_writer
-from shimstudio.writers.arrays import write_nifti
 from shimstudio.writers.result_text import describe
 from shimstudio.writers.scanner_facts import pairs
 from shimstudio.writers.tables import aligned, cohort_json, cohort_text, dataset_json, dataset_text
@@ -128,9 +127,7 @@ def simulate(flags: Resolver) -> Outcome:
         beside["underlay"] = beside["mask"].with_name("_t1".join(beside["mask"].name.rsplit("_mask", 1)))
     console.claim(beside.values(), force)
     dataset = simulate_scene(flags.get("name"), flags.group(TissueFiles), flags.group(Scene))
-    field_writer.write_dataset(output, dataset)
-    if "underlay" in beside and (underlay := dataset.underlay):
-        write_nifti(beside["underlay"], underlay.values, underlay.grid, underlay.name)
+    field_writer.write_dataset(output, dataset, beside.get("underlay"))
     files = list(map(str, [output, *beside.values()]))
     text = f"{dataset_text(dataset)}\nWrote {', '.join(files)}."
     return Outcome(dataset_json(dataset) | {"files": files}, text, dataset.warnings)

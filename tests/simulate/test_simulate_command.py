@@ -105,3 +105,14 @@ def test_duke_is_its_file_with_its_credit_and_is_labelled_as_simulated(mirror, m
     printed = capsys.readouterr().out
     assert "fglang, MIT licence" in printed
     assert "(simulated)" in printed
+
+
+@pytest.mark.parametrize("protected", ["head_vops.mat", "head_t1.nii"])
+def test_if_one_file_cannot_be_written_none_is(tmp_path, capsys, protected):
+    names = ["head.nii", "head.json", "head_mask.nii", "head_b0_hz.nii", "head_vops.mat", "head_t1.nii"]
+    for name in names:
+        (tmp_path / name).write_text("old")
+    (tmp_path / protected).chmod(0o444)
+    assert main(["simulate", "anatomy", "-o", "head.nii", "--force"]) == 2
+    assert f"{protected}: it is read-only. Nothing was changed" in capsys.readouterr().err
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == dict.fromkeys(names, b"old")
