@@ -1,8 +1,6 @@
 """A cohort's table, as spreadsheets save it: a heading, and a row for each subject."""
 
-import csv
 import difflib
-import io
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -15,14 +13,18 @@ from shimstudio.fields.cohort import DESIGN, TEST
 from shimstudio.fields.geometry import Slice
 from shimstudio.readers.containers import text
 from shimstudio.readers.options import LoadOptions
+from shimstudio.readers.tables import numbers, tokeniser
+from shimstudio.readers.tables.named_columns import NamedTable, Record, find_named_table
+from shimstudio.readers.tables.numbers import NumberStyle
 from shimstudio.simulate.examples import PREFIX
 
 _OPTIONS = settings_of(LoadOptions)
 _COLUMNS = ("maps", "name", "role", "slice", *_OPTIONS)
 _FILES, _FILES_OR_VARIABLES = ("mask", "dark", "labels", "b0", "vops"), ("phase", "imag")
 _ROLES = {"": DESIGN, DESIGN: DESIGN, "train": DESIGN, "training": DESIGN, TEST: TEST, "testing": TEST}
-# What people and programs write into a cell that has no value.
-_EMPTY = {"-", "–", "—", "n/a", "na", "nan", "null", "#n/a"}
+# No voxel size, field strength, slice or weight is over a thousand, so 1,500 is 1.5 in any table.
+_NUMBERS = NumberStyle(decimal_marks=".,")
+_OWN_UNITS = {"voxel_size": "mm", "isocentre": "mm", "field_strength": "t"}
 _CURE = "A cohort's table has a heading such as maps,name,role,mask, and a row for each subject."
 
 
@@ -33,7 +35,7 @@ class CohortRow:
     number: int
     cells: dict[str, str]
     folder: Path
-    overflow: bool = False
+    misfit: bool = False
 
     @property
     def name(self) -> str:
@@ -44,8 +46,13 @@ class CohortRow:
         return f"row {self.number}" + (f" ({self.name})" if self.name else "")
 
     def maps(self) -> str:
-        if self.overflow:
-            raise InputError("It has more cells than the heading. Put a value with commas in quotes.")
+        if self.misfit:
+            raise InputError(
+                "Its cells do not match the heading. Put a value with commas or spaces in quotes."
+            )
+        for column, cell in self.cells.items():
+            if numbers.is_error(cell) and column != "name":
+                raise InputError(f"Its {column} is {cell}, the error of a formula. Correct it, or empty it.")
         if "maps" not in self.cells:
             raise InputError("Its cell under maps is empty. Name the subject's file or folder.")
         cell = self.cells["maps"]
@@ -53,9 +60,9 @@ class CohortRow:
 
     def role(self) -> str:
         cell = self.cells.get("role", "")
-        if cell.lower() not in _ROLES:
+        if (word := _key(cell).rstrip(".")) not in _ROLES:
             raise InputError(f"Its role is {cell!r}. Write {DESIGN} or {TEST}.")
-        return _ROLES[cell.lower()]
+        return _ROLES[word]
 
     def slice(self) -> Slice | None:
         return Slice(_whole(self.cells["slice"], "slice")) if "slice" in self.cells else None
@@ -73,8 +80,8 @@ class CohortRow:
         if name in _FILES or (name in _FILES_OR_VARIABLES and _exists(self._path(cell))):
             return self._path(cell)
         if name in ("voxel_size", "isocentre"):
-            numbers = _numbers(cell, name)
-            return numbers[0] if len(numbers) == 1 and name == "voxel_size" else numbers
+            lengths = _numbers(cell, name)
+            return lengths[0] if len(lengths) == 1 and name == "voxel_size" else lengths
         if declared.type in (int, float):
             return _whole(cell, name) if declared.type is int else _number(cell, name)
         return next((each for each in declared.choices if _key(each) == _key(cell)), cell)
@@ -90,68 +97,67 @@ def has_heading(path: Path) -> bool:
 
 def read_rows(path: Path) -> tuple[list[CohortRow], list[str]]:
     """The rows below the heading, and warnings of the columns that mean nothing."""
-    if (found := _table(path)) is None:
+    if (table := _table(path)) is None:
         raise InputError(f"{path.name} has no column named maps. {_CURE}")
-    table, first = found
-    return _rows(table, first, path), _unknown_columns(table[first], path.name)
-
-
-def _table(path: Path) -> tuple[list[list[str]], int] | None:
-    """The cells and the number of the heading's line; None without a heading."""
-    content = text.read(path).replace("\0", "").replace("\x1a", "")
-    for separator in ",;\t|":
-        try:
-            lines = csv.reader(io.StringIO(content, newline=""), delimiter=separator, skipinitialspace=True)
-            table = [[_cleaned(cell) for cell in line] for line in lines]
-        except csv.Error:
-            continue
-        first = next((n for n, line in enumerate(table) if "maps" in map(_column, line)), None)
-        if first is not None:
-            return table, first
-    return None
-
-
-def _rows(table: list[list[str]], first: int, path: Path) -> list[CohortRow]:
-    columns, rows = list(map(_column, table[first])), []
-    if twice := next((name for name in _COLUMNS if columns.count(name) > 1), None):
+    if twice := table.repeated_name:
         raise InputError(f"{path.name} has two columns named {twice}. Remove one.")
-    for number, line in enumerate(table[first + 1 :], start=first + 2):
-        remark = next(filter(None, line), "#").startswith("#") and not any(line[1:])
-        if remark or not any(line) or list(map(_column, line)) == columns:
-            continue
-        cells = {name: cell for name, cell in zip(columns, line, strict=False) if cell and name in _COLUMNS}
-        cells = {name: cell for name, cell in cells.items() if name == "name" or cell.lower() not in _EMPTY}
-        rows.append(CohortRow(number, cells, path.absolute().parent, overflow=any(line[len(columns) :])))
+    warnings = [_unknown_column(heading, table, path.name) for heading in table.unknown_headings]
+    rows = [_row(record, path.absolute().parent) for record in table.records if not _is_remark(record, table)]
     if not rows:
         raise InputError(f"{path.name} lists no subject. {_CURE}")
-    return rows
+    return rows, warnings
 
 
-def _unknown_columns(heading: list[str], name: str) -> list[str]:
-    warnings = []
-    for cell in heading:
-        if cell and _column(cell) not in _COLUMNS:
-            near = difflib.get_close_matches(_column(cell), _COLUMNS, 1, 0.7)
-            guess = f" Did you mean {near[0]}?" if near else ""
-            warnings.append(f"The column {cell!r} of {name} is not an input flag, and is ignored.{guess}")
-    return warnings
+def _table(path: Path) -> NamedTable | None:
+    return find_named_table(tokeniser.lines_of(text.read(path), path.name), _column, "maps")
 
 
-def _cleaned(cell: str) -> str:
-    """Without the spaces round it, and without the marks by which a spreadsheet keeps it as text."""
-    cell = re.sub("[\ufeff\u200b]", "", cell).strip()
-    quoted = re.fullmatch(r'=?["“](.*)["”]|\'([^\']*)\'?', cell)
-    return (quoted[1] or quoted[2] or "").strip() if quoted else cell
+def _is_remark(record: Record, table: NamedTable) -> bool:
+    """A comment is one cell, or has a space after its mark. “#1,a.nii” is a subject."""
+    line = record.line
+    alone = not any(tokeniser.split(line.text, table.separator)[1:])
+    return line.is_comment and (alone or bool(re.match(r'[\s"]*[#%]+\s', line.text)))
+
+
+def _row(record: Record, folder: Path) -> CohortRow:
+    cells = {
+        name: cell for name, cell in record.cells.items() if name == "name" or not numbers.is_missing(cell)
+    }
+    return CohortRow(record.line.number, cells, folder, record.misfit)
+
+
+def _unknown_column(heading: str, table: NamedTable, name: str) -> str:
+    """The warning for a column such as age. One that seems meant as an input flag is refused instead."""
+    bare, _unit = _name_and_unit(heading)
+    absent = [column for column in _COLUMNS if column not in table.names and column != "name"]
+    if meant := difflib.get_close_matches(bare, absent, 1, 0.85):
+        unit = f", in {_OPTIONS[meant[0]].unit}" if meant[0] in _OWN_UNITS else ""
+        raise InputError(
+            f"The column {heading!r} of {name} cannot be applied. If you mean {meant[0]}{unit}, head it "
+            "just so; otherwise rename or remove it."
+        )
+    near = difflib.get_close_matches(bare, _COLUMNS, 1, 0.7)
+    guess = f" Did you mean {near[0]}?" if near else ""
+    return f"The column {heading!r} of {name} is not an input flag, and is ignored.{guess}"
 
 
 def _key(word: str) -> str:
     return unicodedata.normalize("NFKC", word).lower().replace("μ", "u")
 
 
-def _column(cell: str) -> str:
-    """A heading as the name of a flag. Its own unit may follow in brackets."""
-    bare = re.sub(r"\s*[(\[](mm|t)[)\]]$", "", _key(cell).lstrip("#- ").rstrip(":* "))
-    return re.sub(r"[\s-]+", "_", bare)
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """A heading's letters and digits, without a word such as “file” at their end, and the unit after them."""
+    plain = _key(heading[:200]).strip(":* ")
+    found = re.fullmatch(r"(.*?)(?:[(\[](.*)[)\]]|[ _](mm|cm|m|t|hz))", plain)
+    bare, unit = (found[1], found[2] or found[3] or "") if found else (plain, "")
+    return re.sub(r"(?<=\w)[ _](file|path|map)\s*$|[\W_]", "", bare), unit
+
+
+def _column(heading: str) -> str:
+    """The column that a heading names, or an empty string. Only its own unit may follow it."""
+    bare, unit = _name_and_unit(heading)
+    column = next((column for column in _COLUMNS if column.replace("_", "") == bare), "")
+    return column if unit in ("", _OWN_UNITS.get(column)) else ""
 
 
 def _home_expanded(cell: str) -> Path:
@@ -166,10 +172,10 @@ def _exists(path: Path) -> bool:
 
 
 def _number(cell: str, column: str) -> float:
-    bare = re.sub(r"\s*(mm|t)$", "", _key(cell)).replace("−", "-").replace(",", ".")
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?", bare):
+    value = _NUMBERS.parse(_key(cell).removesuffix(_OWN_UNITS.get(column, "")))
+    if value is None or abs(value) > 1e99:
         raise InputError(f"Its {column} is {cell!r}, which is not a number. Correct it.")
-    return float(bare)
+    return value
 
 
 def _whole(cell: str, column: str) -> int:

@@ -11,7 +11,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio.readers.containers import text
 from shimstudio.readers.containers.opening import ENDINGS, open_source
-from shimstudio.readers.weights import modes, siemens_ini
+from shimstudio.readers.weights import siemens_ini
 from shimstudio.readers.weights.columns import read_table
 from shimstudio.readers.weights.json_weights import read_json
 from shimstudio.readers.weights.matrices import read_matrix
@@ -45,9 +45,7 @@ def parse_weights(
 
 def read_shims(path: Path, channels: int, var: str | None, layout: str | None) -> Shims:
     if path.name.lower().endswith(ENDINGS):
-        opened = open_source(path)
-        own = modes.read_arrays(opened) if var is None and layout is None else None
-        return own or read_variables(opened, channels, var, layout)
+        return read_variables(open_source(path), channels, var, layout)
     return parse_shims(text.read(path), channels, var, layout, path.name)
 
 
@@ -63,8 +61,6 @@ def parse_shims(content: str, channels: int, var: str | None, layout: str | None
         return read_json(content, channels, var, layout, name)
     if var is not None:
         raise InputError(f"{name} is text, and has no variables. Leave " + setting("weights_var") + " unset.")
-    if modes.recognises(content):
-        return modes.read_table(content, name)
     if siemens_ini.recognises(content):
         return siemens_ini.read_ini(content, channels, layout, name)
     found = find_tables(content, channels, name)

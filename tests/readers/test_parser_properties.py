@@ -15,7 +15,7 @@ from shimstudio.fields.geometry import Grid
 from shimstudio.project.site_files import read_site, write_site
 from shimstudio.readers.cohort_table import read_rows
 from shimstudio.readers.shapes import read_shape
-from shimstudio.readers.tissue_files import read_tissue_table
+from shimstudio.readers.tissue_table import read_tissue_table
 from shimstudio.readers.underlays import read_underlay
 from shimstudio.readers.weights_reader import parse_weights, read_weights
 from tests.support import dicom_files, files, made_up, segmentations, sequences, weight_layouts

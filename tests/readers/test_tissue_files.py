@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from shimstudio import InputError
-from shimstudio.readers.tissue_files import read_body, read_tissue_table
+from shimstudio.readers.tissue_files import read_body
+from shimstudio.readers.tissue_table import read_tissue_table
 from shimstudio.simulate.tissues import Tissue
 
 HEADING = "label,permittivity,conductivity,density\n"
@@ -60,7 +61,6 @@ def test_susceptibility_is_optional(tmp_path):
         (TABLE.replace("conductivity", "conductivity (mS/m)"), "Give conductivity in S/m"),
         (TABLE.replace("density", "density,conductivity"), "two columns"),
         (TABLE.replace("1040", "1.04"), "Line 2 .* kg/m³"),
-        (TABLE.replace("1040", '"1,040"'), "Line 2 .* kg/m³"),
         (TABLE.replace("0.55", "0,55"), "more cells"),
         (TABLE.replace("0.55", "-0.55"), "as its conductivity"),
         (TABLE.replace("0.55", "nan"), "as its conductivity"),
@@ -110,3 +110,11 @@ def test_labels_without_a_size_are_refused(tmp_path):
     np.save(tmp_path / "labels.npy", np.ones((9, 9, 9)))
     with pytest.raises(InputError, match="no voxel size"):
         read_body(tmp_path / "labels.npy", table(tmp_path))
+
+
+@pytest.mark.parametrize(("stated", "size"), [({}, 8), ({"voxel_size_mm": np.array([5.0, 5, 5])}, 5)])
+def test_labels_without_an_affine_take_their_own_size_or_the_given_one(tmp_path, stated, size):
+    np.savez(tmp_path / "labels.npz", labels=np.ones((9, 9, 9)), **stated)
+    body, (warning,) = read_body(tmp_path / "labels.npz", table(tmp_path), voxel_size=8)
+    assert body.extent.tolist() == [9 * size] * 3
+    assert f"voxels of {size} × {size} × {size} mm" in warning

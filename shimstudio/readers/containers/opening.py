@@ -19,6 +19,7 @@ from shimstudio.readers.containers import (
     source,
 )
 from shimstudio.readers.containers.source import Source
+from shimstudio.readers.containers.stated_units import with_stated_units
 
 MAP_ENDINGS = (".nii", ".nii.gz", ".hdr", ".mat", ".h5", ".hdf5", ".npy", ".npz", ".fld")
 # Segmentation tools write these. They hold no complex numbers, so a folder of maps is not searched for them.
@@ -42,7 +43,7 @@ def open_source(path: Path) -> Source:
         analyze = nifti.is_analyze(start) and path.suffix.lower() == ".hdr"
         if start.startswith(nifti.GZIP_MAGIC) or nifti.is_header(start) or analyze:
             return nifti.open_nifti(path)
-        return _with_geometry(_open_arrays(path, start))
+        return with_stated_units(_with_geometry(_open_arrays(path, start)))
 
 
 def _open_arrays(path: Path, start: bytes) -> Source:

@@ -8,45 +8,47 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
+from shimstudio.readers.containers.source import printable
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.quantities import PARTS, to_weights
-from shimstudio.readers.weights.table import CURE, Column, Table, counts_channels, not_a_number
+from shimstudio.readers.weights.table import CURE, Cell, Column, Table, counts_channels, not_a_number
 
 _MOST_COLUMNS = 16
+_LINE_SCALES = ("line (v)", "line scale")
 _SWITCHED = dict.fromkeys(("1", "on", "yes", "true", "y", "x"), 1.0) | dict.fromkeys(
     ("0", "off", "no", "false", "n", ""), 0.0
 )
 
 
 class TableBody:
-    """The columns of numbers in a table, and the rows of each shim in the order of the channels."""
+    """The columns of numbers in a table, and the rows of each slice's shim.
+
+    `rows` index the columns, with shape (channels,) or (modes, channels). `factors` multiply the weight in
+    each row. `unknown` are the columns whose headings name no quantity, and `unapplied` the headings of
+    those that bear on the weights nonetheless.
+    """
 
     def __init__(self, table: Table, channels: int, name: str) -> None:
         self.table, self.name = table, name
-        labelled = [(headings.label_of(column.title), column) for column in table.columns]
-        labels = {
-            label: column
-            for label, column in reversed(labelled)
-            if label and any(cell.text for cell in column.cells)
-        }
-        rest = [column for label, column in labelled if label is None]
-        for column in rest[:1] if "channel" not in labels else ():
-            numbered = counts_channels(column.channel_numbers) and len(rest) > 2
-            named = not column.has_numbers and min(column.channel_numbers) >= 0
-            if (numbered or named) and not column.meaning.quantities:
-                labels["channel"] = rest.pop(0)
-        self.columns = [column for column in rest if column.has_numbers or _is_expected(column)]
+        labels, rest = _labels_and_rest(table.columns)
+        # This program writes each mode at unit norm, beside its scale.
+        scales = [column for column in rest if "mode" in labels and column.title.lower() in _LINE_SCALES]
+        rest = [column for column in rest if column not in scales]
+        self.columns = [column for column in rest if column.has_numbers or column.meaning.named]
         if not 0 < len(self.columns) <= _MOST_COLUMNS:
             raise InputError(f"{name} holds no weights, but {len(self.columns)} columns of numbers. {CURE}")
-        self.switch = _switch(labels["switch"], name) if "switch" in labels else 1.0
-        self.rows = _rows_of_slices(labels.get("slice"), len(self.columns[0].cells), name)
-        for index, rows in self.rows.items():
-            if "channel" in labels:
-                self.rows[index] = _in_channel_order(labels["channel"], rows, name)
-            if len(rows) != channels:
-                raise InputError(
-                    f"{name} holds {len(rows)} weights, and the maps have {channels} channels. {CURE}"
-                )
+        factors = [_switch(column, name) for column in labels.get("switch", ())]
+        self.factors = np.prod([*factors, *(column.numbers(name) for column in scales)], axis=0)
+        self.unknown = [column for column in rest if column.title and not column.meaning.quantities]
+        self.unapplied = [column.title for column in rest if _is_modifier(column)]
+        self.rows: dict[float | None, Array] = {}
+        for index, rows in _grouped(labels.get("slice"), range(len(self.columns[0].cells)), name).items():
+            modes = _grouped(labels.get("mode"), rows, name)
+            ordered = [modes[mode] for mode in sorted(modes, key=lambda mode: mode or 0)]
+            shims = np.array(
+                [_in_channel_order(labels.get("channel"), own, channels, name) for own in ordered]
+            )
+            self.rows[index] = shims if len(shims) > 1 else shims[0]
 
     @property
     def headings(self) -> list[str]:
@@ -79,15 +81,33 @@ class TableReading:
                 columns[quantity] = values * scale if quantity in PARTS else values
                 factor *= 1.0 if quantity in PARTS else scale
         with np.errstate(invalid="ignore", over="ignore"):
-            return to_weights(columns) * factor * self.body.switch
+            return to_weights(columns) * factor * self.body.factors
 
     def values_of(self, kind: Sequence[str]) -> Array:
         return self.body.values(next(at for at, each in enumerate(self.quantities) if each in kind))
 
 
-def _is_expected(column: Column) -> bool:
-    """Whether the heading promises numbers, so that text under it is a fault."""
-    return column.meaning.named and bool(column.title) and any(cell.text for cell in column.cells)
+def _labels_and_rest(columns: Sequence[Column]) -> tuple[dict[str, list[Column]], list[Column]]:
+    """The columns of channels, slices, modes and switches, by their kind, and all others that are filled."""
+    labels: dict[str, list[Column]] = {}
+    rest = []
+    for column in (column for column in columns if any(cell.text for cell in column.cells)):
+        label = headings.label_of(column.title)
+        if label and (label != "mode" or column.has_numbers):  # A mode such as CP is a remark.
+            labels.setdefault(label, []).append(column)
+        else:
+            rest.append(column)
+    if rest and "channel" not in labels and not rest[0].meaning.quantities:
+        numbered = counts_channels(rest[0].channel_numbers) and len(rest) > 2
+        if numbered or (not rest[0].has_numbers and min(rest[0].channel_numbers) >= 0):
+            labels["channel"] = [rest.pop(0)]
+    return labels, rest
+
+
+def _is_modifier(column: Column) -> bool:
+    """By its heading, or because it says on for some channels and off for others."""
+    words = {cell.text.lower() for cell in column.cells}
+    return headings.modifies_weights(column.title) or words in ({"on", "off"}, {"enabled", "disabled"})
 
 
 def _switch(column: Column, name: str) -> Array:
@@ -100,23 +120,25 @@ def _switch(column: Column, name: str) -> Array:
     return np.array(states, float)
 
 
-def _rows_of_slices(slices: Column | None, count: int, name: str) -> dict[float | None, list[int]]:
-    if slices is None:
-        return {None: list(range(count))}
-    rows: dict[float | None, list[int]] = {}
-    for row, cell in enumerate(slices.cells):
-        if cell.text and not isinstance(cell.value, float):
+def _grouped(labels: list[Column] | None, rows: Sequence[int], name: str) -> dict[float | None, list[int]]:
+    """The rows of each slice or mode. A shim of the whole ROI has an empty cell, or no such column."""
+    groups: dict[float | None, list[int]] = {}
+    for row in rows:
+        cell = labels[0].cells[row] if labels else Cell("")
+        if cell.doubt or (cell.text and not isinstance(cell.value, float)):
             raise not_a_number(cell, name)
-        # A shim of the whole ROI leaves the cell empty.
-        rows.setdefault(None if cell.value is None else cell.value.real, []).append(row)
+        groups.setdefault(None if cell.value is None else cell.value.real, []).append(row)
+    return groups
+
+
+def _in_channel_order(labels: list[Column] | None, rows: list[int], channels: int, name: str) -> list[int]:
+    if labels:
+        if not counts_channels([labels[0].channel_numbers[row] for row in rows]):
+            listed = ", ".join(printable(labels[0].cells[row].text)[:12] for row in rows[:33])
+            raise InputError(
+                f"The channels in {name} ({listed}) must each appear once, without a gap. Correct them."
+            )
+        rows = sorted(rows, key=labels[0].channel_numbers.__getitem__)
+    if len(rows) != channels:
+        raise InputError(f"{name} holds {len(rows)} weights, and the maps have {channels} channels. {CURE}")
     return rows
-
-
-def _in_channel_order(column: Column, rows: list[int], name: str) -> list[int]:
-    numbers = [column.channel_numbers[row] for row in rows]
-    if not counts_channels(numbers):
-        listed = ", ".join(column.cells[row].text[:12] for row in rows[:33])
-        raise InputError(
-            f"The channels in {name} ({listed}) must each appear once, without a gap. Correct them."
-        )
-    return [row for _, row in sorted(zip(numbers, rows, strict=True))]

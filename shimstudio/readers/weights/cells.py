@@ -1,86 +1,36 @@
-"""A line of text as cells, whichever separator and spelling of numbers it has."""
+"""One cell of a table of weights: a real or complex number, with any label before it and unit after it."""
 
-import csv
+import math
 import re
 
-from shimstudio.readers.weights import headings
-from shimstudio.readers.weights.table import CHANNEL, Cell, counts_channels
+from shimstudio.readers.tables.numbers import UNSIGNED, AmbiguousNumberError, NumberStyle
+from shimstudio.readers.weights.table import Cell
 
-_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
-_NUMBER = rf"[+-]?{_UNSIGNED}"
-_REAL = re.compile(
-    rf"(?:(.*?)\s*=\s*)?['\[({{\s]*({_NUMBER})\s*([^\W\d_]{{1,9}}|[°%])?[\])}}\s]*", re.IGNORECASE
-)
-_COMPLEX = re.compile(
-    rf"(?:(.*?)\s*=\s*)?['\[({{\s]*(?:({_NUMBER})(?=[+-]))?({_NUMBER})[ij][\])}}\s]*", re.IGNORECASE
-)
-# MATLAB and NumPy print spaces within a complex number.
-_SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) *([+-]) *(?=\+?-?{_UNSIGNED}[ij]\b)", re.IGNORECASE)
-_DECIMAL_COMMA = re.compile(r"(\w+=)?[+-]?\d+,\d+\D*(?<!,)|\S+,\d+[ij]")
-_AFTER_CHANNEL = re.compile(r"^\s*((?:tx|ch|chan|channel|port|coil) ?\d+) *[:=] *", re.IGNORECASE)
-_AFTER_LABEL = re.compile(r"(?<=[^\W\d]|[)\]°]) *[:=] *[\[(]? *(?=[-+.\d])|(?<=\d) *= *")
-_MAX_CELL_LENGTH = 120
+_NUMBER = rf"[+-]?{UNSIGNED}"
+_LABEL, _CLOSING = r"(?:(?P<label>.*?)\s*=\s*)?['\[({\s]*", r"[\])}\s]*"
+_REAL = re.compile(rf"{_LABEL}(?P<real>{_NUMBER})\s*(?P<unit>[^\W\d_]{{1,9}}|[°%])?{_CLOSING}")
+_COMPLEX = re.compile(rf"{_LABEL}(?:(?P<real>{_NUMBER})(?=[+-]))?(?P<imag>{_NUMBER})[ijIJ]{_CLOSING}")
+_MAX_LENGTH = 120
+_EITHER_MARK = NumberStyle(decimal_marks=".,")
 
 
-def separator_of(line: str) -> str | None:
-    """None for spaces. A comma between digits may be a decimal one."""
-    line = re.sub(r"\|[^\W\d]\w?\+?\|(?!\w)|(?<=[\])]);\s*$", "", line)
-    words = line.split()
-    with_commas = [word for word in words if "," in word]
-    decimal_commas = "." not in line and len(words) > 1 and all(map(_DECIMAL_COMMA.fullmatch, with_commas))
-    return next((mark for mark in "\t;|," if mark in line and not (mark == "," and decimal_commas)), None)
-
-
-def split(line: str, separator: str | None) -> list[str]:
-    gap = separator or " "
-    line = _SPACED_COMPLEX.sub(r"\1", line).replace("+-", "-").replace("∠", gap)
-    line = _AFTER_CHANNEL.sub(lambda found: found[1] + gap, line)
-    line = re.sub(r"(?<=[\])]);\s*$", "", _AFTER_LABEL.sub("=", line))
-    if separator is None:
-        return _at_spaces(line)
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells if cell.strip() not in ("[", "]")]
-
-
-def _at_spaces(line: str) -> list[str]:
-    """A unit stays with its number or heading, and a channel's number with its word."""
-    words = [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
-    lists_channels = all(word.isdecimal() for word in words[1:]) and counts_channels(
-        [int(word[:9]) for word in words[1:]]
-    )
-    if (
-        len(words) > 1
-        and words[0].isalpha()
-        and CHANNEL.fullmatch(words[0] + words[1])
-        and not lists_channels
-    ):
-        words[:2] = [" ".join(words[:2])]
-    cells: list[str] = []
-    for word in words:
-        if cells and _continues(cells[-1], word):
-            cells[-1] += " " + word
-        elif word.strip("[](){}=:"):
-            cells.append(word)
-    return cells
-
-
-def _continues(cell: str, word: str) -> bool:
-    if parse(cell, 0).value is not None:
-        return headings.is_unit(word) and not cell[-1].isalpha()
-    closed = word[-1:] in ")]" and not re.fullmatch(rf".{_NUMBER}.", word)
-    return word[:1] in "([" and cell[0] not in "([" and (closed or not re.match(r"\W*\d", word))
-
-
-def parse(text: str, line: int) -> Cell:
-    if len(text) > _MAX_CELL_LENGTH:
-        return Cell(text[:_MAX_CELL_LENGTH], line)
-    if found := _COMPLEX.fullmatch(text):
-        return Cell(text, line, complex(_float(found[2] or "0"), _float(found[3])), found[1] or "")
+def parts_of(text: str) -> dict[str, str]:
+    """The texts of a cell's label, real, imag and unit, where it has them. Empty if it is no number."""
+    if len(text) > _MAX_LENGTH:
+        return {}
     # A spreadsheet may put a negative number in round brackets, and a script any number.
-    if (found := _REAL.fullmatch(text)) and not (text[0] == "(" and text[-1] == ")"):
-        return Cell(text, line, _float(found[2]), found[1] or "", found[3] or "")
-    return Cell(text, line)
+    bracketed = text.startswith("(") and text.endswith(")")
+    found = _COMPLEX.fullmatch(text) or (None if bracketed else _REAL.fullmatch(text))
+    return {name: part for name, part in found.groupdict().items() if part} if found else {}
 
 
-def _float(text: str) -> float:
-    return float(text.lower().replace(",", ".").replace("d", "e"))
+def parse(text: str, line: int, style: NumberStyle = _EITHER_MARK) -> Cell:
+    parts, doubt = parts_of(text), ""
+    try:
+        real, imaginary = (style.parse(parts.get(part, "0")) for part in ("real", "imag"))
+    except AmbiguousNumberError as error:  # This matters only if the cell's column is used.
+        real, imaginary, doubt = math.nan, math.nan, str(error)
+    if not parts or real is None or imaginary is None:
+        return Cell(text[:_MAX_LENGTH], line)
+    value = complex(real, imaginary) if "imag" in parts else real
+    return Cell(text, line, value, parts.get("label", ""), parts.get("unit", ""), doubt)

@@ -1,6 +1,7 @@
 """From a table to weights: the readings that its headings and ranges allow, and the one that they prove."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,12 +46,22 @@ def read_table(tables: Sequence[Table], channels: int, layout: str | None, name:
             offered = _distinct(sorted(candidates, key=_unlikeliness))[:_MOST_CHOICES]
             raise _question(bodies[0], offered, [str(layout_of(each)) for each in offered], channels)
         chosen = proven
-    notes = [f"Read as: {layout_of(chosen).description}."]
-    notes += [_NOTES[quantity] for quantity in chosen.quantities if quantity in _NOTES]
-    if not set(chosen.quantities) & {*SIZES, *PARTS}:
-        notes.append("All amplitudes are 1.")
     by_slice = {index: chosen.weights[rows] for index, rows in chosen.body.rows.items()}
-    return Shims(by_slice, notes, str(layout_of(chosen)), chosen.body.headings, len(bodies) > 1)
+    reading = layout_of(chosen)
+    notes = [f"Read as: {reading.description}.", *_notes(chosen)]
+    return Shims(by_slice, notes, str(reading), chosen.body.headings, len(bodies) > 1)
+
+
+def _notes(chosen: TableReading) -> Iterator[str]:
+    body = chosen.body
+    used = [column for column, use in zip(body.columns, chosen.quantities, strict=True) if use != "skip"]
+    if unused := [column.title[:40] for column in body.unknown if column not in used]:
+        yield f"Not used: {', '.join(unused[:12])}."
+    if any(rows.ndim > 1 for rows in body.rows.values()):
+        yield "It holds several modes."
+    yield from (_NOTES[quantity] for quantity in chosen.quantities if quantity in _NOTES)
+    if not set(chosen.quantities) & {*SIZES, *PARTS}:
+        yield "All amplitudes are 1."
 
 
 def _with_one_unit_to_a_column(tables: Sequence[Table], name: str) -> list[Table]:
@@ -174,4 +185,9 @@ def _question(
 
 
 def _candidates(body: TableBody) -> Iterator[TableReading]:
-    return headed.candidates(body) if any(body.headings) else ranges.candidates(body)
+    for reading in headed.candidates(body) if any(body.headings) else ranges.candidates(body):
+        if body.unapplied and not reading.doubt:
+            doubt = f"Its column “{body.unapplied[0][:40]}” may change the weights, and cannot be applied."
+            yield replace(reading, doubt=doubt)
+        else:
+            yield reading

@@ -19,6 +19,7 @@ _NAMES = {
 _LABELS = {
     "channel": "channel ch chan tx coil port element elem kanal",
     "slice": "slice slc",
+    "mode": "mode",
     "switch": "switch on enabled enable active use used",
 }
 # The quantity that each unit measures, and what it makes of an amplitude.
@@ -44,20 +45,11 @@ _FILLERS = frozenset(
     "multiple drive opt optimal optimized optimised best final".split()
 )
 # These change what the word after them means. Other words before a name only describe it.
-_OPERATORS = (
-    "sqrt",
-    "root",
-    "log",
-    "ln",
-    "squared",
-    "square",
-    "inverse",
-    "neg",
-    "negative",
-    "minus",
-    "conj",
-    "cos",
-    "sin",
+_OPERATORS = re.compile("sqrt|root|log|ln|squared?|inverse|neg|negative|minus|conj|cos|sin")
+# A column with such a word would change the weights, in a way that its heading does not settle.
+_MODIFIERS = re.compile(
+    r"scal(e|ing)|factor|multipl\w+|correction|calibration|offset|shift|delay|sign|polarity|inver\w+|conj\w*|"
+    r"negate\w*|disabled?|muted?|off|inactive|units?"
 )
 # What a degree sign becomes when a file is read in another code page than it was written in.
 _GARBLED_DEGREE = re.compile(r"[ÂÃ‚¬]+[°∞]|(?<=[(\[])(?:[¡ø∞?\ufffd]+|o)(?=[)\]])")
@@ -97,29 +89,26 @@ def words_of(heading: str) -> list[str]:
 
 
 def label_of(heading: str) -> str | None:
-    """Whether the heading is that of "channel" numbers, "slice" numbers or a "switch"."""
-    words = [
-        word
-        for word in words_of(heading)
-        if word not in ("rf", "no", "nr", "number", "index", "id", "off", "name")
-    ]
-    labels = {_LABEL_OF.get(word) for word in words}
+    """Whether the heading is that of "channel", "slice" or "mode" numbers, or of a "switch"."""
+    words = set(words_of(heading)) - {"rf", "no", "nr", "number", "index", "id", "name"}
+    labels = {_LABEL_OF.get(word) for word in (words - {"off"} if "on" in words else words)}
     if labels == {"channel", "switch"}:
         return "switch"
     return labels.pop() if len(labels) == 1 else None
 
 
+def modifies_weights(heading: str) -> bool:
+    """Whether a heading such as Scale or Polarity names no quantity, and yet bears on the weights."""
+    return not meaning_of(heading).quantities and any(map(_MODIFIERS.fullmatch, words_of(heading)))
+
+
 def meaning_of(heading: str) -> Meaning:
     words = words_of(heading)
     names = {_NAME_OF[word] for word in words if word in _NAME_OF}
-    if len(names) > 1:  # As in "power level" or "real amplitude".
-        names -= (
-            {"gain"}
-            if names & {"power", "attenuation", "amplitude"}
-            else {"amplitude"}
-            if names & {"real", "imaginary"}
-            else set()
-        )
+    if names & {"power", "attenuation", "amplitude"}:  # As in "power level".
+        names -= {"gain"}
+    if names & {"real", "imaginary"}:  # As in "real amplitude".
+        names -= {"amplitude"}
     units = {_UNIT_OF[word] for word in words if word in _UNIT_OF}
     if not names and not units:
         return Meaning()
@@ -128,23 +117,18 @@ def meaning_of(heading: str) -> Meaning:
         word
         for at, word in enumerate(words)
         if not (word in _NAME_OF or word in _UNIT_OF or word in _FILLERS)
-        and (at > first or not names or word in _OPERATORS or not word.isalpha())
+        and (at > first or not names or _OPERATORS.fullmatch(word) or not word.isalpha())
     ]
     name = min(names, default="")
     quantities, factor = _quantities(name, *min(units, default=("", 1.0)))
-    if unknown or len(names) > 1 or len(units) > 1 or not quantities:
-        if not names:
-            return Meaning()
-        doubt = f"The unit of “{heading[:40]}” is not clear."
-        if len(names) > 1:
-            return Meaning(named=True, doubt=doubt)
-        return Meaning(
-            {"phase": PHASES, "real": ("real",), "imaginary": ("imaginary",)}.get(name, SIZES),
-            1.0,
-            True,
-            doubt,
-        )
-    return Meaning(quantities, factor, bool(names))
+    if quantities and not unknown and len(names) <= 1 and len(units) <= 1:
+        return Meaning(quantities, factor, bool(names))
+    if not names:
+        return Meaning()
+    possible = {"phase": PHASES, "real": ("real",), "imaginary": ("imaginary",)}.get(name, SIZES)
+    return Meaning(
+        possible if len(names) == 1 else (), 1.0, True, f"The unit of “{heading[:40]}” is not clear."
+    )
 
 
 def _quantities(name: str, unit: str, factor: float) -> tuple[tuple[str, ...], float]:

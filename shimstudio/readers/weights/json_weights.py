@@ -1,7 +1,7 @@
 """Weights in JSON: this program's results, or lists under names."""
 
 import json
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError, InputError
-from shimstudio.readers.containers.source import Source, Variable
+from shimstudio.readers.containers.source import Inventory, Variable
+from shimstudio.readers.containers.stated_units import with_stated_units
 from shimstudio.readers.weights import ranges
 from shimstudio.readers.weights.columns import read_table
 from shimstudio.readers.weights.matrices import require_no_layout
 from shimstudio.readers.weights.table import Cell, Column, Shims, Table
-from shimstudio.readers.weights.variables import read_variables
+from shimstudio.readers.weights.variables import read_variables, unit_remarks
 
 _MOST_VALUES = 2**16
 
@@ -26,17 +27,19 @@ def read_json(content: str, channels: int, var: str | None, layout: str | None, 
             require_no_layout(layout, f"{name} holds complex weights")
             return Shims(own, ["Read as: complex weights."])
         records = _records(document, channels) if var is None else None
-        variables = list(_variables(document, "", Path(name)))
+        found = Inventory()
+        _collect(document, "", Path(name), found)
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         raise InputError(f'{name} is not JSON with "weights": [[re, im], …]. Export it again.') from error
     if records:
-        return read_table([records], channels, layout, name)
+        remarks = unit_remarks(found.texts)
+        return read_table([replace(records, remarks=remarks)], channels, layout, name)
     pairs = _numbers(document.get("weights")) if isinstance(document, dict) else None
     if pairs is not None and pairs.shape == (channels, 2) and var in (None, "weights") and layout is None:
         layout = _layout_of_pairs(pairs, name)
-    return read_variables(Source(Path(name), "JSON", variables), channels, var, layout)
+    return read_variables(with_stated_units(found.source(Path(name), "JSON")), channels, var, layout)
 
 
 def _layout_of_pairs(pairs: Array, name: str) -> str:
@@ -78,7 +81,8 @@ def _records(document: Any, channels: int) -> Table | None:
     def cell(value: Any) -> Cell:
         return Cell(str(value), value=float(value) if isinstance(value, int | float) else None)
 
-    return Table([Column([cell(row.get(key, "")) for row in found[0]], key) for key in found[0][0]])
+    keys = dict.fromkeys(key for row in found[0] for key in row)
+    return Table([Column([cell(row.get(key, "")) for row in found[0]], key) for key in keys])
 
 
 def _numbers(value: Any) -> Array | None:
@@ -89,9 +93,11 @@ def _numbers(value: Any) -> Array | None:
     return values.astype(float) if values.dtype.kind in "iuf" and 0 < values.size <= _MOST_VALUES else None
 
 
-def _variables(value: Any, name: str, path: Path) -> Iterator[Variable]:
+def _collect(value: Any, name: str, path: Path, found: Inventory) -> None:
     if isinstance(value, dict):
         for key, member in value.items():
-            yield from _variables(member, f"{name}.{key}" if name else key, path)
+            _collect(member, f"{name}.{key}" if name else key, path, found)
+    elif isinstance(value, str):
+        found.texts[name] = value
     elif name and isinstance(value, list) and (values := _numbers(value)) is not None:
-        yield Variable(path, name, values.shape, False, values.astype)
+        found.variables.append(Variable(path, name, values.shape, False, values.astype))

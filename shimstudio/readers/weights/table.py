@@ -20,13 +20,17 @@ MAX_COLUMNS = 8
 
 
 class Cell(NamedTuple):
-    """`value` is None unless the cell is a number. `label` stands before that, and `unit` after it."""
+    """`value` is None unless the cell is a number. `label` stands before that, and `unit` after it.
+
+    `doubt` says why a number has two readings.
+    """
 
     text: str
     line: int = 0
     value: float | complex | None = None
     label: str = ""
     unit: str = ""
+    doubt: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class Column:
 
     def numbers(self, name: str) -> Array:
         for cell in self.cells:
-            if not isinstance(cell.value, float):
+            if cell.doubt or not isinstance(cell.value, float):
                 raise not_a_number(cell, name)
         values = np.array([cell.value for cell in self.cells], float)
         if not np.isfinite(values).all():
@@ -111,7 +115,8 @@ def _channel_number(cell: Cell) -> int:
 
 
 def not_a_number(cell: Cell, name: str) -> InputError:
-    return InputError(f"{name}, line {cell.line}: {cell.text[:30]!r} is not a number. {CURE}")
+    cause = cell.doubt or f"{cell.text[:30]!r} is not a number. {CURE}"
+    return InputError(f"{name}, line {cell.line}: {cause}")
 
 
 def counts_channels(numbers: Sequence[int]) -> bool:

@@ -1,0 +1,1 @@
+"""Text tables as people and spreadsheets write them: the one tokeniser, and the one parser of numbers."""
