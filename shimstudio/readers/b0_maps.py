@@ -17,14 +17,19 @@ from shimstudio.readers import pairs, volumes
 from shimstudio.readers.containers import source
 from shimstudio.readers.containers.opening import open_source
 from shimstudio.readers.containers.source import Log, Source, Variable
-from shimstudio.readers.options import LoadOptions
+from shimstudio.readers.containers.stated_units import states_a_unit
+from shimstudio.readers.options import B0_UNITS, LoadOptions
 
 _HZ_PER_UNIT = {
     "Hz": 1.0,
     "kHz": 1e3,
     "rad/s": 1 / (2 * math.pi),
     "T": HZ_PER_TESLA,
+    "mT": HZ_PER_TESLA * 1e-3,
     "uT": HZ_PER_TESLA * 1e-6,
+    "nT": HZ_PER_TESLA * 1e-9,
+    "MHz": 1e6,
+    "mHz": 1e-3,
 }
 _SPELLINGS = {
     "kHz": r"khz",
@@ -98,10 +103,13 @@ def _check_for_magnitude(
     """A field-mapping scan yields magnitude images beside its phase, and they are easily picked instead."""
     alone = len(opened.variables) == 1
     names = [variable.name, variable.path.name] if alone else [variable.name]
-    if np.any(stored < 0) or any(map(_spelled, [variable.unit, *names])) or _is_phase(opened, variable):
+    marked = re.search(r"\b(MAGNITUDE|M)\b", str(opened.metadata.get("ImageType", "")).upper())
+    # A converted map may keep its magnitudes' sidecar. In DICOM, magnitudes may bear the map's name and unit.
+    has_unit = any(map(_spelled, [variable.unit, *names])) and not (marked and opened.kind == "DICOM")
+    if np.any(stored < 0) or has_unit or _is_phase(opened, variable):
         return
     label, finite = opened.label(variable), stored[np.isfinite(stored) & (stored != 0)]
-    if re.search(r"\b(MAGNITUDE|M)\b", str(opened.metadata.get("ImageType", "")).upper()):
+    if marked:
         cause = "its header" if opened.kind == "DICOM" else "its sidecar"
     elif any({"mag", "magn", "magnitude"} & set(pairs.words(name)) for name in names):
         cause = "its name"
@@ -132,16 +140,19 @@ def _hertz_per(unit: str, maps: FieldMaps) -> float:
     return 1e-6 * HZ_PER_TESLA * maps.field_strength
 
 
-def _spelled(text: str) -> str | None:
+def _spelled(text: str, whole: bool = False) -> str | None:
+    """The unit that the text mentions, or with `whole` the unit that it is."""
     words = " ".join(pairs.words(text.replace("µ", "u").replace("μ", "u").replace("kHz", "khz")))
-    return next(
-        (unit for unit, spelling in _SPELLINGS.items() if re.search(rf"\b({spelling})\b", words)), None
-    )
+    find = re.fullmatch if whole else re.search
+    return next((unit for unit, spelling in _SPELLINGS.items() if find(rf"\b({spelling})\b", words)), None)
 
 
 def _unit(variable: Variable, opened: Source, values: Array, roi: Array, log: Log) -> str:
     if variable.unit in _HZ_PER_UNIT:
         return variable.unit
+    if states_a_unit(variable.unit) and not _spelled(variable.unit, whole=True):
+        question = f"The unit {source.printable(variable.unit)!r} of {variable.path.name} is not known."
+        raise AmbiguousInputError(question, "b0_unit", B0_UNITS)
     known = np.isfinite(values) & (values != 0)
     magnitudes = np.abs(values[known & roi if np.any(known & roi) else known])
     bulk = float(np.percentile(magnitudes, 90)) if magnitudes.size else 0.0
@@ -166,8 +177,9 @@ def _is_phase(opened: Source, variable: Variable) -> bool:
     """A converted map may keep the sidecar of its phase images, but then it states its unit."""
     name = variable.path.name.lower()
     marked = re.search(r"\b(PHASE|P)\b", str(opened.metadata.get("ImageType", "")).upper())
-    stated = variable.unit.lower() in ("rad", "radians") or not (_spelled(variable.unit) or _spelled(name))
-    return bool(stated and (marked or "phasediff" in name.replace("_", "")))
+    has_unit = variable.unit in _HZ_PER_UNIT or _spelled(variable.unit) or _spelled(name)
+    in_radians = variable.unit.lower() in ("rad", "radian", "radians")
+    return in_radians or bool(not has_unit and (marked or "phasediff" in name.replace("_", "")))
 
 
 def _from_phase_difference(values: Array, stored: Array, opened: Source, log: Log) -> Array:

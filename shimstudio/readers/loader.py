@@ -15,7 +15,8 @@ from shimstudio.fields.geometry import Grid
 from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices
 from shimstudio.readers import b0_maps, checks, file_sets, masks, sar_matrices
 from shimstudio.readers.containers.opening import open_source
-from shimstudio.readers.containers.source import Log, Source
+from shimstudio.readers.containers.source import Log, Source, printable
+from shimstudio.readers.containers.stated_units import states_a_unit
 from shimstudio.readers.isocentre import check_table_position, with_isocentre
 from shimstudio.readers.layouts.reading import Reading
 from shimstudio.readers.layouts.table import read_maps
@@ -129,14 +130,26 @@ def _maps(reading: Reading, options: LoadOptions, log: Log) -> FieldMaps:
         grid = _resized(grid, options, opened.path.name, log)
     if not grid.sized:
         log.notes.append("The voxel size is unknown. Shims do not need it; pulses do.")
+    unit = _unit(options.b1_unit or reading.unit)
+    if not unit and not options.b1_unit and states_a_unit(reading.unit):
+        log.warnings.append(
+            f"The maps are in {printable(reading.unit)!r}, which cannot be applied, so they count as "
+            "relative. For volts, set " + setting("b1_unit") + "."
+        )
+    stated_field = reading.field_strength or opened.metadata.get("MagneticFieldStrength")
+    tesla = options.field_strength or _tesla(stated_field)
+    if stated_field and tesla is None:
+        log.warnings.append(
+            f"The MagneticFieldStrength of {printable(str(stated_field))} is no field in tesla, and is not "
+            "used. Set " + setting("field_strength") + "."
+        )
     return FieldMaps(
         reading.data,
         with_isocentre(grid, opened, options.isocentre, log),
         reading.name or file_sets.stem(opened.path) or opened.path.resolve().name,
-        _unit(options.b1_unit or reading.unit),
+        unit,
         simulated=reading.simulated or bool(opened.metadata.get("simulated")),
-        field_strength=options.field_strength
-        or _tesla(reading.field_strength or opened.metadata.get("MagneticFieldStrength")),
+        field_strength=tesla,
     )
 
 
@@ -159,8 +172,8 @@ def _resized(grid: Grid, options: LoadOptions, name: str, log: Log) -> Grid:
 
 
 def _unit(stated: str) -> str:
-    unit = stated.replace("µ", "u").replace("μ", "u")
-    return unit if unit in B1_UNITS and unit != "a.u." else ""
+    spelled = stated.replace("µ", "u").replace("μ", "u").replace(" ", "").lower()
+    return next((unit for unit in B1_UNITS if unit.lower() == spelled and unit != "a.u."), "")
 
 
 def _tesla(stated: Any) -> float | None:

@@ -41,7 +41,10 @@ class LoadOptions(SettingsGroup):
         choices=IMAGE_NUMBERINGS,
     )
     rotation: str | None = declare(
-        None, "Rotation", "A simulator's B1+ is (Bx + iBy)/2, or with minus (Bx - iBy)/2.", choices=ROTATIONS
+        None,
+        "Rotation",
+        "A simulator's B1+: plus, (Bx + iBy)/2, for B0 along -z; minus, (Bx - iBy)/2, for B0 along +z.",
+        choices=ROTATIONS,
     )
     halves: str | None = declare(
         None, "Halves", "How one real array holds both parts of the maps.", choices=HALVES

@@ -10,6 +10,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import AmbiguousInputError, InputError
 from shimstudio.readers.containers.source import Log, shape_text
+from shimstudio.readers.containers.stated_units import states_a_unit
 from shimstudio.readers.options import PHASE_UNITS
 
 _WORDS = {
@@ -66,6 +67,17 @@ def find_pairs(names: Iterable[str]) -> list[Pair]:
 
 def stated_unit(label: str) -> str | None:
     return next((_UNIT_WORDS[word] for word in words(label) if word in _UNIT_WORDS), None)
+
+
+def own_phase_unit(text: str) -> str | None:
+    """The unit that a phase's file states for it, unless `phase_unit` can judge that by the values."""
+    if text.lower() in ("mrad", "milliradian", "milliradians"):
+        return "milliradians"
+    if text == "°" or text.lower() == "degree":
+        return "degrees"
+    if states_a_unit(text) and text.lower() not in (*_UNIT_WORDS, "radian"):
+        raise AmbiguousInputError(f"The phase's unit {text[:30]!r} is not known.", "phase_unit", PHASE_UNITS)
+    return None
 
 
 def phase_unit(phase: Array, stated: str | None) -> str:

@@ -11,7 +11,7 @@ from shimstudio._base.errors import InputError
 from shimstudio.fields.maps import MAX_CHANNELS, SarMatrices
 from shimstudio.readers import packed_matrices
 from shimstudio.readers.containers.opening import open_source
-from shimstudio.readers.containers.source import Log, Source, Variable, require_size
+from shimstudio.readers.containers.source import Log, Source, Variable, printable, require_size
 from shimstudio.readers.options import LoadOptions
 from shimstudio.readers.siemens_sar import read_siemens_sar
 
@@ -106,6 +106,8 @@ def read_sar(opened: Source, channels: int, options: LoadOptions, log: Log) -> S
     convention = options.sar_convention or ("larger" if packed or variable.leaf == "zz" else "as-stored")
     if packed:
         log.notes.append(f"{variable.name} holds a triangle of each matrix; as-stored means the lower one.")
+    if types is None and (unused := [printable(other.name) for other in log.unused(opened) if options.vops]):
+        log.notes.append(f"Not used in {name}: {', '.join(unused[:12])}.")
     count = len(found.matrices)
     log.notes.append(f"SAR: {count} matrices from {variable.name} in {name}; convention: {convention}.")
     return replace(found, convention=convention, name=name, siemens=variable.leaf == "zz")
@@ -116,10 +118,20 @@ def _global_matrices(opened: Source, local: Variable, channels: int, log: Log) -
     beside = (each for name in _GLOBAL_FILES if (each := opened.path.with_name(name)).is_file())
     for source in chain([opened], map(open_source, beside)):
         for variable in source.variables:
-            named = variable.leaf in _GLOBAL_NAMES and _is_square(variable, channels)
-            other = (variable.path, variable.name) != (local.path, local.name)
-            if named and other and (stack := _hermitian_stack(variable.read(complex))) is not None:
+            if variable.leaf not in _GLOBAL_NAMES or (variable.path, variable.name) == (
+                local.path,
+                local.name,
+            ):
+                continue
+            if (
+                _is_square(variable, channels)
+                and (stack := _hermitian_stack(variable.read(complex))) is not None
+            ):
                 log.use(variable)
                 log.notes.append(f"Global SAR: {variable.name} in {source.path.name}.")
                 return stack
+            log.warnings.append(
+                f"{variable} in {source.path.name} is no Hermitian matrix of {channels} channels, and is not "
+                "used for global SAR."
+            )
     return None

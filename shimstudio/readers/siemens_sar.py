@@ -48,7 +48,7 @@ def read_siemens_sar(opened: Source, stack: Array, types: Array, log: Log) -> Sa
         else:
             label = numbering.others.get(int(kind), f"matrix type {kind:g}")
             others.append(MatrixLimit(label, stack[types == kind], limit))
-    per_squared_volt, most = _number(opened, "GlobalSARAbsValue"), _number(opened, "GlobalSARLimit")
+    per_squared_volt, most = (_number(opened, key, log) for key in ("GlobalSARAbsValue", "GlobalSARLimit"))
     by_power = None if per_squared_volt is None else per_squared_volt * np.eye(stack.shape[1])[None]
     if global_matrices is None:
         global_matrices, global_limit = by_power, None if by_power is None else most
@@ -84,9 +84,13 @@ def _values(opened: Source, name: str) -> list[float]:
     return [value for each in opened.matching(name)[:1] for value in each.read(complex).real.ravel().tolist()]
 
 
-def _number(opened: Source, name: str) -> float | None:
-    values = _values(opened, name)
-    return values[0] if len(values) == 1 and 0 < values[0] < math.inf else None
+def _number(opened: Source, name: str, log: Log) -> float | None:
+    values = set(_values(opened, name))
+    if len(values) == 1 and 0 < min(values) < math.inf:
+        return min(values)
+    if values - {math.inf}:
+        log.warnings.append(f"{name} in {opened.path.name} is not one positive number, and is not used.")
+    return None
 
 
 def _stated_limits(opened: Source, log: Log) -> dict[float, float]:

@@ -1,4 +1,5 @@
 import numpy as np
+import pydicom
 import pytest
 
 from shimstudio import InputError, load
@@ -101,3 +102,58 @@ def test_what_gives_no_b0_is_refused(tmp_path, maps):
     dicom_files.series(folder, COUNTS, 5, "E", protocol=PROTOCOL, **PHASE | {"EchoTime": 4.92})
     with pytest.raises(InputError, match="single echoes"):
         load(maps, b0=folder)
+
+
+FIELD = np.rint(HERTZ - 90)
+IN_HERTZ = {"RescaleSlope": 0.5, "RescaleIntercept": -500}
+MAPPING = dicom_files.item(
+    RealWorldValueSlope=0.5,
+    RealWorldValueIntercept=-500,
+    MeasurementUnitsCodeSequence=[dicom_files.item(CodeValue="Hz")],
+)
+
+
+def philips(folder, kind, values, prefix, **tags):
+    tags |= {"Manufacturer": "Philips", "SeriesDescription": "B0 map Hz"}
+    return dicom_files.series(folder, values, 3, prefix, ImageType=["ORIGINAL", "PRIMARY", *kind], **tags)
+
+
+@pytest.mark.parametrize(
+    ("kind", "tags"),
+    [
+        (["R_FFE", "R", "FFE"], IN_HERTZ),
+        (["B0 MAP", "B0", "UNSPECIFIED"], IN_HERTZ | {"RescaleType": "normalized"}),
+        (["T1"], {"ComplexImageComponent": "REAL", "RealWorldValueMappingSequence": [MAPPING]}),
+    ],
+)
+def test_a_philips_series_gives_its_field_and_not_its_magnitudes(tmp_path, maps, kind, tags):
+    folder = philips(tmp_path / "exam", ["M_FFE", "M", "FFE"], IMAGE, "A")
+    with pytest.raises(InputError, match="calls it a magnitude image"):
+        load(maps, b0=folder)
+    philips(folder, kind, 2 * (FIELD + 500), "B", **tags)
+    dicom_files.series(folder, IMAGE, 9, ImageType=["ORIGINAL", "PRIMARY", "M"])
+    for given in (folder, folder / "A3_0"):
+        read = load(maps, b0=given)
+        np.testing.assert_array_equal(read.b0, FIELD)
+        assert not [warning for warning in read.warnings if "volumes" in warning or "unit" in warning]
+
+
+def test_each_frame_of_an_enhanced_philips_series_has_its_own_kind_and_scale(tmp_path, maps):
+    path = dicom_files.enhanced(tmp_path / "exam", [IMAGE, 2 * (FIELD + 500)]) / "image.dcm"
+    image = pydicom.dcmread(path)
+    image.Manufacturer, image.ComplexImageComponent = "Philips Medical Systems", "MIXED"
+    for number, frame in enumerate(image.PerFrameFunctionalGroupsSequence):
+        part, scale = ("MAGNITUDE", {"RescaleSlope": 3}) if number < SHAPE[2] else ("REAL", IN_HERTZ)
+        frame.MRImageFrameTypeSequence = [dicom_files.item(ComplexImageComponent=part)]
+        frame.PixelValueTransformationSequence = [dicom_files.item(**scale)]
+    image.save_as(path)
+    np.testing.assert_array_equal(load(maps, b0=path).b0, FIELD)
+
+
+def test_a_complex_image_and_a_lookup_table_are_refused(tmp_path, maps):
+    philips(tmp_path / "a", ["R"], IMAGE, "A")
+    with pytest.raises(InputError, match="real and imaginary parts"):
+        load(maps, b0=philips(tmp_path / "a", ["I"], IMAGE, "B"))
+    table = [dicom_files.item(ModalityLUTType="US")]
+    with pytest.raises(InputError, match="lookup table"):
+        load(maps, b0=philips(tmp_path / "b", ["R"], IMAGE, "A", ModalityLUTSequence=table))

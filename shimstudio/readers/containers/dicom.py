@@ -28,6 +28,7 @@ class _Image:
     is_phase: bool
     comment: str
     position: tuple[float, ...]
+    is_rescaled: bool
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -98,7 +99,19 @@ def open_dicom(folder: Path, series: str | None) -> Source | None:
             maps[:, :, index // channels, index % channels] = rfmap_coding.decode(flip, phase, volts)
     variable = Variable(folder, images[0].series, shape, True, lambda _dtype: maps, "nT/V")
     metadata = {"MagneticFieldStrength": first.get("MagneticFieldStrength")}
-    return Source(folder, rfmap_coding.DICOM_KIND, [variable], affine, spatial_first=True, metadata=metadata)
+    doubts = [
+        f"The images in {folder.name} have a RescaleSlope or RescaleIntercept, which is not applied: "
+        "tfl_rfmap codes its maps in the stored values. Look over the Channels tab."
+    ]
+    return Source(
+        folder,
+        rfmap_coding.DICOM_KIND,
+        [variable],
+        affine,
+        spatial_first=True,
+        metadata=metadata,
+        warnings=doubts if any(image.is_rescaled for image in images) else (),
+    )
 
 
 def _headers(paths: list[Path]) -> list[_Image]:
@@ -113,7 +126,10 @@ def _headers(paths: list[Path]) -> list[_Image]:
                     raise mosaic_refusal(path.name)
                 position = tuple(round(float(value), 2) for value in header.ImagePositionPatient)
                 series, number = str(header.get("SeriesNumber", "")), int(header.InstanceNumber)
-                images.append(_Image(path, series, number, "phase map" in comment, comment, position))
+                scale = header.get("RescaleSlope") or 1, header.get("RescaleIntercept") or 0
+                images.append(
+                    _Image(path, series, number, "phase map" in comment, comment, position, scale != (1, 0))
+                )
     return sorted(images, key=lambda image: image.number)
 
 

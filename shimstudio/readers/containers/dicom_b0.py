@@ -12,6 +12,7 @@ from shimstudio._base.errors import InputError
 from shimstudio.readers.containers import dicom_volume
 from shimstudio.readers.containers.dicom_volume import DicomFrame, DicomSeries
 from shimstudio.readers.containers.source import Source, Variable
+from shimstudio.readers.containers.stated_units import states_a_unit
 
 # A Siemens header holds the protocol as text, with the echo times in microseconds.
 _ECHO_TIME = re.compile(rb"alTE\[([01])\]\s*=\s*(\d+)")
@@ -22,16 +23,20 @@ _MOST_SIBLINGS = 200
 
 
 def open_b0_series(path: Path, wanted: str | None) -> Source:
-    """`path` is a folder, an export or one file of the series. Of several series, a phase is preferred."""
+    """`path` is a folder, an export or one file of the series. A field map or a phase is preferred."""
     folder = path if path.is_dir() else path.parent
     found = dicom_volume.find_series(folder)
     with dicom_volume.parsing(path):
-        series = dicom_volume.choose_series(path, found, wanted, "b0_var", lambda each: bool(_phases(each)))
-        frames = _phases(series) or series.frames
+        series = dicom_volume.choose_series(path, found, wanted, "b0_var", lambda own: bool(_b0_frames(own)))
+        frames = _b0_frames(series) or series.frames
+        _refuse_complex_image(series.name, frames)
         volume = dicom_volume.read_volume(path, series.name, frames)
         first, values = volume.frames[0], volume.values
         metadata: dict[str, Any] = {"ImageType": [first.part]}
-        unit = str(first.tags.get("RescaleType", ""))
+        unit = first.scale[2]
+        is_philips = "philips" in str(first.tags.get("Manufacturer", "")).lower()
+        if not states_a_unit(unit) and (_is_marked(first) or (is_philips and first.part == "REAL")):
+            unit = "Hz"
         if first.part == "PHASE":
             if len({frame.echo_time for frame in frames} | _other_phase_echoes(first, found)) > 1:
                 raise InputError(
@@ -51,13 +56,32 @@ def open_b0_series(path: Path, wanted: str | None) -> Source:
     )
 
 
-def _phases(series: DicomSeries) -> list[DicomFrame]:
-    return [frame for frame in series.frames if frame.part == "PHASE"]
+def _b0_frames(series: DicomSeries) -> list[DicomFrame]:
+    """Those that hold the field or else a phase. Philips puts REAL frames in Hz beside the magnitudes."""
+    if marked := list(filter(_is_marked, series.frames)):
+        return marked
+    parts = {frame.part for frame in series.frames}
+    wanted = "REAL" if "REAL" in parts and "IMAGINARY" not in parts else "PHASE"
+    return [frame for frame in series.frames if frame.part == wanted]
+
+
+def _is_marked(frame: DicomFrame) -> bool:
+    """Whether its type or unit calls it a field map. The magnitudes of that scan may be called so too."""
+    words = {re.sub(r"[\W_]", "", word.upper()) for word in (*frame.types, frame.scale[2])}
+    return frame.part in ("", "REAL") and bool(words & {"B0", "B0MAP", "FIELDMAP", "HZ"})
+
+
+def _refuse_complex_image(name: str, frames: Sequence[DicomFrame]) -> None:
+    if any(frame.part == "IMAGINARY" for frame in frames):
+        raise InputError(
+            f"{name} holds the real and imaginary parts of an image, not a B0 map. Choose the field map "
+            "or the phase difference of that scan."
+        )
 
 
 def _counts_per_turn(frame: DicomFrame) -> int | None:
     """Siemens stores a turn in 12 bits, and usually rescales it to −4096 to 4094."""
-    scale = float(frame.tags.get("RescaleSlope") or 1), float(frame.tags.get("RescaleIntercept") or 0)
+    scale = frame.scale[:2]
     if scale == (2, -4096):
         return 8192
     siemens = "siemens" in str(frame.tags.get("Manufacturer", "")).lower()

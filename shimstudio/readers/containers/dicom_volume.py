@@ -29,9 +29,38 @@ class DicomFrame(NamedTuple):
     tags: pydicom.Dataset
 
     @property
+    def types(self) -> list[str]:
+        """The words that say what it shows. In an enhanced file, the frame's own replace the file's."""
+        words = self.tags.get("FrameType") or self.tags.get("ImageType") or []
+        return [words] if isinstance(words, str) else list(words)
+
+    @property
+    def scale(self) -> tuple[float, float, str]:
+        """The slope and intercept that turn its stored values into physical ones, and the unit of those."""
+        mapping = (self.tags.get("RealWorldValueMappingSequence") or [self.tags])[0]
+        stated = str(self.tags.get("RescaleType") or "")
+        if mapping.get("RealWorldValueSlope") is not None:
+            codes = mapping.get("MeasurementUnitsCodeSequence")
+            unit = str(codes[0].get("CodeValue") or "") if codes else ""
+            slope, intercept = (
+                float(mapping.RealWorldValueSlope),
+                float(mapping.get("RealWorldValueIntercept") or 0),
+            )
+            # A mapping without a unit says no more than the rescaling does.
+            if unit not in ("", "1") or "RescaleSlope" not in self.tags:
+                return slope, intercept, stated if unit in ("", "1") else unit
+        if "ModalityLUTSequence" in self.tags or "RealWorldValueLUTData" in mapping:
+            raise InputError(f"{self.path.name} gives its values through a lookup table. {_CURE}")
+        return (
+            float(self.tags.get("RescaleSlope") or 1),
+            float(self.tags.get("RescaleIntercept") or 0),
+            stated,
+        )
+
+    @property
     def part(self) -> str:
         """MAGNITUDE, PHASE, REAL or IMAGINARY; empty if the file does not say."""
-        words = [self.tags.get("ComplexImageComponent"), *self.tags.get("ImageType", ())]
+        words = [self.tags.get("ComplexImageComponent"), *self.types]
         parts = (_PARTS.get(word, word) for word in words)
         return next((part for part in parts if part in _PARTS.values()), "")
 
@@ -178,8 +207,7 @@ def _values(frames: Sequence[DicomFrame]) -> Array:
         report("Reading DICOM images", index, len(frames))
         if opened != frame.path:
             pixels, opened = _pixels(frame), frame.path
-        slope = float(frame.tags.get("RescaleSlope") or 1)
-        intercept = float(frame.tags.get("RescaleIntercept") or 0)
+        slope, intercept, _unit = frame.scale
         values[:, :, index] = pixels[frame.number].mean(-1, dtype=np.float32).T * slope + intercept
     return values
 

@@ -2,6 +2,7 @@
 
 import errno
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ from shimstudio.readers.containers.source import (
 
 _COMPLEX_FIELDS = ({"real", "imag"}, {"re", "im"}, {"r", "i"}, {"real", "imaginary"})
 _MAX_NODES = 100_000
+# The attributes by which netCDF and xarray pack values into integers, and what holds without them.
+_PACKING = {"scale_factor": 1.0, "add_offset": 0.0, "_FillValue": math.nan}
 # Following these would read other files than the one that the user chose.
 _ELSEWHERE = "stored in another file"
 
@@ -125,14 +128,18 @@ class _Walk:
         if is_complex or dtype.kind in "biuf":
             reverse = self._is_matlab or "MATLAB_class" in node.attrs
             unit = _attribute(node, "units") or _attribute(node, "unit") or _attribute(node, "Units")
-            fetch = partial(_fetch, self._path, node.name, within, reverse)
+            fetch: Callable[[Any], Array] = partial(_fetch, self._path, node.name, within, reverse)
+            if any(key in node.attrs for key in _PACKING):
+                packing = (float(np.ravel(node.attrs.get(key, usual))[0]) for key, usual in _PACKING.items())
+                fetch = partial(_unpacked, fetch, *packing)
             shape = node.shape[::-1] if reverse else node.shape
             self.found.variables.append(Variable(self._path, name, shape, is_complex, fetch, unit))
         elif dtype.names and not within:
             for field in dtype.names:
                 self._numbers(node, f"{name}.{field}", dtype[field], (field,))
         elif h5py.check_string_dtype(dtype):
-            self.found.texts[name] = ""
+            short = node.size == 1 and not within and node.dtype.itemsize < 256
+            self.found.texts[name] = str(np.ravel(node.asstr(errors="replace")[()])[0])[:256] if short else ""
         else:
             self.found.skipped[name] = "not plain numbers"
 
@@ -145,7 +152,7 @@ class _Walk:
     def _attributes(self, node: Any, name: str) -> None:
         """A few numbers, such as a voxel size, count as a variable."""
         for key in node.attrs:
-            if not key.startswith(("MATLAB_", "H5PATH")):
+            if not key.startswith(("MATLAB_", "H5PATH")) and key not in _PACKING:
                 stored = node.attrs.get_id(key)
                 if stored.dtype.kind in "iuf" and stored.shape is not None and math.prod(stored.shape) <= 3:
                     values = np.array(node.attrs[key])
@@ -171,6 +178,14 @@ def _fetch(path: Path, key: str, within: tuple[str, ...], reverse: bool, dtype: 
             else:
                 values[block] = stored
     return values.T if reverse else values
+
+
+def _unpacked(fetch: Callable[[Any], Array], scale: float, offset: float, fill: float, dtype: Any) -> Array:
+    values = fetch(np.result_type(dtype, np.float32))
+    values[values == values.dtype.type(fill)] = np.nan
+    values *= scale
+    values += offset
+    return values.astype(dtype, copy=False)
 
 
 def _require_filters(dataset: Any) -> None:

@@ -41,12 +41,18 @@ def open_metaimage(path: Path) -> Source:
     if components > 1:
         shape = (*shape, components)
 
+    slope = float(header.get("elementtointensityfunctionslope", 1))
+    offset = float(header.get("elementtointensityfunctionoffset", 0))
+
     def fetch(dtype: Any) -> Array:
-        return np.moveaxis(data.read(dtype), 0, -1).reshape(shape)
+        values = np.moveaxis(data.read(dtype), 0, -1).reshape(shape)
+        return values if (slope, offset) == (1, 0) else (values * slope + offset).astype(dtype)
 
     warnings: list[str] = []
     spacing = _numbers(header, "elementspacing", "elementsize")
     affine = _affine(header, len(sizes), spacing)
+    to_mm = voxel_data.millimetres_per(header.get("distanceunits", "").strip("?"))
+    affine = None if affine is None else np.diag([to_mm, to_mm, to_mm, 1]) @ affine
     if affine is not None and not nifti.is_sound(affine):
         warnings.append(f"{path.name} has a singular TransformMatrix; its orientation is unknown.")
         affine = None
@@ -56,7 +62,7 @@ def open_metaimage(path: Path) -> Source:
             f"{path.name} has an AnatomicalOrientation but no TransformMatrix. As in ITK, its axes are taken "
             "as L, P and S. Check left and right."
         )
-    size = None if spacing is None else spacing[:3]
+    size = None if spacing is None else to_mm * spacing[:3]
     if size is not None and not (len(size) == 3 and np.all((size >= 1e-3) & (size <= 1e3))):
         size = None
     variable = Variable(path, "data", shape, False, fetch)

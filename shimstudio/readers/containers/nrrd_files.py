@@ -26,14 +26,14 @@ _ENCODINGS: dict[str, Encoding] = {
     "txt": "text",
 }
 _BYTES_OF_C_TYPE = {"char": 1, "short": 2, "long": 8, "int": 4}
-# Any other space is taken as LPS, as ITK takes it.
+# Any other space is taken as LPS, as ITK takes it, with a warning.
 _TO_RAS = {
     "ras": [1, 1, 1],
     "right-anterior-superior": [1, 1, 1],
     "las": [-1, 1, 1],
     "left-anterior-superior": [-1, 1, 1],
 }
-_MILLIMETRES = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "µm": 1e-3, "microns": 1e-3}
+_LPS = ("lps", "left-posterior-superior")
 
 
 def open_nrrd(path: Path) -> Source:
@@ -50,10 +50,13 @@ def open_nrrd(path: Path) -> Source:
     others = [axis for axis in range(len(data.shape)) if axis not in spatial]
     shape = (*[*(data.shape[axis] for axis in spatial), 1, 1][:3], *(data.shape[axis] for axis in others))
 
-    def fetch(dtype: Any) -> Array:
-        return data.read(dtype).transpose(*spatial, *others).reshape(shape)
+    slope, offset = _rescaling(header, data.stored)
 
-    whole = Variable(path, "data", shape, False, fetch)
+    def fetch(dtype: Any) -> Array:
+        values = data.read(dtype).transpose(*spatial, *others).reshape(shape)
+        return values if (slope, offset) == (1, 0) else (values * slope + offset).astype(dtype)
+
+    whole = Variable(path, "data", shape, False, fetch, str(_field(header, "sample units", "")).strip('"'))
     segments = _segments(header, whole, data.stored)
     if segments:
         whole = replace(whole, name="all segments")
@@ -64,7 +67,12 @@ def open_nrrd(path: Path) -> Source:
     if affine is not None and not nifti.is_sound(affine):
         warnings.append(f"{path.name} has singular space directions; its orientation is unknown.")
         affine = None
-    spacings = np.array(header.get("spacings", np.full(len(data.shape), np.nan)), float)[spatial]
+    if affine is not None and _space(header) not in ("", *_LPS, *_TO_RAS):
+        warnings.append(
+            f"The space of {path.name} is {source.printable(header['space'])}, and is taken as LPS. "
+            "Check left and right."
+        )
+    spacings = _spacings(header, spatial)
     sized = len(spacings) == 3 and np.all((spacings >= 1e-3) & (spacings <= 1e3))
     return Source(
         path,
@@ -132,17 +140,35 @@ def _spatial_axes(header: dict[str, Any]) -> list[int]:
     return [axis for axis, kind in enumerate(kinds) if kind in ("domain", "space", "???", "none")][:3]
 
 
+def _space(header: dict[str, Any]) -> str:
+    return str(header.get("space", "")).lower().removesuffix("-time").removesuffix("t")
+
+
+def _spacings(header: dict[str, Any], spatial: list[int]) -> Array:
+    """The voxel's size in mm along each of the axes; NaN where it is not stated."""
+    if "spacings" not in header:
+        return np.full(len(spatial), np.nan)
+    units = header.get("units", [""] * len(header["sizes"]))
+    return np.array([header["spacings"][axis] * voxel_data.millimetres_per(units[axis]) for axis in spatial])
+
+
+def _rescaling(header: dict[str, Any], stored: np.dtype) -> tuple[float, float]:
+    """The slope and offset that undo a quantisation, which maps old min to old max onto the whole type."""
+    low, high = (float(_field(header, name, np.nan)) for name in ("old min", "old max"))
+    if stored.kind == "f" or not np.isfinite(high - low):
+        return 1.0, 0.0
+    limits = np.iinfo(stored.newbyteorder("="))
+    slope = (high - low) / (limits.max - limits.min)
+    return slope, low - slope * limits.min
+
+
 def _affine(header: dict[str, Any], spatial: list[int]) -> Array | None:
     rows = _directions(header)
     directions = np.array([rows[axis] for axis in spatial] if rows else [])
     if directions.ndim != 2 or len(directions) < 2 or directions.shape[1] < 3:
         return None
-    space = header.get("space", "").lower()
-    to_ras = np.array(_TO_RAS.get(space.removesuffix("-time").removesuffix("t"), [-1, -1, 1]), float)
-    units = header.get("space units", ["mm"] * 3)[:3]
-    if unknown := [unit for unit in units if unit not in _MILLIMETRES]:
-        raise NotImplementedError(f"its positions are in {unknown[0]!r}, not in mm")
-    to_ras *= [_MILLIMETRES[unit] for unit in units]
+    to_ras = np.array(_TO_RAS.get(_space(header), [-1, -1, 1]), float)
+    to_ras *= [voxel_data.millimetres_per(unit) for unit in header.get("space units", ["mm"] * 3)[:3]]
     origin = np.array(header.get("space origin", np.zeros(3)), float)[:3]
     return voxel_data.affine_of(directions[:, :3] * to_ras, origin * to_ras)
 

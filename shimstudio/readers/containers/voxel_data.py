@@ -7,6 +7,7 @@ could fill the memory. Here no more is read than the header claims.
 import bz2
 import io
 import math
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +23,9 @@ from shimstudio.readers.containers import source
 Encoding = Literal["raw", "deflate", "bzip2", "text"]
 LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
 _MAX_HEADER_BYTES = 2**22
+# A list of files, as in "LIST 2D", or a pattern with its range, as in "slice%03d.raw 1 40 1".
+_SEVERAL_FILES = re.compile(r"LIST(\s+\d+\s*D?)?|.*%\d*[diu].*", re.IGNORECASE)
+_MILLIMETRES = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "µm": 1e-3, "microns": 1e-3}
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 
@@ -99,14 +103,20 @@ def header_lines(file: BinaryIO) -> Iterator[str]:
 
 def data_file(header: Path, stated: str) -> Path:
     """The file that a header names. It must lie in or below the header's folder, which the user chose."""
-    if stated.upper().startswith("LIST") or "%" in stated:
-        raise InputError(f"{header.name} spreads its voxels over several files. Save it as one file.")
     named = PureWindowsPath(stated)
     inside = not named.anchor and ".." not in named.parts
     path = header.parent.joinpath(*named.parts) if inside else header.with_name(named.name)
     if not path.is_file():
+        if _SEVERAL_FILES.fullmatch(stated.strip()):
+            raise InputError(f"{header.name} spreads its voxels over several files. Save it as one file.")
         raise InputError(f"{header.name} is only a header. Put {source.printable(named.name)} beside it.")
     return path
+
+
+def millimetres_per(unit: str) -> float:
+    if unit.lower() not in _MILLIMETRES:
+        raise NotImplementedError(f"its positions are in {unit!r}, not in mm")
+    return _MILLIMETRES[unit.lower()]
 
 
 def affine_of(directions: Array, origin: Array) -> Array:

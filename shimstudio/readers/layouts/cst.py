@@ -1,5 +1,6 @@
 """CST's HDF5 exports: a field of shape (z, y, x) on three mesh lines."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,8 @@ from shimstudio.readers.options import LoadOptions
 
 # No coil's mesh spans less than this many millimetres, or more than this many metres.
 _LEAST_SPAN = 5
+# Such as mA/m, A/cm, µT or decibels.
+_PREFIXED = re.compile(r"\b[kmuµμn](A|T|V|Wb)|/ ?[cm]m|dB|\b(G|Oe)\b")
 
 
 def recognises(opened: Source, options: LoadOptions) -> bool:
@@ -37,8 +40,12 @@ def _port(request: Request, opened: Source) -> Port:
     parts = [by_name[f"{quantity}-field.{axis}"] for axis in "xy"]
     if any(part.shape != tuple(map(len, axes[::-1])) or 0 in part.shape for part in parts):
         raise InputError(f"The field in {name} does not have the shape of its mesh lines. Export it again.")
-    unit = lines[0].unit.lower()
-    if unit not in ports.MILLIMETRES:
+    for line in lines:
+        ports.require_length_unit(line.unit, name)
+    if _PREFIXED.search(parts[0].unit):
+        raise InputError(f"The field in {name} is in {parts[0].unit[:20]}. Export it in A/m or in tesla.")
+    unit = next((line.unit.lower() for line in lines if line.unit), "")
+    if not unit:
         span = max(np.ptp(along) for along in axes)
         unit = "mm" if span > _LEAST_SPAN else "m"
         request.log.notes.append(f"The mesh lines state no unit, and are taken as {unit}.")
@@ -49,4 +56,10 @@ def _port(request: Request, opened: Source) -> Port:
             )
     bx, by = (part.read(np.complex64).T for part in parts)
     plus = ports.rotating(bx, by, request.options) * (ports.MU_0 if quantity == "h" else 1)
-    return Port(plus, [along * ports.MILLIMETRES[unit] for along in axes])
+    return Port(
+        plus,
+        [
+            along * ports.MILLIMETRES[line.unit.lower() or unit]
+            for along, line in zip(axes, lines, strict=True)
+        ],
+    )

@@ -35,6 +35,8 @@ def _port(options: LoadOptions, opened: Source) -> Port:
     quantity = ports.quantity(heading.partition(" data ")[2]) or ports.quantity(file_sets.stem(opened.path))
     if quantity == "e":
         raise ports.electric(name)
+    if angle := re.search(r"\b(phi|theta)(?=\s*,)", heading, re.IGNORECASE):
+        raise InputError(f"{name} has a column {angle[0]}. Export the field on a Cartesian grid.")
     if table.shape[1] != _COLUMNS:
         raise InputError(
             f"{name} has {table.shape[1]} columns, where x, y, z and a complex vector need {_COLUMNS}. "
@@ -58,11 +60,13 @@ def _port(options: LoadOptions, opened: Source) -> Port:
 def _in_millimetres(axes: list[Array], heading: str, name: str) -> list[Array]:
     """Points are in metres unless the heading names a unit. The corners in the heading confirm it."""
     stated = re.search(r'unit:\s*"?(\w+)', heading)
-    scale = ports.MILLIMETRES.get(stated[1], 1e3) if stated else 1e3
+    unit = stated[1] if stated else "m"
+    ports.require_length_unit(unit, name)
+    scale = ports.MILLIMETRES[unit]
     corners = []
     with suppress(KeyError, ValueError):
         for corner in re.findall(r"(?:min|max):\s*\[(.*?)\]", re.sub(r"(?<=\d),(?=\d)", ".", heading)):
-            corners.append([float(n) * ports.MILLIMETRES[unit] for n, unit in _LENGTH.findall(corner)])
+            corners.append([float(n) * ports.MILLIMETRES[own] for n, own in _LENGTH.findall(corner)])
     if list(map(len, corners)) != [3, 3]:
         return [along * scale for along in axes]
     ends = np.array([along[[0, -1]] for along in axes]).T

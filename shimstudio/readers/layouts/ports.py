@@ -36,6 +36,7 @@ class Port(NamedTuple):
 
 
 def rotating(bx: Array, by: Array, options: LoadOptions) -> Array:
+    """B1+ from exp(+jωt) phasors. Protons turn clockwise about B0, so plus is for B0 along −z."""
     return (bx + (-1j if options.rotation == "minus" else 1j) * by) / 2
 
 
@@ -43,6 +44,12 @@ def quantity(name: str) -> str | None:
     """The field that a name speaks of: "b", "h" or "e"."""
     words = set(pairs.words(name))
     return next((q for q in "bhe" if words & {q, f"{q}field", f"{q}x", f"{q}vec"}), None)
+
+
+def require_length_unit(unit: str, name: str) -> None:
+    """An empty unit passes, as the file then states none."""
+    if unit and unit.lower() not in MILLIMETRES:
+        raise InputError(f"The positions in {name} are in {unit[:20]!r}. Export them in mm or in metres.")
 
 
 def electric(name: str) -> InputError:
@@ -78,7 +85,7 @@ def read_ports(request: Request, tool: str, read_port: Callable[[Source], Port])
     log.notes += [
         f"Maps: {len(paths)} {tool} ports, {paths[0].name} to {paths[-1].name}, as (Bx {sign} "
         "iBy)/2 in tesla.",
-        "For B0 along −z, set "
+        "Plus suits B0 along the model's −z axis. For B0 along +z, set "
         + setting("rotation")
         + " to minus. If each port was driven by 1 V, set "
         + setting("b1_unit")

@@ -62,7 +62,7 @@ def read(request: Request) -> Reading:
         opened.label(stored),
         "uT/V",
         _grid(fields, shape, log) or Grid.centred(shape).with_x_and_y_swapped(),
-        field_strength=_positive(system, "bmain"),
+        field_strength=_positive(system, "bmain", log),
         mask_name=volumes["w"].name if "w" in volumes else None,
         b0_name=volumes["b0"].name if "b0" in volumes else None,
         sar_source=None if request.options.vops else _beside(opened.path, "Sar", log),
@@ -163,11 +163,12 @@ def _beside(path: Path, part: str, log: Log) -> Source | None:
         return None
 
 
-def _positive(system: Source | None, name: str) -> float | None:
+def _positive(system: Source | None, name: str, log: Log) -> float | None:
     """Of a limit for each channel or axis, the lowest."""
     for variable in system.matching(name) if system else ():
         if not variable.is_complex and (values := variable.read(float)).size and 0 < values.min() < math.inf:
             return float(values.min())
+        log.warnings.append(f"{name} in {variable.path.name} is no positive number, and is not used.")
     return None
 
 
@@ -181,4 +182,4 @@ def _scanner(system: Source, channels: int, log: Log) -> Scanner:
         )
         weights = None
     log.notes.append(f"Field strength, limits and the coil's own weights: {system.path.name}.")
-    return Scanner(weights, *(_positive(system, name) for name in ("UCoilLimit", "gmax", "smax")))
+    return Scanner(weights, *(_positive(system, name, log) for name in ("UCoilLimit", "gmax", "smax")))

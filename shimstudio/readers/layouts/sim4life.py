@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from shimstudio._base.errors import InputError
+from shimstudio._base.messages import setting
 from shimstudio.readers import file_sets
 from shimstudio.readers.containers.source import Source
 from shimstudio.readers.layouts import ports
@@ -32,6 +33,11 @@ def _port(request: Request, opened: Source) -> Port:
     if quantity == "e":
         raise ports.electric(name)
     snapshot = opened.named(options.var or "Snapshot0", "var")
+    if options.var is None and opened.matching("Snapshot1"):
+        request.log.warnings.append(
+            "The files hold several snapshots, such as of several frequencies, and Snapshot0 is used. For "
+            "Snapshot1, set " + setting("var") + "."
+        )
     axes = [1e3 * opened.named(axis, "var").read(complex).real.ravel() for axis in _AXES]
     rows, columns = (*snapshot.shape, 0, 0)[:2]
     if rows != math.prod(map(len, axes)):  # The axes are then the edges of cells.

@@ -183,7 +183,9 @@ def _combined(parts: Parts, options: LoadOptions, log: Log) -> Array:
     second, unit = parts.second.read(), None
     if parts.polar:
         stated = pairs.stated_unit(f"{parts.second.unit} {parts.second.name} {parts.second.path.name}")
-        unit = options.phase_unit or pairs.phase_unit(second, stated)
+        unit = (
+            options.phase_unit or pairs.own_phase_unit(parts.second.unit) or pairs.phase_unit(second, stated)
+        )
     return pairs.combine(parts.first.read(), second, unit, log)
 
 
