@@ -15,7 +15,7 @@ from shimstudio.readers.weights import siemens_ini
 from shimstudio.readers.weights.columns import read_table
 from shimstudio.readers.weights.json_weights import read_json
 from shimstudio.readers.weights.matrices import read_matrix
-from shimstudio.readers.weights.table import CURE, Shims
+from shimstudio.readers.weights.table import Shims, wrong_count
 from shimstudio.readers.weights.text_tables import find_tables
 from shimstudio.readers.weights.variables import choices, read_variables
 
@@ -81,7 +81,7 @@ def shim_of_slice(shims: Shims, channels: int, slice_index: int | None, name: st
     weights = by_slice[slice_index] if len(by_slice) > 1 else next(iter(by_slice.values()))
     count = weights.shape[-1] if weights.ndim == 2 else weights.size
     if count != channels or weights.ndim not in (1, 2):
-        raise InputError(f"{name} holds {count} weights, and the maps have {channels} channels. {CURE}")
+        raise wrong_count(count, channels, name)
     if not np.all(np.abs(weights) < 1e30):
         raise InputError(f"{name} holds a weight that is not a finite number. Correct it.")
     return weights[0] if weights.shape == (1, channels) else weights

@@ -1,5 +1,6 @@
 """The numbers of a table apart from its channel and slice labels, and one reading of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,14 +11,20 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.readers.containers.source import printable
 from shimstudio.readers.weights import headings
-from shimstudio.readers.weights.quantities import PARTS, to_weights
-from shimstudio.readers.weights.table import CURE, Cell, Column, Table, counts_channels, not_a_number
+from shimstudio.readers.weights.quantities import as_complex
+from shimstudio.readers.weights.table import (
+    CURE,
+    Cell,
+    Column,
+    Table,
+    counts_channels,
+    not_a_number,
+    wrong_count,
+)
 
 _MOST_COLUMNS = 16
 _LINE_SCALES = ("line (v)", "line scale")
-_SWITCHED = dict.fromkeys(("1", "on", "yes", "true", "y", "x"), 1.0) | dict.fromkeys(
-    ("0", "off", "no", "false", "n", ""), 0.0
-)
+_ON, _OFF = ("on", "yes", "true", "y", "x"), ("off", "no", "false", "n", "")
 
 
 class TableBody:
@@ -70,21 +77,32 @@ class TableReading:
     quantities: tuple[str, ...]
     doubt: str = ""
 
+    @property
+    def places(self) -> list[int]:
+        """Those of the columns that it uses."""
+        return [place for place, quantity in enumerate(self.quantities) if quantity != "skip"]
+
     @cached_property
     def weights(self) -> Array:
         """Of all rows."""
-        columns, factor = {}, 1.0
-        for position, quantity in enumerate(self.quantities):
-            if quantity != "skip":
-                values, meaning = self.body.values(position), self.body.columns[position].meaning
-                scale = meaning.factor if quantity in meaning.quantities else 1.0
-                columns[quantity] = values * scale if quantity in PARTS else values
-                factor *= 1.0 if quantity in PARTS else scale
+        terms: dict[str, Array] = {}
         with np.errstate(invalid="ignore", over="ignore"):
-            return to_weights(columns) * factor * self.body.factors
+            for place in self.places:
+                quantity, meaning = self.quantities[place], self.body.columns[place].meaning
+                scale = meaning.factor if quantity in meaning.quantities else 1.0
+                terms[quantity] = scale * as_complex(quantity, self.body.values(place))
+            parts = terms.pop("real", 1.0) + terms.pop("imaginary", 0.0)
+            return np.asarray(math.prod(terms.values()) * parts * self.body.factors, complex)
+
+    @cached_property
+    def normalised(self) -> Array:
+        """The shims of all slices in one row, each with a largest magnitude of 1."""
+        shims = [self.weights[rows].ravel() for rows in self.body.rows.values()]
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            return np.nan_to_num(np.concatenate([shim / np.abs(shim).max() for shim in shims]))
 
     def values_of(self, kind: Sequence[str]) -> Array:
-        return self.body.values(next(at for at, each in enumerate(self.quantities) if each in kind))
+        return self.body.values(next(place for place in self.places if self.quantities[place] in kind))
 
 
 def _labels_and_rest(columns: Sequence[Column]) -> tuple[dict[str, list[Column]], list[Column]]:
@@ -98,7 +116,7 @@ def _labels_and_rest(columns: Sequence[Column]) -> tuple[dict[str, list[Column]]
         else:
             rest.append(column)
     if rest and "channel" not in labels and not rest[0].meaning.quantities:
-        numbered = counts_channels(rest[0].channel_numbers) and len(rest) > 2
+        numbered = rest[0].counts_channels and len(rest) > 2
         if numbered or (not rest[0].has_numbers and min(rest[0].channel_numbers) >= 0):
             labels["channel"] = [rest.pop(0)]
     return labels, rest
@@ -111,13 +129,10 @@ def _is_modifier(column: Column) -> bool:
 
 
 def _switch(column: Column, name: str) -> Array:
-    states = [_SWITCHED.get(c.text.lower()) if c.value is None else c.value for c in column.cells]
-    for cell, state in zip(column.cells, states, strict=True):
-        if state not in (0, 1):
-            raise InputError(
-                f"{name}, line {cell.line}: {cell.text[:30]!r} is neither on nor off. Write 1 or 0."
-            )
-    return np.array(states, float)
+    for cell in column.cells:
+        if cell.value not in (0, 1) and cell.text.lower() not in _ON + _OFF:
+            raise InputError(f"{name}, line {cell.line}: {cell.text[:30]!r} is not on or off. Write 1 or 0.")
+    return np.array([cell.value == 1 or cell.text.lower() in _ON for cell in column.cells], float)
 
 
 def _grouped(labels: list[Column] | None, rows: Sequence[int], name: str) -> dict[float | None, list[int]]:
@@ -140,5 +155,5 @@ def _in_channel_order(labels: list[Column] | None, rows: list[int], channels: in
             )
         rows = sorted(rows, key=labels[0].channel_numbers.__getitem__)
     if len(rows) != channels:
-        raise InputError(f"{name} holds {len(rows)} weights, and the maps have {channels} channels. {CURE}")
+        raise wrong_count(len(rows), channels, name)
     return rows

@@ -32,85 +32,66 @@ class WeightsQuestion(AmbiguousInputError):
 
 def read_table(tables: Sequence[Table], channels: int, layout: str | None, name: str) -> Shims:
     """`tables` are the ways in which the same numbers may be arranged."""
-    bodies = [TableBody(table, channels, name) for table in _with_one_unit_to_a_column(tables, name)]
+    usable = [table for table in tables if not table.mixed_units]
+    if not usable:
+        raise InputError(f"{name} mixes {tables[0].mixed_units} in one column. Give each column one unit.")
+    bodies = [TableBody(table, channels, name) for table in usable]
 
-    def layout_of(candidate: TableReading) -> WeightsLayout:
-        return WeightsLayout(candidate.quantities, candidate.body.table.blocks and len(bodies) > 1)
+    def layout_of(reading: TableReading) -> WeightsLayout:
+        return WeightsLayout(reading.quantities, reading.body.table.blocks and len(bodies) > 1)
 
-    if layout is not None:
-        chosen = _stated(bodies, WeightsLayout.parse(layout), name)
-    else:
-        candidates = [candidate for body in bodies for candidate in _candidates(body)]
-        proven = _proven(candidates)
-        if proven is None:
-            offered = _distinct(sorted(candidates, key=_unlikeliness))[:_MOST_CHOICES]
-            raise _question(bodies[0], offered, [str(layout_of(each)) for each in offered], channels)
-        chosen = proven
+    readings = [reading for body in bodies for reading in _readings(body)] if layout is None else []
+    chosen = _proven(readings) if layout is None else _stated(bodies, WeightsLayout.parse(layout), name)
+    if chosen is None:
+        offered = _distinct(sorted(readings, key=_unlikeliness))[:_MOST_CHOICES]
+        raise _question(bodies[0], offered, [str(layout_of(reading)) for reading in offered], channels)
     by_slice = {index: chosen.weights[rows] for index, rows in chosen.body.rows.items()}
-    reading = layout_of(chosen)
-    notes = [f"Read as: {reading.description}.", *_notes(chosen)]
-    return Shims(by_slice, notes, str(reading), chosen.body.headings, len(bodies) > 1)
+    notes = [f"Read as: {layout_of(chosen).description}.", *_notes(chosen)]
+    return Shims(by_slice, notes, str(layout_of(chosen)), chosen.body.headings, len(bodies) > 1)
+
+
+def _readings(body: TableBody) -> list[TableReading]:
+    readings = list(headed.candidates(body) if any(body.headings) else ranges.candidates(body))
+    for title in body.unapplied[:1]:
+        doubt = f"Its column “{title[:40]}” may change the weights, and cannot be applied."
+        return [replace(reading, doubt=doubt) for reading in readings]
+    return readings
 
 
 def _notes(chosen: TableReading) -> Iterator[str]:
-    body = chosen.body
-    used = [column for column, use in zip(body.columns, chosen.quantities, strict=True) if use != "skip"]
-    if unused := [column.title[:40] for column in body.unknown if column not in used]:
+    used = [chosen.body.columns[place] for place in chosen.places]
+    if unused := [column.title[:40] for column in chosen.body.unknown if column not in used]:
         yield f"Not used: {', '.join(unused[:12])}."
-    if any(rows.ndim > 1 for rows in body.rows.values()):
-        yield "It holds several modes."
     yield from (_NOTES[quantity] for quantity in chosen.quantities if quantity in _NOTES)
     if not set(chosen.quantities) & {*SIZES, *PARTS}:
         yield "All amplitudes are 1."
 
 
-def _with_one_unit_to_a_column(tables: Sequence[Table], name: str) -> list[Table]:
-    mixed = [
-        next((column.units for column in table.columns if len(column.units) > 1), []) for table in tables
-    ]
-    if all(mixed):
-        raise InputError(
-            f"{name} mixes {' and '.join(mixed[0][:4])} in one column. Give each column one unit."
-        )
-    return [table for table, units in zip(tables, mixed, strict=True) if not units]
-
-
 def _stated(bodies: Sequence[TableBody], layout: WeightsLayout, name: str) -> TableReading:
-    body = next((each for each in bodies if each.table.blocks == layout.blocks), bodies[0])
-    missing = len(body.columns) - len(layout.quantities)
-    if missing < 0 or (layout.blocks and not body.table.blocks):
-        raise InputError(
-            f"{name} has {len(body.columns)} columns of numbers besides any channels and slices, "
-            f"with a row for each channel, so it cannot be read as {layout}. Change "
-            + setting("weights_layout")
-            + "."
+    def refusal(cause: str) -> InputError:
+        return InputError(
+            f"{name} cannot be read as {layout}: {cause}. Change " + setting("weights_layout") + "."
         )
-    for position, quantity in enumerate(layout.quantities):
-        if quantity in ("amplitude", "power") and body.values(position).min() < 0:
-            raise InputError(
-                f"As {layout}, {name} has a negative {quantity}. Change " + setting("weights_layout") + "."
-            )
-        if quantity == "switch" and not may_be(quantity, body.values(position)):
-            raise InputError(
-                f"As {layout}, {name} has a switch that is not 1 or 0. Change "
-                + setting("weights_layout")
-                + "."
-            )
-    return TableReading(body, (*layout.quantities, *["skip"] * missing))
+
+    body = next((body for body in bodies if body.table.blocks == layout.blocks), bodies[0])
+    if len(body.columns) < len(layout.quantities) or (layout.blocks and not body.table.blocks):
+        raise refusal(f"it has {len(body.columns)} columns besides any labels, with a row for each channel")
+    for place, quantity in enumerate(layout.quantities):
+        if quantity in ("amplitude", "power") and body.values(place).min() < 0:
+            raise refusal(f"it would have a negative {quantity}")
+        if quantity == "switch" and not may_be(quantity, body.values(place)):
+            raise refusal("it would have a switch that is not 1 or 0")
+    return TableReading(body, body.placed(dict(enumerate(layout.quantities))))
 
 
-def _proven(candidates: Sequence[TableReading]) -> TableReading | None:
-    if not candidates:
-        return None
-    if any(any(candidate.body.headings) for candidate in candidates):
-        is_clear = not any(each.doubt for each in candidates) and len(_distinct(candidates)) == 1
-        return candidates[0] if is_clear else None
-    for candidate in candidates:
-        if _is_scanner_line(candidate):
-            return candidate
-    plain = _distinct([each for each in candidates if not each.doubt])
+def _proven(readings: Sequence[TableReading]) -> TableReading | None:
+    """Under headings, all readings must agree. Without them, only one may be free of doubt."""
+    if any(any(reading.body.headings) for reading in readings):
+        is_clear = not any(reading.doubt for reading in readings) and len(_distinct(readings)) == 1
+        return readings[0] if is_clear else None
+    plain = list(filter(_is_scanner_line, readings)) or _distinct([one for one in readings if not one.doubt])
     if len(plain) > 1:  # Channel 1 is the usual reference of phase, and channels are seldom switched off.
-        plain = [each for each in plain if each.values_of(PHASES)[0] == 0 and each.weights.all()]
+        plain = [reading for reading in plain if reading.values_of(PHASES)[0] == 0 and reading.weights.all()]
     return plain[0] if len(plain) == 1 else None
 
 
@@ -120,74 +101,44 @@ def _is_scanner_line(candidate: TableReading) -> bool:
     if not table.as_scanner_line or table.blocks or candidate.quantities != ("amplitude", "degrees"):
         return False
     amplitudes, phases = candidate.values_of(SIZES), candidate.values_of(PHASES)
-    return bool(
-        abs(np.linalg.norm(amplitudes) - 1) < 0.01 and 0 in phases[: np.flatnonzero(amplitudes)[0] + 1]
-    )
+    leading = phases[: np.flatnonzero(amplitudes)[0] + 1]
+    return bool(abs(np.linalg.norm(amplitudes) - 1) < 0.01 and 0 in leading)
 
 
 def _distinct(candidates: Sequence[TableReading]) -> list[TableReading]:
     """The first of those that give the same shim, at any scale."""
     kept: list[TableReading] = []
     for candidate in candidates:
-        if len(kept) > _MOST_CHOICES:
-            break
-        if not any(_are_alike(candidate, other) for other in kept):
+        if len(kept) <= _MOST_CHOICES and not any(_are_alike(candidate, other) for other in kept):
             kept.append(candidate)
     return kept
 
 
 def _are_alike(first: TableReading, second: TableReading) -> bool:
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        for rows, others in zip(first.body.rows.values(), second.body.rows.values(), strict=True):
-            one, other = (each / np.abs(each).max() for each in (first.weights[rows], second.weights[others]))
-            # Readings of the same columns are not rounded differently.
-            same_columns = [q == "skip" for q in first.quantities] == [q == "skip" for q in second.quantities]
-            if np.abs(np.nan_to_num(one) - np.nan_to_num(other)).max() > (
-                1e-9 if same_columns else _ROUNDING
-            ):
-                return False
-    return True
+    # Readings of the same columns are not rounded differently.
+    tolerance = 1e-9 if first.places == second.places else _ROUNDING
+    return np.allclose(first.normalised, second.normalised, rtol=0, atol=tolerance)
 
 
-def _unlikeliness(candidate: TableReading) -> tuple[bool, bool, bool, int]:
-    used = [at for at, quantity in enumerate(candidate.quantities) if quantity not in ("skip", "switch")]
-    small = "degrees" in candidate.quantities and np.abs(candidate.values_of(PHASES)).max() <= 2 * np.pi
-    return (
-        bool(candidate.doubt),
-        bool(small),
-        candidate.quantities[used[0]] in (*PHASES, "imaginary"),
-        used[-1],
-    )
+def _unlikeliness(reading: TableReading) -> tuple[bool, bool, bool, int]:
+    """Sorts last what is doubtful, has tiny degrees, has its phase first, or uses later columns."""
+    used = [place for place in reading.places if reading.quantities[place] != "switch"]
+    small = "degrees" in reading.quantities and np.abs(reading.values_of(PHASES)).max() <= 2 * np.pi
+    return bool(reading.doubt), bool(small), reading.quantities[used[0]] in (*PHASES, "imaginary"), used[-1]
 
 
 def _question(
     body: TableBody, offered: Sequence[TableReading], choices: Sequence[str], channels: int
 ) -> InputError:
-    name = body.name
     if not offered:
         held = ", ".join(filter(None, body.headings))[:120] or "numbers"
-        return InputError(
-            f"{name} holds no weights: its {held} are not the sizes and phases of channels. {CURE}"
-        )
-    doubts = [each.doubt for each in offered if each.doubt]
-    used = {quantity for each in offered for quantity in each.quantities}
-    if len(body.columns) == 1 and not any(body.headings):
-        cause = (
-            f"{name} holds {channels} numbers; {channels} channels need {2 * channels}. Are they phases "
-            "alone, or real weights?"
-        )
-    else:
-        doubt = doubts[0] if doubts else "Its headings leave a unit open, or its columns disagree."
-        cause = f"It is not clear how to read {name}. {doubt}"
-    if {"degrees", "radians"} <= used:
+        return InputError(f"{body.name} holds no weights: its {held} are not sizes and phases. {CURE}")
+    doubts = (reading.doubt for reading in offered if reading.doubt)
+    doubt = next(doubts, "Its headings leave a unit open, or its columns disagree.")
+    cause = f"It is not clear how to read {body.name}. {doubt}"
+    if body.headings == [""]:
+        cause = f"{body.name} holds {channels} numbers; {channels} channels need {2 * channels}."
+        cause += " Are they phases alone, or real weights?"
+    if {"degrees", "radians"} <= {quantity for reading in offered for quantity in reading.quantities}:
         cause += " The phases could be radians or degrees."
     return WeightsQuestion(cause, choices, body.headings)
-
-
-def _candidates(body: TableBody) -> Iterator[TableReading]:
-    for reading in headed.candidates(body) if any(body.headings) else ranges.candidates(body):
-        if body.unapplied and not reading.doubt:
-            doubt = f"Its column “{body.unapplied[0][:40]}” may change the weights, and cannot be applied."
-            yield replace(reading, doubt=doubt)
-        else:
-            yield reading

@@ -14,15 +14,13 @@ from shimstudio.readers.weights.table import Column
 
 def candidates(body: TableBody) -> Iterator[TableReading]:
     sizes, phases = _options(body, SIZES), _options(body, PHASES)
-    real, imaginary = (
-        [at for at, c in enumerate(body.columns) if part in c.meaning.quantities] for part in PARTS
-    )
-    unknown = [at for at, column in enumerate(body.columns) if not column.meaning.quantities]
+    stated = [column.meaning.quantities for column in body.columns]
+    real, imaginary = ([at for at, held in enumerate(stated) if part in held] for part in PARTS)
     if not (sizes and phases) and not (real and imaginary):
         # What the headings leave out may be in a column whose heading is missing or unknown.
-        numeric = [
-            at for at in unknown if all(c.value is not None for c in body.columns[at].cells)
-        ] or unknown
+        unknown = [at for at, held in enumerate(stated) if not held]
+        full = [at for at in unknown if all(cell.value is not None for cell in body.columns[at].cells)]
+        numeric = full or unknown
         if not sizes and not phases:
             real, imaginary = real or numeric, imaginary or numeric
         sizes = sizes or [option for at in numeric for option in _guesses(body, at, SIZES)]
@@ -35,22 +33,18 @@ def candidates(body: TableBody) -> Iterator[TableReading]:
         if size[0] != phase[0]:
             yield TableReading(body, body.placed(dict([size[:2], phase[:2]])), size[2] or phase[2])
     if len(body.columns) == 1:
-        for at, quantity, doubt in phases:
-            yield TableReading(
-                body,
-                body.placed({at: quantity}),
-                doubt if body.columns[at].meaning.named else "There are no amplitudes.",
-            )
-        for at, quantity, _ in sizes:
-            yield TableReading(body, body.placed({at: quantity}), "There are no phases.")
+        named = body.columns[0].meaning.named
+        for _, quantity, doubt in phases:
+            yield TableReading(body, (quantity,), doubt if named else "There are no amplitudes.")
+        for _, quantity, _ in sizes:
+            yield TableReading(body, (quantity,), "There are no phases.")
 
 
 def _doubt_of_heading(column: Column) -> str:
     if column.meaning.quantities or column.meaning.doubt:
         return column.meaning.doubt
-    return (
-        f"The heading “{column.heading[:40]}” is not known." if column.heading else "A column has no heading."
-    )
+    heading = column.heading[:40]
+    return f"The heading “{heading}” is not known." if heading else "A column has no heading."
 
 
 def _options(body: TableBody, kind: tuple[str, ...]) -> list[tuple[int, str, str]]:
@@ -62,16 +56,13 @@ def _options(body: TableBody, kind: tuple[str, ...]) -> list[tuple[int, str, str
             continue
         values, doubt = body.values(position), column.meaning.doubt
         if stated == ["amplitude"] and values.min() < 0:
-            raise InputError(
-                f"{body.name} has a negative magnitude. If these are real and imaginary parts, head them "
-                "real, imag."
-            )
+            cure = "If these are real and imaginary parts, head them real, imag."
+            raise InputError(f"{body.name} has a negative magnitude. {cure}")
         if stated == ["power", "gain"] and values.min() >= 0 and values.max() <= 1:
             stated = ["power"]
         fitting = [quantity for quantity in stated if may_be(quantity, values) or not values.any()]
-        if stated == ["degrees"] or (
-            stated == ["degrees", "radians"] and np.abs(values).max() <= ranges.MOST_RADIANS
-        ):
+        small = np.abs(values).max() <= ranges.MOST_RADIANS
+        if stated == ["degrees"] or (stated == ["degrees", "radians"] and small):
             fitting = stated
         if stated == ["attenuation"] and values.max() <= 0 and values.any():
             fitting = ["gain", "attenuation"]

@@ -39,6 +39,18 @@ _UNITS = {
     "pi π": ("pi", 1.0),
     "turn cycle rev revolution": ("turns", 1.0),
 }
+# For each name and each kind of unit after it, the quantities that the column may hold.
+_BY_UNIT = {"amplitude": "amplitude", "power": "power", "decibels": "gain", "share": "amplitude power"}
+_QUANTITIES = {
+    "": _BY_UNIT | {"decibels": "attenuation gain"} | {unit: unit for unit in PHASES},
+    "amplitude": _BY_UNIT | {"": "amplitude", "share": "amplitude"},
+    "gain": _BY_UNIT | {"": "amplitude gain"},
+    "power": {"": "power gain", "power": "power", "decibels": "gain", "share": "power"},
+    "attenuation": {"": "attenuation amplitude", "decibels": "attenuation"},
+    "phase": {"": "degrees radians"} | {unit: unit for unit in PHASES},
+    "real": dict.fromkeys(("", "amplitude", "share"), "real"),
+    "imaginary": dict.fromkeys(("", "amplitude", "share"), "imaginary"),
+}
 _FILLERS = frozenset(
     "rf tx ch chan channel coil port shim weight value part of the in per rel relative norm "  # noqa: SIM905
     "normalized normalised linear lin peak rms forward fwd input shift offset setting set scale factor unit "
@@ -51,6 +63,8 @@ _MODIFIERS = re.compile(
     r"scal(e|ing)|factor|multipl\w+|correction|calibration|offset|shift|delay|sign|polarity|inver\w+|conj\w*|"
     r"negate\w*|disabled?|muted?|off|inactive|units?"
 )
+_AGAINST_AMPLITUDES = r"watts?|dbm?|attenuation|powers?(?=\W+(and\W+)?phase)|imag\w*"
+_AGAINST_DEGREES = r"m?rad(ian)?s?"
 # What a degree sign becomes when a file is read in another code page than it was written in.
 _GARBLED_DEGREE = re.compile(r"[ÂÃ‚¬]+[°∞]|(?<=[(\[])(?:[¡ø∞?\ufffd]+|o)(?=[)\]])")
 _RANGE = re.compile(r"0 *(?:-|\.+|to) *(?:1|100|360)(?![\d.])|-?180 *(?:-|\.+|to) *\+?180|± *180")
@@ -58,6 +72,8 @@ _RANGE = re.compile(r"0 *(?:-|\.+|to) *(?:1|100|360)(?![\d.])|-?180 *(?:-|\.+|to
 _NAME_OF = {word: name for name, words in _NAMES.items() for word in words.split()}
 _LABEL_OF = {word: label for label, words in _LABELS.items() for word in words.split()}
 _UNIT_OF = {word: unit for words, unit in _UNITS.items() for word in words.split()}
+_KNOWN = {*_NAME_OF, *_LABEL_OF, *_UNIT_OF, *_FILLERS}
+_PLURALS = {f"{word}s" for word in _KNOWN} - _KNOWN
 
 
 class Meaning(NamedTuple):
@@ -79,13 +95,7 @@ def words_of(heading: str) -> list[str]:
     text = re.sub(r"(?i)(pi|π)\W*rad(ians?)?|rad(ians?)? ?/ ?(pi|π)", " pi ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub("dB", " db", text)).lower()
     words = re.findall(r"[^\W\d_]+|\d+|[^\w\s()\[\]{}.,:;/=#_-]|^-", text)
-    known = (_NAME_OF, _LABEL_OF, _UNIT_OF, _FILLERS)
-    return [
-        w[:-1]
-        if w.endswith("s") and not any(w in k for k in known) and any(w[:-1] in k for k in known)
-        else w
-        for w in words
-    ]
+    return [word[:-1] if word in _PLURALS else word for word in words]
 
 
 def label_of(heading: str) -> str | None:
@@ -119,44 +129,16 @@ def meaning_of(heading: str) -> Meaning:
         if not (word in _NAME_OF or word in _UNIT_OF or word in _FILLERS)
         and (at > first or not names or _OPERATORS.fullmatch(word) or not word.isalpha())
     ]
-    name = min(names, default="")
-    quantities, factor = _quantities(name, *min(units, default=("", 1.0)))
+    name, (unit, factor) = min(names, default=""), min(units, default=("", 1.0))
+    quantities = tuple(_QUANTITIES[name].get(unit, "").split())
+    factor = math.sqrt(factor) if (name, unit) == ("power", "share") else factor
     if quantities and not unknown and len(names) <= 1 and len(units) <= 1:
         return Meaning(quantities, factor, bool(names))
     if not names:
         return Meaning()
     possible = {"phase": PHASES, "real": ("real",), "imaginary": ("imaginary",)}.get(name, SIZES)
-    return Meaning(
-        possible if len(names) == 1 else (), 1.0, True, f"The unit of “{heading[:40]}” is not clear."
-    )
-
-
-def _quantities(name: str, unit: str, factor: float) -> tuple[tuple[str, ...], float]:
-    """What a name and a unit leave open. Nothing, if they contradict each other."""
-    if name == "phase" or unit in PHASES:
-        fits = name in ("phase", "") and unit in ("", *PHASES)
-        return (((unit,) if unit else ("degrees", "radians")) if fits else ()), 1.0
-    if unit == "decibels":
-        by_name = {"": ("attenuation", "gain"), "attenuation": ("attenuation",), "real": (), "imaginary": ()}
-        return by_name.get(name, ("gain",)), factor
-    possible = {
-        ("amplitude", "power"): ("power",),
-        ("power", ""): ("power", "gain"),
-        ("power", "share"): ("power",),
-        ("power", "amplitude"): (),
-        ("attenuation", ""): ("attenuation", "amplitude"),
-        ("gain", ""): ("amplitude", "gain"),
-        ("gain", "share"): ("amplitude", "power"),
-        ("", "share"): ("amplitude", "power"),
-    }.get((name, unit))
-    if possible is None:
-        if name in ("gain", ""):
-            possible = (unit,)
-        elif name == "attenuation" or (unit == "power" and name != "power"):
-            possible = ()
-        else:
-            possible = (name,)
-    return possible, math.sqrt(factor) if (name, unit) == ("power", "share") else factor
+    doubt = f"The unit of “{heading[:40]}” is not clear."
+    return Meaning(possible if len(names) == 1 else (), named=True, doubt=doubt)
 
 
 def is_unit(word: str) -> bool:
@@ -174,9 +156,7 @@ def doubt_in(remarks: str, kind: tuple[str, ...]) -> str:
         meaning = meaning_of(found[0])
         if meaning.named and set(meaning.quantities) & set(kind) and meaning.quantities != kind[:1]:
             return f"A remark says “{found[0][:40]}”."
-    words = (
-        r"watts?|dbm?|attenuation|powers?(?=\W+(and\W+)?phase)|imag\w*" if kind == SIZES else r"m?rad(ian)?s?"
-    )
+    words = _AGAINST_AMPLITUDES if kind == SIZES else _AGAINST_DEGREES
     mention = re.search(rf"\b({words})\b", remarks[:4000], re.IGNORECASE)
     return f"A remark speaks of {mention[0]}." if mention else ""
 

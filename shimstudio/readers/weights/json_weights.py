@@ -46,9 +46,7 @@ def _layout_of_pairs(pairs: Array, name: str) -> str:
     """Under "weights" this program writes real and imaginary parts, but others need not."""
     for first, second in (pairs.T, pairs.T[::-1]):
         if first.min() >= 0 and np.abs(second).max() > max(10 * first.max(), ranges.MOST_RADIANS):
-            question = (
-                f"The weights in {name} should be real and imaginary parts, but one looks like degrees."
-            )
+            question = f"The weights in {name} should be real and imaginary, but one part looks like degrees."
             choices = ["amplitude-degrees", "degrees-amplitude", "real-imaginary"]
             raise AmbiguousInputError(question, "weights_layout", choices)
     return "real-imaginary"
@@ -69,12 +67,9 @@ def _results(document: Any, name: str) -> dict[float | None, Array] | None:
 
 def _records(document: Any, channels: int) -> Table | None:
     """The only list that has an object for each channel."""
-    lists = document.values() if isinstance(document, dict) else [document]
-    found = [
-        each
-        for each in lists
-        if isinstance(each, list) and len(each) == channels and all(isinstance(row, dict) for row in each)
-    ]
+    members = document.values() if isinstance(document, dict) else [document]
+    lists = [rows for rows in members if isinstance(rows, list) and len(rows) == channels]
+    found = [rows for rows in lists if all(isinstance(row, dict) for row in rows)]
     if len(found) != 1:
         return None
 

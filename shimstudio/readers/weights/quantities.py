@@ -1,7 +1,6 @@
 """What a column of numbers can be, and the weights that such columns give."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,19 +95,12 @@ def may_be(quantity: str, values: Array) -> bool:
     return quantity != "switch" or bool(np.isin(values, (0, 1)).all())
 
 
-def to_weights(columns: Mapping[str, Array]) -> Array:
-    """From the values of each quantity. Without a size amplitudes are 1, and without a phase it is 0."""
-    weights = np.ones(len(next(iter(columns.values()))), complex)
-    with np.errstate(over="ignore", invalid="ignore"):
-        if "real" in columns:
-            weights = columns["real"] + 1j * columns.get("imaginary", np.zeros(len(weights)))
-        for quantity, values in columns.items():
-            if quantity in ("amplitude", "switch"):
-                weights = weights * values
-            elif quantity == "power":
-                weights = weights * np.sqrt(values)
-            elif quantity in ("gain", "attenuation"):
-                weights = weights * 10 ** ((values if quantity == "gain" else -values) / 20)
-            elif quantity in PHASES:
-                weights = weights * np.exp(1j * RADIANS_PER_UNIT[quantity] * values)
-    return weights
+def as_complex(quantity: str, values: Array) -> Array:
+    """The column's share in the weights: a factor of them, or for a real or imaginary part a summand."""
+    if quantity in PHASES:
+        return np.exp(1j * RADIANS_PER_UNIT[quantity] * values)
+    if quantity in ("gain", "attenuation"):
+        return 10 ** ((values if quantity == "gain" else -values) / 20)
+    if quantity == "power":
+        return np.sqrt(values)
+    return 1j * values if quantity == "imaginary" else values

@@ -13,13 +13,11 @@ from shimstudio._base.arrays import Array
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.body import TableBody, TableReading
 from shimstudio.readers.weights.quantities import PHASES, SIZES, may_be
-from shimstudio.readers.weights.table import counts_channels
 
 # Phases that stay below this could be radians that were never wrapped.
 MOST_RADIANS = 20.0
 # With this many channels, a range that fits by chance is rare.
 _MANY_CHANNELS = 8
-_USUAL_PHASES = ("degrees", "radians")
 
 
 def candidates(body: TableBody) -> Iterator[TableReading]:
@@ -28,46 +26,33 @@ def candidates(body: TableBody) -> Iterator[TableReading]:
     objection = about_sizes or headings.doubt_in(body.table.remarks, PHASES)
     doubt = objection or "Its columns have no headings."
     if len(columns) == 1:
-        yield from (
-            TableReading(body, (each,), doubt)
-            for each in (*_USUAL_PHASES, "real")
-            if may_be(each, columns[0])
-        )
+        yield from (TableReading(body, (unit,), doubt) for unit in (*_phase_units(columns[0]), "real"))
         return
-    if len(columns) == 2 and len(columns[0]) > 2 and counts_channels(body.columns[0].channel_numbers):
-        yield from (
-            TableReading(body, ("skip", unit), doubt) for unit in _USUAL_PHASES if may_be(unit, columns[1])
-        )
+    if len(columns) == 2 and len(columns[0]) > 2 and body.columns[0].counts_channels:
+        yield from (TableReading(body, ("skip", unit), doubt) for unit in _phase_units(columns[1]))
         objection = doubt
-    switches = [
-        at for at, values in enumerate(columns) if at > 1 and may_be("switch", values) and values.any()
-    ]
+    switches = [at for at in range(2, len(columns)) if may_be("switch", columns[at]) and columns[at].any()]
     for first, second in itertools.permutations(range(len(columns)), 2):
         switch = {at: "switch" for at in switches[-1:] if at not in (first, second)}
         # A column of ones after the other two switches every channel on. To skip any other is a guess.
         complete = len(columns) == 2 or (len(columns) == 3 and bool(switch) and columns[2].all())
         for pair in _pairs(columns[first], columns[second], bool(about_sizes), second == first + 1):
-            plain = (
-                complete
-                and not objection
-                and pair == ("amplitude", "degrees")
-                and _are_amplitudes_and_degrees(columns[first], columns[second], first < second)
-            )
+            usual = complete and not objection and pair == ("amplitude", "degrees")
+            plain = usual and _are_amplitudes_and_degrees(columns[first], columns[second], first < second)
             placed = {first: pair[0], second: pair[1]}
             yield TableReading(body, body.placed(placed | switch), "" if plain else doubt)
             if switch:
                 yield TableReading(body, body.placed(placed), doubt)
 
 
+def _phase_units(values: Array) -> list[str]:
+    return [unit for unit in ("degrees", "radians") if may_be(unit, values)]
+
+
 def _pairs(first: Array, second: Array, any_size: bool, adjacent: bool) -> list[tuple[str, str]]:
     """The quantities that two columns may be."""
     sizes = SIZES if any_size else ("gain",) if first.max() <= 0 and first.any() else ("amplitude",)
-    pairs = [
-        (size, unit)
-        for size in sizes
-        for unit in _USUAL_PHASES
-        if may_be(size, first) and may_be(unit, second)
-    ]
+    pairs = [(size, unit) for size in sizes if may_be(size, first) for unit in _phase_units(second)]
     return [*pairs, ("real", "imaginary")] if adjacent else pairs
 
 

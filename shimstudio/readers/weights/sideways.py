@@ -10,7 +10,7 @@ from shimstudio.readers.tables.numbers import is_error
 from shimstudio.readers.tables.tokeniser import SPACES
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.rows import NUMBER_IN_HEADING, Row
-from shimstudio.readers.weights.table import CHANNEL, Cell, Column, Table, counts_channels
+from shimstudio.readers.weights.table import CHANNEL, Cell, Column, Table
 
 
 def sideways_table(rows: Sequence[Row], channels: int) -> tuple[list[Table], list[Row]] | None:
@@ -32,7 +32,7 @@ def sideways_table(rows: Sequence[Row], channels: int) -> tuple[list[Table], lis
         elif len(row.filled) == channels + 1 and any(is_error(cell.text) for cell in last):
             columns[row] = Column(last, row.filled[0].text)
     found = list(columns.values())
-    if len(found) > 1 and not found[0].title and counts_channels(found[0].channel_numbers):
+    if len(found) > 1 and not found[0].title and found[0].counts_channels:
         found[0] = replace(found[0], title="channel")
     titles = {column.title for column in found}
     if not found or "" in titles or len(titles) < len(found):

@@ -53,11 +53,6 @@ class Column:
         return headings.meaning_of(self.heading)
 
     @property
-    def units(self) -> list[str]:
-        """Those that stand in the cells."""
-        return sorted({cell.unit for cell in self.cells if cell.unit})
-
-    @property
     def has_numbers(self) -> bool:
         return any(cell.value is not None for cell in self.cells)
 
@@ -75,6 +70,10 @@ class Column:
         """−1 for a cell that is none."""
         return [_channel_number(cell) for cell in self.cells]
 
+    @property
+    def counts_channels(self) -> bool:
+        return counts_channels(self.channel_numbers)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -87,6 +86,12 @@ class Table:
     blocks: bool = False
     remarks: str = ""
     as_scanner_line: bool = False
+
+    @property
+    def mixed_units(self) -> str:
+        """The units in the cells of a column that has several, such as “V and mV”. Empty if none has."""
+        units = (sorted({cell.unit for cell in column.cells} - {""}) for column in self.columns)
+        return next((" and ".join(found[:4]) for found in units if len(found) > 1), "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,18 +110,19 @@ class Shims:
 
 
 def _channel_number(cell: Cell) -> int:
-    if found := CHANNEL.fullmatch(cell.text):
-        return int(found[1])
     # NumPy's savetxt writes 1.000000000000000000e+00.
-    bare = not cell.label and not cell.unit
-    if bare and isinstance(cell.value, float) and cell.value.is_integer() and cell.value >= 0:
-        return int(cell.value)
-    return -1
+    bare = isinstance(cell.value, float) and not cell.label and not cell.unit
+    found = CHANNEL.fullmatch(cell.text) or (bare and CHANNEL.fullmatch(str(cell.value)))
+    return int(found[1]) if found else -1
 
 
 def not_a_number(cell: Cell, name: str) -> InputError:
     cause = cell.doubt or f"{cell.text[:30]!r} is not a number. {CURE}"
     return InputError(f"{name}, line {cell.line}: {cause}")
+
+
+def wrong_count(count: object, channels: int, name: str) -> InputError:
+    return InputError(f"{name} holds {count} weights, and the maps have {channels} channels. {CURE}")
 
 
 def counts_channels(numbers: Sequence[int]) -> bool:
@@ -127,20 +133,15 @@ def arrangements(rows: Sequence[Sequence[Cell]], channels: int, name: str) -> li
     """The tables that cells without headings may stand for: by their shape, or as one run of numbers."""
     height, width = len(rows), len(rows[0])
     if 1 not in (height, width):
-        tables = []
-        if height == channels and width <= MAX_COLUMNS:
-            tables.append(Table([Column(cells) for cells in zip(*rows, strict=True)]))
-        if width == channels and height <= MAX_COLUMNS:
-            tables.append(Table([Column(cells) for cells in rows], blocks=True))
-        if tables:
+        upright = [Table([Column(cells) for cells in zip(*rows, strict=True)])] if height == channels else []
+        sideways = [Table([Column(cells) for cells in rows], blocks=True)] if width == channels else []
+        if tables := [table for table in upright + sideways if len(table.columns) <= MAX_COLUMNS]:
             return tables
-        raise InputError(
-            f"{name} holds {height} rows of {width} numbers, and the maps have {channels} channels. {CURE}"
-        )
+        raise InputError(f"{name} holds {height} rows of {width} numbers, for {channels} channels. {CURE}")
     run = [cell for cells in rows for cell in cells]
     count, rest = divmod(len(run), channels)
     pairs = Table([Column(run[first::count]) for first in range(min(count, 3))])
-    numbered = count == 3 and counts_channels(pairs.columns[0].channel_numbers)
+    numbered = count == 3 and pairs.columns[0].counts_channels
     if rest or not (count in (1, 2) or numbered):
         raise InputError(f"{name} holds {len(run)} numbers; {channels} channels need {2 * channels}. {CURE}")
     if count != 2 or channels == 1:

@@ -11,7 +11,7 @@ from shimstudio._base.errors import InputError
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.rows import Row, read_rows
 from shimstudio.readers.weights.sideways import sideways_table
-from shimstudio.readers.weights.table import CURE, Column, Table, counts_channels, not_a_number
+from shimstudio.readers.weights.table import CURE, Column, Table, not_a_number
 from shimstudio.readers.weights.upright import upright_tables
 
 _SCANNER_LINE = re.compile(r"(-?\d+[.,]\d{3} )+\s*")
@@ -63,7 +63,7 @@ def _complex_matrix(above: Sequence[Row], body: Sequence[Row], name: str) -> Arr
         bool(titles) and headings.label_of(titles[0]) == "channel",
     )
     if min(first.channel_numbers) >= 0 and min(map(len, rows)) > 1 and (headed or len(rows) > 1):
-        if counts_channels(first.channel_numbers):
+        if first.counts_channels:
             rows = [rows[place][1:] for place in np.argsort(first.channel_numbers)]
         elif headed or not first.has_numbers:
             raise InputError(f"The channels in {name} must each appear once, without a gap. Correct them.")

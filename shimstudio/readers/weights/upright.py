@@ -9,16 +9,7 @@ from shimstudio.readers.tables.tokeniser import SPACES, WIDE_GAPS
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.rows import Row
 from shimstudio.readers.weights.sideways import numbered_table
-from shimstudio.readers.weights.table import (
-    CHANNEL,
-    CURE,
-    Cell,
-    Column,
-    Table,
-    arrangements,
-    counts_channels,
-    not_a_number,
-)
+from shimstudio.readers.weights.table import CHANNEL, CURE, Cell, Column, Table, arrangements, not_a_number
 
 
 def upright_tables(
@@ -77,8 +68,8 @@ def _under_titles(titles: list[str], body: Sequence[Row], name: str) -> tuple[li
     if all(len(row.filled) == len(named) for row in body):
         return named, [row.filled for row in body]
     # R and pandas leave their column of row numbers without a heading.
-    indices = Column([row.cells[0] for row in body]).channel_numbers
-    if all(len(row.cells) == len(titles) + 1 for row in body) and counts_channels(indices):
+    numbered = Column([row.cells[0] for row in body]).counts_channels
+    if numbered and all(len(row.cells) == len(titles) + 1 for row in body):
         return titles, [list(row.cells[1:]) for row in body]
     for row in body:
         is_short = row.separator == SPACES and len(row.cells) < len(titles)

@@ -1,6 +1,7 @@
 """Weights among the variables of a MATLAB, HDF5, NumPy or JSON file."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,12 +12,13 @@ from shimstudio.readers.containers.source import Source, Variable
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.columns import read_table
 from shimstudio.readers.weights.matrices import read_matrix
-from shimstudio.readers.weights.quantities import PHASES, SHIM_PER_ROW, SIZES
+from shimstudio.readers.weights.quantities import PARTS, PHASES, SHIM_PER_ROW, SIZES
 from shimstudio.readers.weights.table import MAX_COLUMNS, Column, Shims, Table, arrangements
 
 # A longer matrix is a list of voxels.
 _MOST_SHIMS = 1024
 _MOST_VALUES = 2**22
+_UNIT_KEY = re.compile(r"(^|[./]|(amp|mag|pha|weight)\w*)units?$", re.IGNORECASE)
 
 
 def choices(opened: Source, channels: int) -> dict[str, list[Variable]]:
@@ -25,24 +27,15 @@ def choices(opened: Source, channels: int) -> dict[str, list[Variable]]:
     parts: dict[str, list[Variable]] = {}
     for variable in opened.variables:
         lengths = variable.squeezed or (1,)
+        most = (_MOST_SHIMS if variable.is_complex else MAX_COLUMNS) * channels
+        fits = len(lengths) <= 2 and channels in (*lengths, *variable.shape) and math.prod(lengths) <= most
         if variable.is_complex:
-            if (
-                len(lengths) <= 2
-                and channels in (*lengths, *variable.shape)
-                and math.prod(lengths) <= _MOST_SHIMS * channels
-            ):
-                found[variable.name] = [variable]
-        elif _modifies(variable, variable, channels) and len(opened.variables) > 1:
-            continue
+            found |= {variable.name: [variable]} if fits else {}
         elif lengths == (channels,) and headings.meaning_of(_heading(variable)).named:
             parts.setdefault(_owner(variable), []).append(variable)
-        elif lengths in ((channels,), (2 * channels,)) or (
-            len(lengths) == 2 and channels in lengths and math.prod(lengths) <= MAX_COLUMNS * channels
-        ):
+        elif (fits or lengths == (2 * channels,)) and not _is_modifier(variable, channels):
             found[variable.name] = [variable]
-    for owner, members in parts.items():
-        found[owner or members[0].name] = members
-    return found
+    return found | {owner or members[0].name: members for owner, members in parts.items()}
 
 
 def read_variables(opened: Source, channels: int, var: str | None, layout: str | None) -> Shims:
@@ -52,29 +45,25 @@ def read_variables(opened: Source, channels: int, var: str | None, layout: str |
     if var is None and layout is None and (modes := _exported_modes(opened)):
         return modes
     chosen, remarks = _chosen(opened, channels, var), unit_remarks(opened.metadata)
-    first, label = chosen[0], opened.label(chosen[0])
-    modifiers = [
-        other for other in opened.variables if other not in chosen and _modifies(other, first, channels)
-    ]
-    if modifiers and var is None and (first.is_complex or first.squeezed != (channels,)):
-        raise InputError(
-            f"{modifiers[0].name} in {name} may change the weights, and cannot be applied. To read them "
-            "without it, set " + setting("weights_var") + f" to {first.name}."
-        )
+    first, label = chosen[0], opened.label(chosen[0]) if len(chosen) == 1 else name
+    beside = [other for other in opened.variables if _owner(other) == _owner(first) and not other.is_complex]
+    modifiers = [other for other in beside if _is_modifier(other, channels)]
+    if not first.is_complex and (first.squeezed or (1,)) == (channels,):
+        titles = [title if headings.meaning_of(title).named else "" for title in map(_heading, chosen)]
+        named = zip([*chosen, *modifiers], [*titles, *map(_heading, modifiers)], strict=True)
+        columns = [Column.of(variable.read(float).ravel(), title) for variable, title in named]
+        return read_table([Table(columns, remarks=remarks)], channels, layout, label)
+    if modifiers and var is None:
+        cause = f"{modifiers[0].name} in {name} may change the weights, and cannot be applied."
+        raise InputError(f"{cause} To leave it out, set " + setting("weights_var") + f" to {first.name}.")
     if first.is_complex:
-        slices = next(
-            (v.read(float).ravel().tolist() for v in opened.variables if _lists_slices(v, first)), []
-        )
+        listing = [
+            other for other in beside if other.leaf == "slices" and math.prod(other.shape) <= _MOST_SHIMS
+        ]
+        slices = listing[0].read(float).ravel().tolist() if listing else []
         if slices and "maps_name" in opened.metadata and len(first.squeezed) == 2:  # This program's export.
             layout = layout or SHIM_PER_ROW
         return read_matrix(first.read(complex), channels, layout, label, slices)
-    if len(chosen) > 1 or first.squeezed == (channels,):
-        named = len(chosen) > 1 or headings.meaning_of(_heading(first)).named
-        columns = [Column.of(each.read(float).ravel(), _heading(each) if named else "") for each in chosen]
-        columns += [Column.of(other.read(float).ravel(), other.leaf) for other in modifiers]
-        return read_table(
-            [Table(columns, remarks=remarks)], channels, layout, name if len(chosen) > 1 else label
-        )
     values = first.read(float).reshape((*first.squeezed, 1)[:2])
     tables = arrangements([Column.of(row).cells for row in values], channels, label)
     # A name such as power_phase speaks against amplitudes and degrees.
@@ -83,12 +72,10 @@ def read_variables(opened: Source, channels: int, var: str | None, layout: str |
 
 
 def unit_remarks(texts: Mapping[str, Any]) -> str:
-    """What texts such as phase_unit = "rad" say, worded as a table's title would say it."""
-    units = [str(text) for key, text in texts.items() if "unit" in key.lower() and key != "b1_unit"]
-    return "\n".join(
-        f"{'phase' if set(headings.meaning_of(unit).quantities) & set(PHASES) else 'amplitude'} in {unit}"
-        for unit in units
-    )
+    """What texts such as unit = "W" say, worded as a table's title would say it."""
+    units = {str(text) for key, text in texts.items() if _UNIT_KEY.search(key)}
+    of_phases = {unit for unit in units if set(headings.meaning_of(unit).quantities) & set(PHASES)}
+    return "\n".join(f"{'phase' if unit in of_phases else 'amplitude'} in {unit}" for unit in sorted(units))
 
 
 def _exported_modes(opened: Source) -> Shims | None:
@@ -103,54 +90,37 @@ def _exported_modes(opened: Source) -> Shims | None:
     return Shims(dict(zip(slices, named["weights"].read(complex), strict=True)), ["Read as: several modes."])
 
 
-def _modifies(variable: Variable, weights: Variable, channels: int) -> bool:
-    """Whether it has a value for each channel beside the weights, under a name such as enabled or scale."""
-    beside = (
-        _owner(variable) == _owner(weights) and variable.squeezed == (channels,) and not variable.is_complex
-    )
-    return beside and (
-        headings.label_of(variable.leaf) == "switch" or headings.modifies_weights(variable.leaf)
-    )
+def _is_modifier(variable: Variable, channels: int) -> bool:
+    """Whether it has a value for each channel, under a name such as enabled or scale."""
+    bears = headings.label_of(variable.leaf) == "switch" or headings.modifies_weights(variable.leaf)
+    return bears and variable.squeezed == (channels,)
 
 
 def _chosen(opened: Source, channels: int, var: str | None) -> Sequence[Variable]:
     offered, name = choices(opened, channels), opened.path.name
-    if var is not None:
-        path = var.strip("/").replace("/", ".")
-        inside = {
-            key: each for key, each in offered.items() if f"{key}.".replace("/", ".").startswith(f"{path}.")
-        }
-        if not inside:
+    if var is not None:  # It may name a struct, or any one of the parts.
+        path = var.strip("/").replace("/", ".") + "."
+        keys = [key for key in offered if f"{key}.".replace("/", ".").startswith(path)]
+        keys = keys or [key for key in offered if opened.named(var, "weights_var") in offered[key]]
+        if not keys:
             variable = opened.named(var, "weights_var")
-            inside = {key: each for key, each in offered.items() if variable in each}
-            if not inside:
-                raise InputError(
-                    f"{variable} in {name} is not the weights of {channels} channels. Choose another."
-                )
-        offered = inside
+            raise InputError(f"{variable} in {name} is not {channels} weights. Choose another.")
+        offered = {key: offered[key] for key in keys}
     if not offered:
-        raise InputError(
-            f"{name} holds no {channels} weights, only: {opened.contents()}. Choose another file."
-        )
-    likely = [key for key, each in offered.items() if _is_likely(each)] or list(offered)
-    usual = [key for key in likely if offered[key][0].leaf == "weights"]
-    if len(usual or likely) > 1:
-        raise AmbiguousInputError(
-            f"{name} holds more than one array that could be the weights.", "weights_var", likely
-        )
-    return offered[(usual or likely)[0]]
+        raise InputError(f"{name} holds no {channels} weights, only: {opened.contents()}. Choose another.")
+    likely = [key for key in offered if _is_likely(offered[key])] or list(offered)
+    usual = [key for key in likely if offered[key][0].leaf == "weights"] or likely
+    if len(usual) > 1:
+        question = f"{name} holds more than one array that could be the weights."
+        raise AmbiguousInputError(question, "weights_var", likely)
+    return offered[usual[0]]
 
 
 def _is_likely(variables: Sequence[Variable]) -> bool:
     """Beside one of these, an unnamed table of real numbers is more likely something else."""
-    first = variables[0]
-    quantities = {
-        each for variable in variables for each in headings.meaning_of(_heading(variable)).quantities
-    }
-    paired = bool(quantities & set(SIZES) and quantities & set(PHASES)) or {"real", "imaginary"} <= quantities
-    return (
-        first.is_complex or (paired and len(variables) > 1) or "shim" in first.leaf or "weight" in first.leaf
-    )
+    held = {quantity for part in variables for quantity in headings.meaning_of(_heading(part)).quantities}
+    paired = len(variables) > 1 and (bool(held & set(SIZES) and held & set(PHASES)) or set(PARTS) <= held)
+    return paired or variables[0].is_complex or bool(re.search("shim|weight", variables[0].leaf))
 
 
 def _owner(variable: Variable) -> str:
@@ -159,8 +129,3 @@ def _owner(variable: Variable) -> str:
 
 def _heading(variable: Variable) -> str:
     return f"{variable.name[-len(variable.leaf) :]} {variable.unit}".strip()
-
-
-def _lists_slices(variable: Variable, weights: Variable) -> bool:
-    beside = variable.leaf == "slices" and _owner(variable) == _owner(weights)
-    return beside and not variable.is_complex and math.prod(variable.shape) <= _MOST_SHIMS
