@@ -46,10 +46,9 @@ def read_shape(path: Path) -> tuple[float, ...]:
 
 def _heading_and_body(lines: list[Line], name: str) -> tuple[str, list[Line]]:
     """The line above the samples, if there is one, and those of the samples."""
+    lines = _without_empty_rows(lines)
     first = next((place for place, line in enumerate(lines) if _is_sample(line)), len(lines))
     body = [line for line in lines[first:] if not line.is_comment]
-    while body and body[-1].text.strip() == '""':
-        body.pop()
     if not body:
         raise InputError(f"{name} holds no samples. {_CURE}")
     if not first:
@@ -61,6 +60,18 @@ def _heading_and_body(lines: list[Line], name: str) -> tuple[str, list[Line]]:
             "before a title, and no word beside a sample."
         )
     return above.uncommented, body
+
+
+def _without_empty_rows(lines: list[Line]) -> list[Line]:
+    """In one column, an empty row is written as "". Only among the samples is that a missing one."""
+    filled = [line for line in lines if line.text.strip() != '""']
+    start = next((line.number for line in filled if _starts_samples(line)), 0)
+    end = filled[-1].number if filled else 0
+    return [line for line in lines if line.text.strip() != '""' or start < line.number < end]
+
+
+def _starts_samples(line: Line) -> bool:
+    return _is_sample(line) or headings.starts_a_heading(line.text.strip('" '))
 
 
 def _is_sample(line: Line) -> bool:

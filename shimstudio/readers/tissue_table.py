@@ -85,18 +85,21 @@ def _without_heading(lines: Sequence[Line], name: str, warnings: list[str]) -> N
     """Such a table is known by its shape: a name and five numbers, of which the permeability is always 1."""
     body = [line for line in lines if not line.is_comment]
     for separator in (*tokeniser.DELIMITERS, tokeniser.WIDE_GAPS, tokeniser.SPACES):
-        table = NamedTable(_SIMULATORS_ORDER, _SIMULATORS_ORDER, body, separator)
-        if table.records and all(
-            not numbers.is_number(record.cells.get("name", "0"))
-            and NumberStyle(".,").parse(record.cells.get("permeability", "")) == 1
-            for record in table.records
-        ):
+        rows = (tokeniser.split(line.text, separator) for line in body)
+        if body and all(map(_is_in_simulators_order, rows)):
             warnings.append(
                 f"{name} has no heading. Its columns are taken as name, label, permittivity, permeability, "
                 "conductivity in S/m and density in kg/m³."
             )
-            return table
+            return NamedTable(_SIMULATORS_ORDER, _SIMULATORS_ORDER, body, separator)
     raise _lacking(["label"], name)
+
+
+def _is_in_simulators_order(cells: Sequence[str]) -> bool:
+    named = dict(zip(_SIMULATORS_ORDER, cells, strict=False))
+    return NumberStyle(".,").parse(named.get("permeability", "")) == 1 and not numbers.is_number(
+        named["name"]
+    )
 
 
 def _with_units_in_headings(table: NamedTable) -> NamedTable:

@@ -150,6 +150,7 @@ def test_a_formulas_error_is_neither_a_comment_nor_an_empty_cell(saved, kind, er
         ("amplitude\n12,5\n13,75\n", (12.5, 13.75)),
         ("minimum phase\n0.5\n2\n", (0.5, 2)),
         ("0.5, 2, 0.25", (0.5, 2, 0.25)),
+        ('Our sinc\n""\n0.5\n2\n""\n', (0.5, 2)),
     ],
 )
 def test_a_shapes_columns_are_applied(saved, text, samples):

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
+from shimstudio._base.jobs import checkpoint
 from shimstudio.readers.tables.numbers import NumberStyle
 from shimstudio.readers.tables.tokeniser import DELIMITERS, SPACES, WIDE_GAPS, Line, split
 
-_MOST_TITLE_LINES = 200
+_MOST_TITLE_LINES, _LONGEST_HEADING = 200, 8000
 
 
 class Record(NamedTuple):
@@ -80,9 +81,11 @@ def find_named_table(lines: Sequence[Line], name_of: Callable[[str], str], key: 
     `name_of` gives the column that a heading stands for, or an empty string.
     """
     best, best_score = None, (0, False)
+    name_of = cache(name_of)
     for separator in (",", *DELIMITERS[:-1], WIDE_GAPS, SPACES):
         for place, line in enumerate(lines[:_MOST_TITLE_LINES]):
-            headings = split(line.uncommented, separator)
+            checkpoint()
+            headings = split(line.uncommented[:_LONGEST_HEADING], separator)
             names = [name_of(heading) for heading in headings]
             known = len(set(names) - {""})
             is_sentence = separator == SPACES and 2 * known <= len(names)
