@@ -13,6 +13,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import checkpoint
+from shimstudio.readers.tables.numbers import EITHER_MARK
 
 _CHANNEL = re.compile(r"ptxpulse_ch(\d{1,4})")
 _SAMPLE = re.compile(r"(rf|g)\s*\[\s*(\d{1,9})\s*\]", re.IGNORECASE)
@@ -278,12 +279,10 @@ class PtxIni:
 
 def _numbers(text: str) -> list[float]:
     """The numbers of a value; a lone NaN if it is text. Without any point, a comma in a word is decimal."""
-    text = text.replace(";", " ").replace('"', " ").replace("−", "-")
+    text = text.replace(";", " ").replace('"', " ")
     words = text.replace(",", " ").split() if "." in text else text.split()
-    try:
-        return [float(word.rstrip(",").replace(",", ".")) for word in words]
-    except ValueError:
-        return [np.nan]
+    numbers = [EITHER_MARK.parse(word.rstrip(",")) for word in words]
+    return [np.nan] if None in numbers else [number for number in numbers if number is not None]
 
 
 def _is_one(peaks: Array | float) -> bool:

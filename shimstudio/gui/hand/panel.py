@@ -25,6 +25,7 @@ from shimstudio.gui.widgets.layouts import (
 )
 from shimstudio.gui.widgets.phasors import PhasorDial
 from shimstudio.project.hand import Hand
+from shimstudio.readers.tables.numbers import EITHER_MARK
 
 _ON, _AMPLITUDE, _PHASE, _WATTS, _LOCK = range(5)
 _HEADINGS = {
@@ -97,11 +98,8 @@ class WeightsPanel(Page):
             )
             return
         polar = list(cmath.polar(self.dial.weights[channel]))
-        try:
-            typed = float(item.text().replace(",", ".").replace("−", "-").rstrip("° "))
-        except ValueError:
-            typed = math.nan
-        if not abs(typed) < 1e30 or (item.column() == _AMPLITUDE and typed < 0):
+        typed = EITHER_MARK.parse(item.text().rstrip("° "))
+        if typed is None or not abs(typed) < 1e30 or (item.column() == _AMPLITUDE and typed < 0):
             self._commands.refused.emit(
                 f"{item.text()!r} is no amplitude or phase. Type a number; an amplitude is 0 or more."
             )

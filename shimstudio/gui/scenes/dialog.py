@@ -66,8 +66,8 @@ def _worded(text: str) -> str:
     return Message(text).worded(lambda name: f"“{labels.get(name, name)}”")
 
 
-def _own_outline(files: TissueFiles) -> Outline:
-    return outline_of(read_body(*files.paths)[0])
+def _own_outline(files: TissueFiles, voxel_size: float | None) -> Outline:
+    return outline_of(read_body(*files.paths, voxel_size)[0])
 
 
 class SceneDialog(QDialog):
@@ -158,7 +158,7 @@ class SceneDialog(QDialog):
         if self._name is not None:
             self._drawing.submit(partial(example_outline, self._name), self._take_outline, self._explain)
         elif all(self._choices[name] for name in self.file_buttons):
-            work = partial(_own_outline, self._tissue_files())
+            work = partial(_own_outline, self._tissue_files(), self._scene().voxel_size)
             self._drawing.submit(work, self._take_outline, self._explain)
 
     def _take_outline(self, outline: Outline | None) -> None:

@@ -94,3 +94,7 @@ class NumberStyle:
             f"{text!r} may be {values[mark]:g} or {values[other]:g}. Write all numbers with one decimal "
             "mark, and without a mark between thousands."
         )
+
+
+# For a number that stands alone: its one point or comma is the decimal mark.
+EITHER_MARK = NumberStyle(".,")
