@@ -4,6 +4,7 @@ from typing import Any
 
 from shimstudio.design.check import CheckedDesign
 from shimstudio.design.result import Result
+from shimstudio.evaluation.figures import COV, NRMSE
 from shimstudio.evaluation.measurement import Measurement
 from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.sweeps import Sweep, Sweeps
@@ -104,10 +105,10 @@ def use_text(use: LimitUse) -> str:
 def sweep_facts(sweeps: Sweeps) -> dict[str, str]:
     reach = sweeps.settings
     return {
-        f"Within ±{reach.sweep_b0:g} Hz": f"CoV up to {sweeps.off_resonance.cov.max():.1%}",
-        "With a gain of ±20%": f"CoV up to {sweeps.gain.cov.max():.1%}",
+        f"Within ±{reach.sweep_b0:g} Hz": f"{COV.label} up to {COV.text(sweeps.off_resonance.cov.max())}",
+        "With a gain of ±20%": f"{COV.label} up to {COV.text(sweeps.gain.cov.max())}",
         f"With drive errors of ±{reach.amplitude_error:g}% and ±{reach.phase_error:g}°": (
-            f"CoV {sweeps.median_cov:.1%} (median), {sweeps.high_cov:.1%} (95th percentile)"
+            f"{COV.stated(sweeps.median_cov)} (median), {COV.text(sweeps.high_cov)} (95th percentile)"
         ),
     }
 
@@ -118,5 +119,5 @@ def measurement_facts(found: Measurement) -> dict[str, str]:
     if found.convention != found.stated:
         compared[f"Best ({found.convention})"] = found.best
     return facts | {
-        name: f"scale {each.scale:.4g}, NRMSE {each.nrmse:.1%}" for name, each in compared.items()
+        name: f"scale {each.scale:.4g}, {NRMSE.stated(each.nrmse)}" for name, each in compared.items()
     }

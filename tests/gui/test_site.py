@@ -42,8 +42,10 @@ def test_a_scanner_folders_limits_are_on_and_a_shim_over_them_asks_first(user, a
         user.project.limits.scanner_limits
         and "0.05 V" in user.panels["Limits"].origin.text() + user.notice.text
     )
+    answers.replies.append("Copy it as it is")
     user.do("Ctrl+B", "Ctrl+C")
-    assert user.selection.part().scanner.peak_volts <= 0.05 and not answers.asked
+    assert user.selection.part().scanner.peak_volts <= 0.05
+    assert "holds the mean flip angle" in answers.asked[0] and "Over" not in answers.asked.pop()
     reveal(user.panels["Limits"].scanner)
     box = user.panels["Limits"].scanner.editors["scanner_limits"]
     QTest.mouseClick(box, LEFT, pos=QPoint(8, box.height() // 2))
