@@ -9,6 +9,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import parallel_map, report
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.evaluation.playback import Playback
 from shimstudio.excitation.conventions import CONVENTIONS, Convention
 from shimstudio.excitation.spins import Spins
@@ -94,7 +95,7 @@ class Measurement:
 
     @property
     def verdict(self) -> str:
-        best = f"{self.convention}, with an NRMSE of {self.best.nrmse:.1%}"
+        best = f"{self.convention}, with an NRMSE of {NRMSE.text(self.best.nrmse)}"
         if not self.fits:
             return (
                 f"No convention fits. The nearest is {best}. Check that the map was measured with this "
@@ -106,13 +107,13 @@ class Measurement:
                 f"This measurement cannot tell {len(alike) + 1} conventions apart. The best is {best}. These "
                 f"fit as well: {named}. Measure the test pulse, over a volume."
             )
-        rival = f"The next has {self.ranking[1].nrmse:.1%}."
+        rival = f"The next has {NRMSE.text(self.ranking[1].nrmse)}."
         rival += "" if self.finds_axes else " Without gradients, it says nothing of the axes."
         if self.convention == self.stated:
             return f"The conventions are confirmed: {best}. {rival}"
         return (
-            f"It was not played as designed, which leaves an NRMSE of {self.as_stated.nrmse:.1%}. The "
-            f"scanner has other conventions: {best}. {rival}"
+            f"It was not played as designed, which leaves an NRMSE of {NRMSE.text(self.as_stated.nrmse)}. "
+            f"The scanner has other conventions: {best}. {rival}"
         )
 
 

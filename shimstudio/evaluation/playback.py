@@ -125,7 +125,7 @@ class Playback:
 
     @property
     def uses(self) -> list[LimitUse]:
-        return [*self.evaluation.uses, *self.hardware_uses]
+        return usage.fullest([*self.evaluation.uses, *self.hardware_uses])
 
     @cached_property
     def hardware_uses(self) -> list[LimitUse]:

@@ -10,6 +10,7 @@ from shimstudio.design.check import export_playback
 from shimstudio.design.result import Result
 from shimstudio.design.task import Task
 from shimstudio.evaluation.assumptions import assumptions
+from shimstudio.evaluation.figures import NRMSE
 from shimstudio.project.starts import read_start
 from shimstudio.workflow.steps import Outcome
 from shimstudio.writers.cohort_facts import anchor_note
@@ -50,6 +51,6 @@ def checked(outcome: Outcome, chosen: list[Result], settings: Resolver) -> tuple
     outcome = outcome.adding({"waveform": check.facts()}, f"\nWaveform: {check.describe()}", warnings)
     if settings.get("bloch"):
         nrmse = check.prediction_error
-        text = f"\nBloch simulation against the prediction: NRMSE {nrmse:.2%}."
+        text = f"\nBloch simulation against the prediction: {NRMSE.label} {NRMSE.text(nrmse, fine=True)}."
         outcome = outcome.adding({"bloch_nrmse": nrmse}, text)
     return outcome, chosen

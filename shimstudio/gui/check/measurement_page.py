@@ -21,7 +21,7 @@ from shimstudio.writers.figure import GREY, YELLOW, Figure
 _HEADINGS = {
     "Convention": "The world axes that the scanner plays a file's three gradients along, and its RF phase",
     "Scale": "The measurement over the prediction",
-    "NRMSE": "What remains after that scale, on a sample of the voxels",
+    NRMSE.label: "What remains after that scale, on a sample of the voxels",
 }
 _STEPS = (
     "One phantom scan tells your scanner's gradient axes and the sign of its RF phase.\n\n"
