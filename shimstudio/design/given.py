@@ -235,6 +235,7 @@ def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes
         target=1.0,
         gradient=gradient,
         hardware=hardware,
+        bands=record.bands,
         carrier=record.carrier + _ppm_hertz(record.carrier_ppm, dataset, name),
     )
     pulse, where = _aimed(with_slice_found(pulse, whole), record.position, task, notes)

@@ -8,7 +8,6 @@ from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation.evaluate import response_on
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.base import Excitation
-from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.spins import Spins
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
@@ -23,11 +22,6 @@ def response_map(excitation: Excitation, dataset: Dataset, where: Slice, frequen
     shares = np.full(usable.shape, np.nan, complex)
     shares[usable] = excitation.response(Spins.at(dataset, where.voxels(usable)), frequency)
     return shares
-
-
-def flip_map(pulse: PulseTrain, dataset: Dataset, where: Slice, frequency: float = 0.0) -> Array:
-    """The degrees on a slice; NaN where the maps are unusable."""
-    return pulse.flip * np.abs(response_map(pulse, dataset, where, frequency))
 
 
 def roi_shares(excitation: Excitation, region: Region) -> Array:

@@ -78,17 +78,10 @@ class Playback:
         """At each voxel of the region."""
         return self.degrees_at(self.region.voxels)
 
-    def shown_voxels(self, where: Slice | None = None) -> Array:
-        """Where it has flip angles, of one plane or the volume: all usable voxels, or those of its slice."""
-        shown, own = np.zeros_like(self.dataset.roi), self.evaluation.where
-        key = own.key if own and self._on_one_slice else ()
-        shown[key] = self.dataset.maps.usable[key]
-        return np.argwhere(shown) if where is None else where.voxels(shown[where.key])
-
-    def flip_map(self, where: Slice, frequency: float | None = None) -> Array:
-        """The degrees on a plane, with NaN where it has none."""
-        voxels = self.shown_voxels(where)
-        return self.on_plane(where, voxels, self.degrees_at(voxels, frequency))
+    def shown_voxels(self, where: Slice) -> Array:
+        """The usable voxels of a plane; if it is played on one slice, only those in that."""
+        voxels, own = where.voxels(self.dataset.maps.usable[where.key]), self.evaluation.where
+        return voxels[voxels[:, own.axis] == own.index] if own and self._on_one_slice else voxels
 
     def on_plane(self, where: Slice, voxels: Array, values: Array) -> Array:
         """The values of those voxels that lie on a plane, as an image with NaN elsewhere."""

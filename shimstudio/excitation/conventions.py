@@ -1,7 +1,6 @@
 """How a site's scanner reads a file: its gradient axes, and the sign of its RF phase."""
 
 import itertools
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +24,6 @@ class Convention(NamedTuple):
         """Times a gradient in the world, it gives the file's three columns."""
         names = self.gradient_axes.split(",")
         return np.array([np.eye(3)["xyz".index(name[-1])] * (-1 if name[0] == "-" else 1) for name in names])
-
-    def applied_to(self, hardware: WaveformSettings) -> WaveformSettings:
-        return replace(hardware, gradient_axes=self.gradient_axes, flip_rf_phase=self.flip_rf_phase)
 
     def __str__(self) -> str:
         return f"axes {self.gradient_axes}, RF {'conjugated' if self.flip_rf_phase else 'as it is'}"

@@ -12,6 +12,7 @@ from shimstudio.excitation.base import Drive
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.settings import Protocol
 from shimstudio.excitation.spins import Spins
+from shimstudio.excitation.targets import Band, Target
 from shimstudio.excitation.waveforms import SelectedSlice, Waveforms
 
 # A stretch of RF is one shim through one envelope if that leaves no more than this share of it.
@@ -23,12 +24,13 @@ class SampledPulse(PulseTrain):
     """A train whose subpulses are samples of `dwell` seconds, under a `gradient` (samples, 3) in mT/m.
 
     The weights are scaled so that their Σ|w|² is that of a rectangle of the same length and energy.
-    `carrier` is the frequency in Hz of the spins that the RF is tuned to.
+    `carrier` is the frequency in Hz of the spins that the RF is tuned to, and `bands` are its target's.
     """
 
     gradient: Array
     dwell: float
     carrier: float = 0.0
+    bands: tuple[Band, ...] = (Band(),)
     k: Array = field(init=False)
     times: Array = field(init=False)
     predicts_exactly: ClassVar[bool] = True
@@ -47,6 +49,10 @@ class SampledPulse(PulseTrain):
     @property
     def selects(self) -> SelectedSlice | None:
         return None
+
+    @property
+    def spin_target(self) -> Target:
+        return replace(super().spin_target, bands=self.bands)
 
     @property
     def _level(self) -> float:

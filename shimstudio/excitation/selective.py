@@ -102,4 +102,4 @@ class SpectralSpatial(SelectivePulse):
         return WaterTarget(self.sampled, fat_shift=self.fat_shift)
 
     def facts(self) -> dict[str, Any]:
-        return super().facts() | {"fat_shift": self.fat_shift}
+        return super().facts() | {"fat_shift": self.fat_shift, "target_bands": self.spin_target.numbers}

@@ -23,6 +23,11 @@ class Target:
     inverts: ClassVar[bool] = False
 
     @property
+    def numbers(self) -> list[float]:
+        """The three numbers of each band in turn, as files state them; empty for the usual single band."""
+        return [] if self.bands == Target.bands else [float(number) for band in self.bands for number in band]
+
+    @property
     def resonances(self) -> dict[str, float]:
         """The frequencies in Hz at which flip angles are shown, by name."""
         return {"Water": 0.0}

@@ -5,13 +5,13 @@ from functools import cached_property
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.check import CheckedDesign
+from shimstudio.design.flip_maps import flip_volume
 from shimstudio.evaluation.measurement import Measurement
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.scanner import ScannerFigures
 from shimstudio.evaluation.sweeps import Sweeps
 from shimstudio.project.flat_results import SubjectResult, subject_results
 from shimstudio.writers.check_facts import check_warnings, mean_flip
-from shimstudio.writers.check_writer import flip_volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,4 +80,4 @@ class Check:
     @cached_property
     def flip_angles(self) -> Array:
         """The degrees on the grid of the maps, with NaN without data and beside an excited slice."""
-        return flip_volume(self.source)
+        return flip_volume(self.source.design.parts)

@@ -24,7 +24,7 @@ from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.modes import static_shim
 from shimstudio.excitation.selective import slice_plane
 from shimstudio.excitation.settings import Protocol, WaveformSettings
-from shimstudio.excitation.targets import Purpose
+from shimstudio.excitation.targets import Band, Purpose
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
@@ -149,6 +149,7 @@ class Pulse:
     blip_duration: float | None = None
     robust_b0: float | None = None
     subjects: tuple[SubjectResult, ...] = ()
+    _bands: tuple[Band, ...] = field(default=(Band(),), repr=False)
     _site: Site | None = field(default=None, repr=False)
 
     @property
@@ -184,6 +185,7 @@ def flatten(result: Result) -> Any:
         "_find_bound": partial(bound_of, task),
         "subjects": subject_results(evaluation),
         "_site": task.dataset.site,
+        "_bands": result.excitation.spin_target.bands,
         "robust_b0": task.robust_b0,
         "uses_b0": task.dataset.b0 is not None,
         "protocol": replace(task.protocol, flip=values.get("flip", task.protocol.flip)),
@@ -221,7 +223,10 @@ def excitation_of(record: Shim | Pulse, task: Task) -> Excitation:
     if isinstance(record, Shim):
         return static_shim(record.weights, record.metrics.target)
     plane = slice_plane(task.dataset.maps.grid, task.scope or task.dataset.central_slice(task.axis))
-    return _filled(task.kind.excitation, vars(record) | plane | {"target": record.metrics.target})
+    return _filled(
+        task.kind.excitation,
+        vars(record) | plane | {"target": record.metrics.target, "sampled": record._bands},
+    )
 
 
 def unflatten(record: Shim | Pulse, dataset: Dataset) -> Result:

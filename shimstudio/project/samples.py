@@ -20,20 +20,6 @@ STATIC = Choice(Method.BEST)
 _MOST_COUNTED = 20_000
 
 
-def shares_on(design: Design, where: Slice) -> Array:
-    """The complex shares on a slice; NaN without data, or where the design does not play."""
-    dataset = design.parts[0].dataset
-    usable = dataset.maps.usable[where.key]
-    voxels, found = where.voxels(usable), np.full(usable.shape, np.nan, complex)
-    shares = found[usable]
-    for part in design.parts:
-        everywhere = part.slice is None or not (design.task.kind.per_slice or part.excitation.selective)
-        playing = np.s_[:] if everywhere else voxels[:, part.axis] == part.slice
-        shares[playing] = part.excitation.response(Spins.at(dataset, voxels[playing]))
-    found[usable] = shares
-    return found
-
-
 class DenoisedSlice(NamedTuple):
     """The `shares` that nulls are sought in, NaN elsewhere. `left_out` (N, 3) are the ROI's other voxels."""
 

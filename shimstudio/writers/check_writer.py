@@ -9,6 +9,8 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.check import CheckedDesign
+from shimstudio.design.flip_maps import degrees_on
+from shimstudio.design.result import Result
 from shimstudio.evaluation.figures import NRMSE
 from shimstudio.evaluation.findings import Finding
 from shimstudio.evaluation.measurement import Measurement
@@ -16,9 +18,8 @@ from shimstudio.evaluation.playback import Playback
 from shimstudio.fields.geometry import Layout, Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.writers import check_facts, check_figures, report
-from shimstudio.writers.arrays import write_nifti
 from shimstudio.writers.cohort_facts import write_subjects
-from shimstudio.writers.field_writer import NIFTI_ENDINGS, labelled
+from shimstudio.writers.field_writer import NIFTI_ENDINGS, write_flip_angles
 from shimstudio.writers.figure import Figure, Panel, Picture
 from shimstudio.writers.spreadsheet import write_csv
 from shimstudio.writers.weights_writer import write_json
@@ -29,10 +30,9 @@ _MOST_RANKED = 8
 
 def write_check(path: Path, check: CheckedDesign, stale: Finding | None = None) -> None:
     """`stale` says in a report that the design is out of date."""
-    name, maps = path.name.lower(), check.design.task.dataset.maps
+    name = path.name.lower()
     if name.endswith(NIFTI_ENDINGS):
-        degrees = np.nan_to_num(flip_volume(check))
-        write_nifti(path, degrees, maps.grid, labelled("Predicted flip angle (degrees)", maps))
+        write_flip_angles(path, check.design.parts)
     elif name.endswith(".csv") and check.design.parts[0].evaluation.subjects:
         write_subjects(path, check.design.parts[0])
     elif name.endswith(".csv"):
@@ -44,15 +44,6 @@ def write_check(path: Path, check: CheckedDesign, stale: Finding | None = None) 
         report.write_report(path, [entry], check.warnings, list(_sections(check)))
     else:
         raise InputError(f"A check cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")
-
-
-def flip_volume(check: CheckedDesign) -> Array:
-    """The degrees on the grid of the maps, with NaN where it has none."""
-    degrees = np.full(check.played[0].dataset.roi.shape, np.nan, np.float32)
-    for played in check.played:
-        voxels = played.shown_voxels()
-        degrees[tuple(voxels.T)] = played.degrees_at(voxels)
-    return degrees
 
 
 def _write_voxels(path: Path, check: CheckedDesign) -> None:
@@ -79,7 +70,7 @@ def _sections(check: CheckedDesign) -> Iterator[str]:
     uses = {f"Limit on {use.name}": check_facts.use_text(use) for use in played.uses}
     yield _facts(check_facts.played_facts(result, played) | uses)
     profile = [check_figures.profile_panel(played.profile)] if played.profile else []
-    rows = [_planes(played), [check_figures.flip_histogram(played), *profile]]
+    rows = [_planes(result, played), [check_figures.flip_histogram(played), *profile]]
     yield report.image(Figure(rows), "The flip angles in planes, and their histogram")
     yield "<h2>Waveforms</h2>"
     rows = [*([each] for each in check_figures.waveform_panels(played)), check_figures.kspace_panels(played)]
@@ -100,7 +91,7 @@ def _map_panel(
     return Panel(title, picture=Picture(layout.to_screen(plane), (0, width, 0, height), levels, label))
 
 
-def _planes(played: Playback) -> list[Panel]:
+def _planes(result: Result, played: Playback) -> list[Panel]:
     dataset, region, grid = played.dataset, played.region, played.dataset.maps.grid
     planes = [Slice(int(index), axis) for axis, index in enumerate(region.voxels[region.centre_row])][::-1]
     if played.excitation.selective or 1 in grid.shape:
@@ -110,7 +101,7 @@ def _planes(played: Playback) -> list[Panel]:
             f"{grid.plane_name(where.axis).capitalize()}, slice {where.index}",
             dataset,
             where,
-            np.where(dataset.roi[where.key], played.flip_map(where), np.nan),
+            np.where(dataset.roi[where.key], degrees_on([result], where), np.nan),
             (0, check_figures.highest_flip(played)),
             "Flip angle (°)" if where is planes[-1] else "",
         )

@@ -9,8 +9,8 @@ import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import atomic_set, write_text
+from shimstudio.design.flip_maps import flip_volume
 from shimstudio.design.result import Result
-from shimstudio.evaluation.flip_angles import flip_map
 from shimstudio.excitation.modes import combined_field
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset, FieldMaps, SarMatrices
@@ -41,18 +41,10 @@ def write_field(path: Path, shims: Sequence[Result]) -> None:
     write_nifti(path, field if shims[0].modes == 1 else field.real.copy(), maps.grid, description)
 
 
-def write_flip_angles(path: Path, pulse: Result) -> None:
-    """The predicted degrees of water, on the pulse's slice or over the whole volume."""
-    dataset, grid = pulse.dataset, pulse.dataset.maps.grid
-    degrees = np.zeros(grid.shape, np.float32)
-    for index in (
-        range(grid.shape[pulse.axis])
-        if pulse.slice is None or not pulse.excitation.selective
-        else [pulse.slice]
-    ):
-        where = Slice(index, pulse.axis)
-        degrees[where.key] = np.nan_to_num(flip_map(pulse.pulse, dataset, where))
-    write_nifti(path, degrees, grid, labelled("Predicted flip angle (degrees)", dataset.maps))
+def write_flip_angles(path: Path, parts: Sequence[Result]) -> None:
+    """The degrees of water, and 0 wherever the design does not play."""
+    maps, degrees = parts[0].dataset.maps, np.nan_to_num(flip_volume(parts))
+    write_nifti(path, degrees, maps.grid, labelled("Predicted flip angle (degrees)", maps))
 
 
 def companions(path: Path) -> dict[str, Path]:

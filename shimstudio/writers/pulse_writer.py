@@ -37,7 +37,7 @@ def write_pulse(path: Path, result: Result) -> list[str]:
     elif name.endswith(".html"):
         report.write_report(path, report.unnamed_entry([result]))
     elif name.endswith(field_writer.NIFTI_ENDINGS):
-        field_writer.write_flip_angles(path, result)
+        field_writer.write_flip_angles(path, [result])
     elif name.endswith(SAMPLED):
         try:
             check, warnings = checked_waveforms(result, INI_RASTER if name.endswith(".ini") else None)
@@ -105,6 +105,8 @@ def _arrays(check: ExportPlayback, result: Result) -> dict[str, Any]:
         "maps_name": check.region.dataset.maps.title,
     }
     arrays |= {f"{name}_ms": value for name, value in pulse.facts().items() if name.endswith("_duration")}
+    if numbers := pulse.spin_target.numbers:
+        arrays["target_bands"] = np.array(numbers)
     if isinstance(waveforms, SliceWaveforms):
         arrays |= {
             "slice_normal": waveforms.normal,

@@ -74,6 +74,7 @@ def write_pulseq(path: Path, check: ExportPlayback, kind: str, reached: float) -
         "HzPerVolt": check.hz_per_volt,
         "GradientAxes": Convention.of(pulse.hardware).gradient_axes,
         "ConjugatedRF": int(pulse.hardware.flip_rf_phase),
+        "TargetBands": pulse.spin_target.numbers or None,
         **PHASE_SENSE,
     }
     if isinstance(waveforms, SliceWaveforms):

@@ -33,6 +33,8 @@ def _comments(check: ExportPlayback) -> list[str]:
         lines.append(
             f"# The sequence must move this slice from the isocentre to {waveforms.position:z.1f} mm."
         )
+    if numbers := check.pulse.spin_target.numbers:
+        lines.append(f"# TargetBands = {' '.join(f'{number:.7g}' for number in numbers)}")
     if figures and figures.watts is not None:
         sar = "" if figures.local_sar is None else f"; estimated local SAR {figures.local_sar:.6g} W/kg"
         volts = VOLT_CONVENTIONS[check.region.dataset.volt_convention]

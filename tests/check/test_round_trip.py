@@ -100,14 +100,14 @@ def test_selective_pulses(kind, seed, tmp_path):
         own = SpokesSettings(spokes=int(rng.integers(1, 4)), flip=flip)
         pulse = shimstudio.design_spokes(dataset, "exact", spokes=own, **common)
     else:
-        pulse = shimstudio.design_spsp(dataset, "exact", spectral=SpectralSettings(flip=flip), **common)
+        pulse = shimstudio.design_spsp(
+            dataset, "exact", spectral=SpectralSettings(flip=flip, fat_width=40 * seed), **common
+        )
     for ending in ("seq", "ini", "json", "mat", "npz"):
         shimstudio.export(path := tmp_path / f"pulse.{ending}", pulse, dataset)
         (found,) = shimstudio.evaluate(dataset, path, protocol=protocol, hardware=hardware).results
-        # The NRMSE of a spectral-spatial design also counts fat, of which a file says nothing.
-        assert_same(
-            found, pulse, ("cov", "min_over_mean", "power", "sar", *(["nrmse"] if kind == "spokes" else []))
-        )
+        assert_same(found, pulse)
+    assert_same(shimstudio.evaluate(dataset, pulse, protocol=protocol).results[0], pulse)
 
 
 @pytest.mark.parametrize("modes", [1, 2])

@@ -10,6 +10,7 @@ import shimstudio
 from shimstudio import InputError, KtSettings, Limits, Protocol, Settings, WaveformSettings, design_ktpoints
 from shimstudio._base.jobs import CancelledError, Watcher, watching
 from shimstudio.design.designer import designer_for
+from shimstudio.design.flip_maps import degrees_on
 from shimstudio.design.kinds import KT_POINTS
 from shimstudio.design.kt_points.descent import BlochDescent, KtUnknowns, VoxelTiles
 from shimstudio.design.kt_points.voxels import KtVoxels
@@ -19,7 +20,6 @@ from shimstudio.design.task import Method, Task
 from shimstudio.evaluation import flip_angles as figures
 from shimstudio.evaluation.evaluate import denoised_levels, evaluate
 from shimstudio.evaluation.export_playback import ExportPlayback
-from shimstudio.evaluation.flip_angles import flip_map
 from shimstudio.evaluation.reference import reference_weights
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.kt_points import KtPoints, KtTiming
@@ -99,7 +99,9 @@ def test_the_stated_figures_are_those_of_the_bloch_equations(flip, method):
     played, region = unflatten(pulse, DATASET).pulse, Region(DATASET)
     np.testing.assert_allclose(flip * figures.roi_shares(played, region), flips, atol=1e-4)
     on_slice = flips[oracle.rows_of(DATASET)[0][:, 2] == 1]
-    np.testing.assert_allclose(flip_map(played, DATASET, where)[DATASET.roi[where.key]], on_slice, atol=1e-4)
+    np.testing.assert_allclose(
+        degrees_on([unflatten(pulse, DATASET)], where)[DATASET.roi[where.key]], on_slice, atol=1e-4
+    )
     off = [np.sqrt(np.mean((true_flips(DATASET, pulse, hertz) / flip - 1) ** 2)) for hertz in (-200, 70)]
     assert figures.off_resonance_errors(played, region, [-200, 70]) == pytest.approx(off)
     inversion, mz = pulse.metrics.inversion, np.cos(np.radians(flips))

@@ -8,11 +8,11 @@ import pytest
 import shimstudio
 from shimstudio import KtSettings, Limits, Settings, SpectralSettings, SpokesSettings, WaveformSettings
 from shimstudio.design.designer import designer_for
+from shimstudio.design.flip_maps import degrees_on
 from shimstudio.design.kinds import SPOKES
 from shimstudio.design.task import Task
 from shimstudio.evaluation.evaluate import evaluate
 from shimstudio.evaluation.findings import approximated
-from shimstudio.evaluation.flip_angles import flip_map
 from shimstudio.excitation.spins import Spins
 from shimstudio.excitation.targets import Purpose
 from shimstudio.fields.geometry import Slice
@@ -50,7 +50,7 @@ def test_a_selective_pulse_has_the_figures_and_the_map_of_its_samples(subject, k
     assert pulse.metrics.cov == pytest.approx(degrees.std() / degrees.mean(), 1e-3)
     assert pulse.metrics.min_over_mean == pytest.approx(degrees.min() / degrees.mean(), 1e-3)
     assert pulse.scanner.reached == pytest.approx(degrees.mean(), 1e-4)
-    shown = flip_map(train, subject, Slice(2))[subject.roi[:, :, 2]]
+    shown = degrees_on([unflatten(pulse, subject)], Slice(2))[subject.roi[:, :, 2]]
     np.testing.assert_allclose(shown, degrees, atol=1e-4 * flip)
     assert pulse.metrics.inversion is None and not pulse.inverts
 

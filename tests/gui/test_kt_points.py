@@ -6,8 +6,8 @@ import pytest
 from PySide6.QtCore import QPointF
 
 from shimstudio import KtSettings, Settings
+from shimstudio.design.flip_maps import degrees_on
 from shimstudio.design.kinds import KT_POINTS
-from shimstudio.evaluation.flip_angles import flip_map
 from shimstudio.project.storage import open_project
 from tests.support.same import assert_same
 from tests.support.user import choose, drag, type_into
@@ -28,7 +28,7 @@ def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers,
     assert (page.isVisible(), user.selection.staleness(design)) == (True, None), "it serves every slice"
     assert design.parts[0].metrics.voxels == user.project.dataset.roi.sum()
     for view, surface in zip(page.cards[2].views, page.planes[2].surfaces, strict=True):
-        degrees = flip_map(design.pulse, user.project.dataset, surface.where)
+        degrees = degrees_on(design.parts, surface.where)
         np.testing.assert_allclose(view.values, surface.link.layout.to_screen(degrees))
     tab.pages.show_page("Against shims")
     user.settle()
@@ -88,7 +88,10 @@ def test_an_inversion_that_lacks_volts_is_offered_longer_subpulses_and_shows_mz(
         False,
     )
     dataset, surface = user.project.dataset, page.planes[2].surfaces[2]
-    mz = [np.cos(np.radians(flip_map(pulse, dataset, replace(surface.where, index=z)))) for z in range(9)]
+    mz = [
+        np.cos(np.radians(degrees_on([user.selection.part()], replace(surface.where, index=z))))
+        for z in range(9)
+    ]
     np.testing.assert_allclose(
         page.cards[2].views[2].values, surface.link.layout.to_screen(mz[surface.where.index])
     )

@@ -57,7 +57,8 @@ class SweepsPage(PlaybackPage):
     def compute(self, scene: PlaybackScene) -> tuple[Sweeps, float, Array]:
         reach, hertz = self._wanted
         sweeps = self._sweeps.get((scene.played, reach), lambda: sweeps_of(scene.played, reach))
-        return sweeps, hertz, scene.played.flip_map(scene.project.where, hertz)
+        voxels = scene.played.shown_voxels(where := scene.project.where)
+        return sweeps, hertz, scene.played.on_plane(where, voxels, scene.played.degrees_at(voxels, hertz))
 
     def draw(self, scene: PlaybackScene, computed: tuple[Sweeps, float, Array]) -> None:
         sweeps, hertz, plane = computed

@@ -8,6 +8,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
+from shimstudio.design.flip_maps import shares_on
 from shimstudio.fields.geometry import Slice
 from shimstudio.project import samples
 from shimstudio.project.evaluation_cache import EvaluationCache
@@ -41,7 +42,7 @@ def compose(
         return PlanesScene(project, slices, refusal=message_of(error))
     if design is None:
         return PlanesScene(project, slices)
-    shares = [samples.shares_on(design, where) for where in slices]
+    shares = [shares_on(design.parts, where) for where in slices]
     scene = PlanesScene(project, slices, design, shares)
     with suppress(InputError):
         if denoised:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.design.flip_maps import shares_on
 from shimstudio.evaluation import figures
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.gui.playback.page import PlaybackPage, PlaybackScene
@@ -16,7 +17,6 @@ from shimstudio.gui.widgets.facts_view import FactsView
 from shimstudio.gui.widgets.figure_cells import OVER
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.layouts import column, holding, label, row
-from shimstudio.project import samples
 from shimstudio.writers import check_facts, check_figures
 from shimstudio.writers.figure import Figure
 from shimstudio.writers.scanner_facts import scanner_facts
@@ -48,7 +48,7 @@ class MapsPage(PlaybackPage):
 
     def compute(self, scene: PlaybackScene) -> _Planes:
         result, played, evaluation = scene.result, scene.played, scene.result.evaluation
-        shares = [np.abs(samples.shares_on(scene.design, where)) for where in planes_of(scene.project)]
+        shares = [np.abs(shares_on(scene.design.parts, where)) for where in planes_of(scene.project)]
         flips = {"Judged on": "the whole ROI" if result.slice is None else f"slice {result.slice}"}
         flips |= figures.texts_of((figures.COV, figures.NRMSE, figures.NULLS, figures.MINIMUM), evaluation)
         flips |= check_facts.played_facts(result, played)

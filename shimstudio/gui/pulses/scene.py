@@ -8,8 +8,9 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design, scope_text
+from shimstudio.design.flip_maps import degrees_on
 from shimstudio.design.result import Result
-from shimstudio.evaluation.flip_angles import flip_map, off_resonance_errors
+from shimstudio.evaluation.flip_angles import off_resonance_errors
 from shimstudio.fields.geometry import Slice
 from shimstudio.project.evaluation_cache import EvaluationCache
 from shimstudio.project.project import Project
@@ -44,9 +45,9 @@ def shown(cache: EvaluationCache, project: Project, choice: Choice, slices: list
         region = cache.region(project.task(choice.kind))
     except InputError as error:
         return ShownPulse(choice, design, refusal=message_of(error))
-    pulse, dataset = design.pulse, project.dataset
+    pulse = design.pulse
     maps = [
-        flip_map(pulse, dataset, where, hertz)
+        degrees_on(design.parts, where, hertz)
         for hertz in pulse.spin_target.resonances.values()
         for where in slices
     ]

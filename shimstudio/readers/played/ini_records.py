@@ -12,6 +12,7 @@ from shimstudio.readers.played.records import (
     checked,
     positive,
     require_length,
+    stated_bands,
     stated_convention,
     stated_tr,
 )
@@ -41,6 +42,7 @@ def pulse_of(ini: PtxIni) -> PulseRecord:
         position=float(moved[1]) if moved else None,
         protocol=stated_tr(played["tr"], played["count"]) if played else {},
         notes=tuple(ini.warnings),
+        bands=stated_bands((ini.noted("TargetBands") or "").split(), ini.name),
     )
     return checked(record, ini.name)
 

@@ -27,6 +27,7 @@ from shimstudio.readers.played.records import (
     checked,
     positive,
     require_length,
+    stated_bands,
     stated_tr,
 )
 
@@ -63,7 +64,9 @@ def record_of(pulse: PulseTrain, tesla: float | None) -> PulseRecord:
         to_field=1.0,
         flip=pulse.flip,
         position=waveforms.position if moved and isinstance(waveforms, SliceWaveforms) else None,
-        carrier=getattr(pulse, "carrier", 0.0),
+        carrier=waveforms.carrier,
+        use=str(pulse.purpose),
+        bands=pulse.spin_target.bands,
     )
 
 
@@ -134,6 +137,9 @@ def _sampled_pulse(named: Mapping[str, Variable], name: str) -> PulseRecord:
         to_volts=1.0 if in_volts else None,
         to_field=to_field,
         flip=positive(_scalar(named, "flip_deg")),
+        bands=stated_bands(
+            named["target_bands"].read(float).ravel() if "target_bands" in named else (), name
+        ),
         position=_scalar(named, "slice_position_mm") if _scalar(named, "offset_in_sequence") else None,
         protocol=_tr_in(named),
     )
@@ -232,7 +238,9 @@ def _train(result: dict[str, Any], name: str) -> PulseTrain:
     if kind.selective and "hardware" not in result:
         raise InputError(f"{name} does not state its slice and gradients. Export it again, or as .npz.")
     own = {each.name for each in fields(kind)} & set(result) - {"weights", "hardware"}
-    values = {key: _finite(result[key])[()] for key in own}
+    values: dict[str, Any] = {key: _finite(result[key])[()] for key in own}
+    if "target_bands" in result:
+        values["sampled"] = stated_bands(result["target_bands"], name)
     known = {each.name for each in fields(WaveformSettings)}
     hardware = WaveformSettings(
         **{key: each for key, each in result.get("hardware", {}).items() if key in known}

@@ -20,6 +20,7 @@ from shimstudio.readers.played.records import (
     ShimRecord,
     checked,
     positive,
+    stated_bands,
     stated_convention,
     stated_tr,
 )
@@ -178,6 +179,7 @@ def _pulse(file: PulseqFile, blocks: Sequence[Block]) -> PulseRecord:
             phase_ppm=phase_ppm if phase_ppm.any() else None,
             use=file.use(blocks[0].rf),
             earlier_sense=earlier_sense,
+            bands=stated_bands(file.definitions.get("TargetBands", ()), file.name),
         ),
         file.name,
     )

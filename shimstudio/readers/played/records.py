@@ -1,6 +1,6 @@
 """A shim or a pulse as its file states it, before it meets any maps."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.settings import ALL_SLICES, OF_TR
+from shimstudio.excitation.targets import Band
 from shimstudio.fields.geometry import Slice
 
 MOST_SAMPLES = 2**17
@@ -19,6 +20,7 @@ _MOST_SECONDS = 1.0
 # In mT/m. Beyond any coil, so the numbers are in another unit.
 _MOST_GRADIENT = 2000.0
 _MOST_RF = 1e12
+_MOST_BANDS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,8 @@ class PulseRecord:
     if the file names them. flip: the nominal degrees. position: the mm to which a sequence is to move its
     slice. carrier and carrier_ppm: the offset of its frequency, in Hz and in ppm; spins at that offset are
     on resonance. phase_ppm (samples,): radians for each MHz of the Larmor frequency, by which `rf` is still
-    to be turned. use: what the file says that the pulse is for, such as "saturation".
+    to be turned. use: what the file says that the pulse is for, such as "saturation". bands: the
+    frequencies that it is judged at.
 
     In every format's record the RF has this program's sense of the phase, where a positive offset turns it
     backwards. earlier_sense: the file is a .seq of release 1.2.0 or earlier; see `held_in`.
@@ -54,6 +57,7 @@ class PulseRecord:
     phase_ppm: Array | None = None
     use: str = ""
     earlier_sense: bool = False
+    bands: tuple[Band, ...] = (Band(),)
 
     def held_in(self, site: Convention) -> Convention:
         """The conventions to undo for the pulse as designed, and which a scan of its file is compared with.
@@ -139,6 +143,19 @@ def stated_tr(milliseconds: object, count: object) -> dict[str, Any]:
     """The settings `tr` and `pulses_per_tr`, as far as a file states them."""
     pulses = count if count == ALL_SLICES else (number := positive(count)) and round(number)
     return {key: value for key, value in zip(OF_TR, (positive(milliseconds), pulses), strict=True) if value}
+
+
+def stated_bands(numbers: Iterable[Any], name: str) -> tuple[Band, ...]:
+    """The bands that this program notes in its files, as three numbers for each."""
+    try:
+        rows = np.array(list(numbers) or Band(), float).reshape(-1, 3)
+    except ValueError:
+        rows = np.zeros((1, 3))
+    if not (
+        np.all(np.abs(rows) < 1e6) and rows[:, 1:].min() >= 0 < rows[0, 1:].min() and len(rows) <= _MOST_BANDS
+    ):
+        raise InputError(f"The bands of frequencies that {name} notes are not whole. Export it again.")
+    return tuple(Band(*row) for row in rows.tolist())
 
 
 def stated_convention(axes: str | None, conjugated: str | None) -> Convention | None:
