@@ -60,8 +60,8 @@ def until_painted(user: Any, change: Callable[[], object]) -> float:
 
     def work() -> None:
         change()
-        spin_until(lambda: user.scene is not before and user.jobs.idle and user.compare.settled)
-        for view in user.compare.views:
+        spin_until(lambda: user.scene is not before and user.jobs.idle and user.maps.settled)
+        for view in user.maps.views:
             view.repaint()
 
     return seconds(work)

@@ -56,7 +56,7 @@ def capture_checks(window: MainWindow, folder: Path) -> None:
     )
     shimstudio.export(spokes, shimstudio.design_spokes(head, "inexact", slice=project.where.index), head)
     window.files.open_dropped([spokes])
-    capture(window, "check", "tab.Check")
+    capture(window, "check", "step.Check")
     shimstudio.export(test, shimstudio.convention_pulse(head), head)
     degrees = shimstudio.evaluate(head, test, gradient_axes="y,-x,z", flip_rf_phase=True).flip_angles
     noise = np.random.default_rng(0).normal(0, 0.5, degrees.shape)
@@ -64,7 +64,7 @@ def capture_checks(window: MainWindow, folder: Path) -> None:
     views.put("check page", "Measurement")
     for path in (test, scan):
         window.files.open_dropped([path])
-    capture(window, "confirming", "tab.Check")
+    capture(window, "confirming", "step.Check")
 
 
 def animate_race(window: MainWindow) -> None:
@@ -104,28 +104,26 @@ def main() -> None:
     views.put("compare page", "Nulls")
     capture(window, "compare", "select.1")
     views.put("compare page", "Cost")
-    workspace, docks = window.context.workspace, window.chrome.docks
+    workspace = window.context.workspace
     usual = replace(workspace.project, results=())
     limits = replace(usual.limits, max_volts=150, max_watts=2, max_local_sar=1.5)
     workspace.open(usual.changed(settings=Settings(), limits=limits))
-    docks["Limits"].raise_()
-    docks["Protocol"].raise_()
-    capture(window, "weights", "best")
-    docks["Weights"].raise_()
-    docks["Parameters"].raise_()
+    capture(window, "weights", "step.Design", "best")
+    window.context.commands["workspace.Race"].trigger()
     workspace.open(usual.changed(aim=Aim(modes=2)))
     capture(window, "modes", "run", "best")
     workspace.open(usual.changed(settings=replace(usual.settings, beta=0.01)))
     views.put("compare page", "Minima")
     capture(window, "minima", "run", "best")
     workspace.open(usual)
-    capture(window, "pulse", "tab.Pulse", "run")
+    window.context.tabs.show_tab("Pulse")
+    capture(window, "pulse", "run")
     workspace.open(usual.changed(limits=replace(usual.limits, max_volts=100)))
     window.context.selection.turn_to([KT_POINTS])
     capture(window, "ktpoints", "best")
     workspace.open(usual)
     capture_checks(window, state_folder())
-    capture(window, "studies", "theme.dark", "tab.Studies", "run")
+    capture(window, "studies", "theme.dark", "workspace.Studies", "run")
     window.context.commands["theme.light"].trigger()
     capture_cohort(window)
     window.context.workspace.mark_saved(None)

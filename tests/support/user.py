@@ -11,8 +11,10 @@ from PySide6.QtWidgets import QApplication
 from shimstudio.design.design import Choice
 from shimstudio.design.kinds import SHIM
 from shimstudio.design.task import Method
-from shimstudio.gui.compare.tab import CompareTab
+from shimstudio.gui.compare.race_tab import RaceTab
+from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.state.places import Place
 from shimstudio.gui.widgets.layouts import reveal
 
 LEFT, RIGHT, MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.MiddleButton
@@ -125,23 +127,28 @@ def in_dialog(kind, act):
 class User:
     def __init__(self, window):
         self.window, self.context = window, window.context
-        self.compare = window.findChild(CompareTab)
 
     def __getattr__(self, name):
         """The parts that the features share, such as `commands` and `selection`."""
         return getattr(self.context, name)
 
     @property
+    def maps(self):
+        """The shims' maps in front, or else those of the race."""
+        front = self.tabs.front
+        return (front if isinstance(front, ShimTab) else self.window.findChild(RaceTab)).maps
+
+    @property
     def view(self):
-        """The middle map, or the left one while there is no other."""
-        return self.compare.views[0 if self.compare.cards[1].isHidden() else 1]
+        """The second map, or in Hand the large one."""
+        return self.maps.views[0 if self.selection.place is Place.HAND else 1]
 
     @property
     def summary(self):
         return self.tabs.front.summary
 
     def selected_card(self):
-        return self.compare.cards[self.selection.cards.index(self.selection.choice)]
+        return self.maps.cards[self.selection.cards.index(self.selection.choice)]
 
     @property
     def project(self):
@@ -149,7 +156,7 @@ class User:
 
     @property
     def scene(self):
-        return self.compare.display.scene
+        return self.maps.display.scene
 
     @property
     def calm(self):
@@ -221,7 +228,7 @@ class User:
         """Each map on the screen is the open maps times its weights, on the slice on show."""
         scene, project = self.scene, self.project
         assert scene.project is project
-        for shown, view in zip(scene.shown, self.compare.views, strict=False):
+        for shown, view in zip(scene.shown, self.maps.views, strict=False):
             if shown.weights is not None:
                 plane = np.where(project.dataset.maps.usable[..., None], project.dataset.maps.data, np.nan)[
                     project.where.key

@@ -1,159 +1,71 @@
-"""What surrounds the tabs: the toolbar, the docks, their remembered layout, and the window's look."""
+"""The window's layout: the bars at the top, the tab in front and the sidebar, and the window's look."""
 
-from PySide6.QtCore import QByteArray, QObject, QSize, Qt
-from PySide6.QtWidgets import (
-    QApplication,
-    QDockWidget,
-    QMainWindow,
-    QTabWidget,
-    QToolBar,
-    QToolButton,
-    QWidget,
-)
+from PySide6.QtCore import QByteArray, QSize, Qt
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QApplication, QWidget
 
 from shimstudio.gui.app import theme
-from shimstudio.gui.shell.commands import Commands
+from shimstudio.gui.app.advice_line import AdviceLine
+from shimstudio.gui.app.sidebar import Sidebar
+from shimstudio.gui.app.top_bar import TopBar
+from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.dialogs import preferences
-from shimstudio.gui.widgets.layouts import combo, holding, menu_button, row, scrolling, throttled
+from shimstudio.gui.state.places import Place
+from shimstudio.gui.widgets.layouts import column, holding, row
 
-_RIGHT = Qt.DockWidgetArea.RightDockWidgetArea
-# Raise this when the set of docks changes, so that an older layout is not restored.
-_LAYOUT_VERSION = 3
-# The groups of docks, from the top. A window too low for the last joins it to the one above.
-_GROUPS = (("Parameters", "Protocol", "ROIs", "View"), ("Weights", "Limits"), ("Designs",))
-_DOCKS = [title for group in _GROUPS for title in group]
-_LINES_FOR_ALL_GROUPS = 60
 _WIDEST = QSize(1700, 1000)
 
 
-class Chrome(QObject):
-    def __init__(self, window: QMainWindow, commands: Commands, panels: dict[str, QWidget]) -> None:
-        super().__init__(window)
-        self._window, self._commands = window, commands
-        self._retitle = throttled(self, self._show_titles, 0)
-        window.setDockOptions(window.dockOptions() | QMainWindow.DockOption.GroupedDragging)
-        window.setAnimated(False)  # Qt would start an animation for each dock at every layout.
-        self.docks = {title: self._dock(title, panels[title]) for title in _DOCKS}
-        self._before_presenting: QByteArray | None = None
-        self._unfolded = QByteArray()
-        self._build_toolbar()
-        commands.menus["Panels"].addActions([dock.toggleViewAction() for dock in self.docks.values()])
-        commands.menus["Panels"].addAction("&Reset layout", self._arrange)
+class Chrome(QWidget):
+    """The central widget. It is the same in all workspaces, which only fill it differently."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        window, commands, panels = context.window, context.commands, context.panels
+        self._window, self._commands, self._selection = window, commands, context.selection
+        self.top_bar, self.advice = TopBar(context), AdviceLine(context)
+        self._of_maps = panels["Show"], panels["Tools"]
+        self.map_bar = holding(row(*self._of_maps, None, panels["Slice"], spacing=14))
+        self.sidebar = Sidebar(context.selection, panels)
+        body = row((context.tabs, 1), self.sidebar, spacing=4)
+        layout = column(self.top_bar, *context.strips, self.advice, self.map_bar, (body, 1), spacing=2)
+        layout.setContentsMargins(3, 0, 3, 0)
+        self.setLayout(layout)
         commands.on_each("theme", self.set_theme)
         commands.on("present", self._present)
-        commands.on("fold_panels", self._fold)
-        window.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        commands.on("fold_panels", self._show_bars)
+        context.selection.moved.connect(self._show_bars)
         saved = preferences()
         if not window.restoreGeometry(QByteArray(saved.value("geometry", b""))):  # type: ignore[call-overload]
             window.resize(window.screen().availableSize().boundedTo(_WIDEST))
             if window.width() < _WIDEST.width():  # A small screen has no room to spare, nor for the frame.
                 window.setWindowState(Qt.WindowState.WindowMaximized)
-        self._arrange()
-        window.restoreState(QByteArray(saved.value("docks", b"")), _LAYOUT_VERSION)  # type: ignore[call-overload]
         name = str(saved.value("theme"))
         commands[f"theme.{name if name in ('light', 'dark') else 'system'}"].setChecked(True)
 
     def save(self) -> None:
-        for name in ("present", "fold_panels"):
-            self._commands.switch(name, False)
-        saved = preferences()
-        saved.setValue("geometry", self._window.saveGeometry())
-        saved.setValue("docks", self._window.saveState(_LAYOUT_VERSION))
+        self._commands.switch("present", False)
+        preferences().setValue("geometry", self._window.saveGeometry())
 
     def set_theme(self, name: str) -> None:
         preferences().setValue("theme", name)
         theme.apply_theme(name)
 
-    def _dock(self, title: str, panel: QWidget) -> QDockWidget:
-        dock, area = QDockWidget(title, self._window), scrolling(panel)
-        dock.setObjectName(title)
-        area.setMinimumWidth(panel.minimumSizeHint().width() + area.verticalScrollBar().sizeHint().width())
-        dock.setWidget(area)
-        dock.visibilityChanged.connect(self._retitle)
-        return dock
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.sidebar.fit_to(self.width())
 
-    def _show_titles(self) -> None:
-        """A dock behind a tab needs no title bar too. The tab itself can be dragged."""
-        for dock in self.docks.values():
-            tabbed = any(not each.isHidden() for each in self._window.tabifiedDockWidgets(dock))
-            if (blank := dock.titleBarWidget()) and not tabbed:
-                dock.setTitleBarWidget(None)  # type: ignore[arg-type]
-                blank.deleteLater()
-            elif tabbed and not blank:
-                dock.setTitleBarWidget(holding(row()))
-
-    def _arrange(self) -> None:
-        window, line = self._window, self._window.fontMetrics().height()
-        upper, middle, lower = _GROUPS
-        groups = _GROUPS if window.height() >= _LINES_FOR_ALL_GROUPS * line else (upper, middle + lower)
-        firsts = [self.docks[group[0]] for group in groups]
-        for dock in (*firsts, *(each for each in self.docks.values() if each not in firsts)):
-            dock.setFloating(False)
-            window.addDockWidget(_RIGHT, dock)
-            dock.show()
-        for first, group in zip(firsts, groups, strict=True):
-            for title in group[1:]:
-                window.tabifyDockWidget(first, self.docks[title])
-            first.raise_()
-        self._show_titles()
-        window.resizeDocks(firsts[:1], [max(20 * line, window.width() // 6)], Qt.Orientation.Horizontal)
-        heights = [20 * line, 23 * line, 18 * line]
-        window.resizeDocks(firsts, heights[: len(firsts)], Qt.Orientation.Vertical)
-
-    def _fold(self) -> None:
-        if self._commands["fold_panels"].isChecked():
-            self._unfolded = self._window.saveState(_LAYOUT_VERSION)
-            for dock in self.docks.values():
-                dock.hide()
-        else:
-            self._window.restoreState(self._unfolded, _LAYOUT_VERSION)
-
-    def _build_toolbar(self) -> None:
-        commands, bar = self._commands, QToolBar("Toolbar", movable=False)
-        bar.setObjectName("Toolbar")
-        bar.setIconSize(QSize(18, 18))
-        bar.toggleViewAction().setVisible(False)
-        self._window.addToolBar(bar)
-        examples = menu_button("Examples", "Open simulated maps", commands.menus["Examples"])
-        speeds = {command.id: command.text for command in commands.all if command.group == "speed"}
-        self.speed = combo(speeds, "Speed: how long a run takes to unfold")
-        self.speed.setCurrentIndex(self.speed.findData(commands.checked("speed")))
-        self.speed.activated.connect(lambda: commands[self.speed.currentData()].trigger())
-        commands.on_each(
-            "speed", lambda seconds: self.speed.setCurrentIndex(self.speed.findData(f"speed.{seconds}"))
-        )
-        tools = [command.id for command in commands.all if command.group == "tool"]
-        groups: list[list[str | QWidget]] = [
-            ["open", examples, "save"],
-            ["undo", "redo"],
-            [*tools],
-            ["run", "pause", "step", "stop", self.speed, "live"],
-            ["new_start", "best"],
-            [command.id for command in commands.all if command.group == "view"],
-        ]
-        for group in groups:
-            for entry in group:
-                if isinstance(entry, QWidget):
-                    bar.addWidget(entry)
-                    continue
-                bar.addAction(commands[entry])
-                button = bar.widgetForAction(commands[entry])
-                if entry in ("open", "run", "live", "new_start", "best") and isinstance(button, QToolButton):
-                    button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-            bar.addSeparator()
+    def _show_bars(self) -> None:
+        self.sidebar.setHidden(any(self._commands[name].isChecked() for name in ("present", "fold_panels")))
+        self.map_bar.setHidden(self._selection.place is Place.STUDIES)
+        for bar in self._of_maps:
+            bar.setHidden(self._selection.place is Place.EXPORT)
 
     def _present(self) -> None:
         window, presenting = self._window, self._commands["present"].isChecked()
         font = QApplication.font()
         font.setPointSizeF(theme.text_size(presenting))
-        for widget in filter(None, (window.centralWidget(), window.statusBar())):
+        for widget in (self, window.statusBar()):
             widget.setFont(font)
-        if presenting:
-            self._before_presenting = window.saveState(_LAYOUT_VERSION)
-            window.setWindowState(window.windowState() | Qt.WindowState.WindowFullScreen)
-            for dock in self.docks.values():
-                dock.hide()
-        elif self._before_presenting is not None:
-            window.setWindowState(window.windowState() & ~Qt.WindowState.WindowFullScreen)
-            window.restoreState(self._before_presenting, _LAYOUT_VERSION)
-            self._before_presenting = None
+        full = Qt.WindowState.WindowFullScreen
+        window.setWindowState(window.windowState() | full if presenting else window.windowState() & ~full)
+        self._show_bars()

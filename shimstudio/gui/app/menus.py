@@ -1,7 +1,16 @@
 """The window's own commands. Those of the features go between `FIRST` and `LAST`."""
 
 from shimstudio.gui.shell.menus import Command, Menu, always
+from shimstudio.gui.state.places import SCANNER, STEP_TIPS, WORKSPACES
 
+_WORKSPACES = tuple(
+    Command(f"workspace.{name}", name, tip, f"Ctrl+{number}")
+    for number, (name, tip) in enumerate(WORKSPACES.items(), start=1)
+)
+_STEPS = tuple(
+    Command(f"step.{step}", f"{SCANNER}: {step}", tip, f"Ctrl+{number}")
+    for number, (step, tip) in enumerate(STEP_TIPS.items(), start=1 + len(WORKSPACES))
+)
 FIRST = (
     Menu("&File"),
     Menu(
@@ -25,7 +34,7 @@ FIRST = (
             None,
         ),
     ),
-    Menu("&View"),
+    Menu("&View", (Menu("&Go to", (*_WORKSPACES, None, *_STEPS)), None)),
     Menu("&Design"),
     Menu("&Check"),
     Menu("&Learn"),
@@ -43,19 +52,7 @@ LAST = (
         "&View",
         (
             None,
-            Menu(
-                "P&anels",
-                (
-                    always(
-                        "fold_panels",
-                        "&Fold the panels",
-                        "Give their room to the maps",
-                        "F9 F10",
-                        switch=True,
-                    ),
-                    None,
-                ),
-            ),
+            always("fold_panels", "Fold the side p&anel", "Give its room to the maps", "F9 F10", switch=True),
             Menu("The&me", _THEMES),
             always(
                 "present",

@@ -11,7 +11,7 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.workspace import Workspace
 from shimstudio.gui.widgets.elided_label import ElidedLabel
-from shimstudio.gui.widgets.layouts import label
+from shimstudio.gui.widgets.layouts import label, plain_button
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.readers.containers.source import shape_text
 
@@ -44,10 +44,15 @@ class StatusBar(QStatusBar):
         self._workspace, self._link, self._jobs, self._values_at = workspace, link, jobs, values_at
         self.readout, self.activity, self._bar = ElidedLabel(), label(), QProgressBar(textVisible=False)
         self._bar.setFixedSize(140, 12)
+        self.stop = plain_button("Stop", "Stop all that is running, and keep what is done (F8)")
+        self.stop.setMaximumHeight(self.fontMetrics().height() + 4)
         self._bar.hide()
+        self.stop.hide()
         self.addWidget(self.readout, 1)
         self.addPermanentWidget(self.activity)
         self.addPermanentWidget(self._bar)
+        self.addPermanentWidget(self.stop)
+        self.readout.setMinimumHeight(self.stop.maximumHeight())
         self._first_seen, self._background = ("", 0, 0.0), ""
         # Work that ends within this wait shows nothing, so live solving does not flicker.
         self._soon = QTimer(self, singleShot=True, interval=120)
@@ -86,6 +91,7 @@ class StatusBar(QStatusBar):
     def _show_progress(self) -> None:
         runners = self._jobs.visible
         self._bar.setVisible(bool(runners))
+        self.stop.setVisible(bool(runners))
         text, done, total = runners[-1].progress if runners else (self._background, 0, 0)
         if text != self._first_seen[0] or done < self._first_seen[1]:
             self._first_seen = text, done, time.monotonic()

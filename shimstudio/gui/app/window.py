@@ -27,7 +27,6 @@ from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.state.solvers import Solvers
 from shimstudio.gui.state.views import Views
 from shimstudio.gui.state.workspace import Workspace
-from shimstudio.gui.widgets.layouts import column, holding
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.notice import Notice
 from shimstudio.project.project import Project
@@ -52,8 +51,9 @@ class MainWindow(QMainWindow):
         files = self.findChild(Files)
         assert files is not None
         self.files = files
-        self.setCentralWidget(holding(column(*context.strips, context.notice, (context.tabs, 1), spacing=2)))
-        self.chrome = Chrome(self, context.commands, context.panels)
+        self.chrome = Chrome(context)
+        self.setCentralWidget(self.chrome)
+        context.tabs.show_tab(context.selection.place)
         SharedKeys(self)
         self._connect()
         self.setAcceptDrops(True)
@@ -70,7 +70,7 @@ class MainWindow(QMainWindow):
         self.status = StatusBar(workspace, link, jobs, lambda cell: tabs.front.values_at(cell))
         self.setStatusBar(self.status)
         views.register("selection", selection.as_json, selection.from_json)
-        views.register("tab", lambda: tabs.front_name, tabs.show_tab)
+        views.register("tab", lambda: tabs.front_name, tabs.restore)
         views.register("look", display_settings.as_json, display_settings.from_json)
         views.register("zoom", link.as_json, link.from_json)
         return Context(
@@ -96,12 +96,12 @@ class MainWindow(QMainWindow):
     def _connect(self) -> None:
         context = self.context
         commands, workspace, notice = context.commands, context.workspace, context.notice
+        self.status.stop.clicked.connect(commands["stop"].trigger)
         commands.on("undo", workspace.undo)
         commands.on("redo", workspace.redo)
         commands.on("close", self.close)
         commands.on("minimise", self.showMinimized)
         commands.on("manual", lambda: open_manual(self))
-        commands.on_each("tab", context.tabs.show_tab)
         commands.on(
             "shortcuts",
             lambda: dialogs.show_text(self, "Keys and mouse", help_texts.shortcuts_text(commands)),
@@ -152,9 +152,9 @@ class MainWindow(QMainWindow):
         name = f"{workspace.name} •" if workspace.modified else workspace.name
         words = [name if workspace.loaded else "", self._purpose, "ShimStudio"]
         self.setWindowTitle(" – ".join(filter(None, words)))
-        if context.tabs.tabBar().isEnabled() != workspace.loaded:
+        if self.chrome.sidebar.isEnabled() != workspace.loaded:
             context.commands.enable_for_maps(workspace.loaded)
-            for widget in (context.tabs.tabBar(), context.tabs.cornerWidget(), *context.panels.values()):
+            for widget in (self.chrome.sidebar, self.chrome.map_bar, self.chrome.top_bar.workspaces):
                 widget.setEnabled(workspace.loaded)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

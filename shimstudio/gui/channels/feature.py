@@ -1,11 +1,12 @@
-"""Each channel's map."""
+"""The subject: each channel's map, the ROI, and what came with them."""
 
-from shimstudio.gui.channels.tab import ChannelsTab
+from shimstudio.gui.channels.subject_tab import SubjectPanel, SubjectTab
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import tab_menu
+from shimstudio.gui.shell.menus import Menu
 
-MENUS = (tab_menu("Channels", 2),)
+MENUS: tuple[Menu, ...] = ()
 
 
 def install(context: Context) -> None:
-    context.tabs.add("Channels", lambda: ChannelsTab(context.workspace, context.link))
+    context.tabs.add("Subject", lambda: SubjectTab(context))
+    context.panels["Subject"] = SubjectPanel(context)

@@ -1,4 +1,4 @@
-"""The Channels tab: each channel's magnitude and phase."""
+"""Each channel's magnitude and phase."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout
 
-from shimstudio.gui.shell.tab import Tab
+from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.state.workspace import Workspace
 from shimstudio.gui.widgets.colours import PHASE, ColourBar, Scale
 from shimstudio.gui.widgets.layouts import column, holding, row
@@ -14,7 +14,7 @@ from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
 
 
-class ChannelsTab(Tab):
+class ChannelsPage(Page):
     def __init__(self, workspace: Workspace, link: MapLink) -> None:
         super().__init__()
         self._workspace, self._link = workspace, link

@@ -8,7 +8,7 @@ from shimstudio.gui.check.measuring import Measuring
 from shimstudio.gui.check.subjects import Subjects
 from shimstudio.gui.check.tab import CheckTab
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import Command, Menu, tab_menu
+from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.readers.cohorts import is_table_with_heading
 from shimstudio.readers.played.opening import PLAYED_ENDINGS, states_its_scale
 
@@ -76,7 +76,7 @@ _CHECK = (
         short="Report…",
     ),
 )
-MENUS = (tab_menu("Check", 7), Menu("&Check", _CHECK))
+MENUS = (Menu("&Check", _CHECK),)
 
 
 def install(context: Context) -> None:

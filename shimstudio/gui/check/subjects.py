@@ -120,7 +120,7 @@ class Subjects(QObject):
     def edit_roi(self, index: int) -> None:
         """The open maps are edited where they are, and any other subject in a window of its own."""
         if not index:
-            self._context.tabs.show_tab("Compare")
+            self._context.tabs.show_tab("Subject")
             return
         subject = self._workspace.project.others.subjects[index - 1]
 

@@ -35,7 +35,7 @@ class CheckTab(Tab):
         self.pages = Pages(context.views, "check page", pages)
         buttons = (commands.button(name, text=True) for name in ("check_file", "check_on", "export_check"))
         self.pages.setCornerWidget(holding(row(*buttons, spacing=0)))
-        self.setLayout(column(self.summary, self.notes, (self.pages, 1), margin=2, spacing=2))
+        self.setLayout(column((self.pages, 1), self.notes, spacing=2))
         self.handlers["run"] = self._run
         for signal in (context.selection.changed, context.solvers.changed):
             signal.connect(self.refresh)

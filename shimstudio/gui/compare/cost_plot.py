@@ -3,14 +3,17 @@
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QSlider, QWidget
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from shimstudio._base.arrays import Array
 from shimstudio.design.task import GS_METHODS, Method
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.state.selection import INEXACT
-from shimstudio.gui.widgets.layouts import label, row
+from shimstudio.gui.widgets.elided_label import ElidedLabel
+from shimstudio.gui.widgets.key import Key, dot_sample, line_sample
+from shimstudio.gui.widgets.layouts import column, label, row
 from shimstudio.gui.widgets.plots import Plot, pen, translucent
 from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
@@ -19,6 +22,15 @@ from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 _AXES = {"uniformity": "Cost", "power": "Mean field / ‖w‖", "sar": "Mean field / √(wᴴQw)"}
 _MOST_MARKS = 1500
 _LOWEST_COST = 1e-12
+_FAINT_BLUE, _SHADE = translucent(BLUE, 150), translucent(GREY, 55)
+_KEY = {
+    METHOD_NAMES["exact"]: line_sample(METHOD_COLOURS["exact"], 2),
+    METHOD_NAMES["inexact"]: line_sample(_FAINT_BLUE, 1),
+    "Minibatch step": dot_sample(BLUE, 2),
+    "Its best so far": line_sample(BLUE, 2),
+    "Refinement": line_sample(_SHADE, 10),
+    "Before your edit": line_sample(GREY, 1, dashed=True),
+}
 
 
 class CostPage(Page):
@@ -27,92 +39,104 @@ class CostPage(Page):
         self._selection = selection = context.selection
         self._workspace = context.workspace
         self.plot = plot = Plot("Cost against iteration", "", "Cost")
-        self.setLayout(row(plot))
+        self.setLayout(row((plot, 1), column(None, Key(_KEY), None)))
         plot.setLogMode(y=True)
         plot.setRange(xRange=(0, Settings().iterations), yRange=(-3, 0))
-        plot.legend.setColumnCount(5)
-        self._refinement = pg.LinearRegionItem(brush=translucent(GREY, 55), pen=pg.mkPen(None), movable=False)
+        self._refinement = pg.LinearRegionItem(brush=_SHADE, pen=pg.mkPen(None), movable=False)
         plot.addItem(self._refinement, ignoreBounds=True)
-        self.curves = {"inexact": plot.plot(pen=pg.mkPen(translucent(BLUE, 150)), autoDownsample=True)}
+
+        def line(colour: QColor | str, width: float, dashed: bool = False) -> pg.PlotDataItem:
+            return plot.plot(pen=pen(colour, width, dashed), autoDownsample=True, antialias=False)
+
+        self.earlier = {
+            method: line(translucent(METHOD_COLOURS[method], 110), 1, True) for method in GS_METHODS
+        }
+        self.curves = {"inexact": plot.plot(pen=pg.mkPen(_FAINT_BLUE), autoDownsample=True)}
         # Dots are drawn as short lines, which is several times quicker than symbols.
         self.marks = plot.plot(pen=pen(BLUE, 3.5), connect="pairs")
-        dot = pg.PlotDataItem(pen=None, symbol="o", symbolSize=3.5, symbolBrush=BLUE, symbolPen=None)
-        self.lowest = plot.plot(pen=pen(BLUE, 2), autoDownsample=True, antialias=False)
-        self.curves["exact"] = plot.plot(
-            pen=pen(METHOD_COLOURS["exact"], 2), autoDownsample=True, antialias=False
-        )
-        swatch = pg.PlotDataItem(pen=pg.mkPen(translucent(GREY, 90), width=9))
-        keys = {METHOD_NAMES[method]: self.curves[method] for method in GS_METHODS}
-        for text, item in (
-            keys | {"minibatch step": dot, "best so far": self.lowest, "refinement": swatch}
-        ).items():
-            plot.legend.addItem(item, text)
+        self.lowest, self.curves["exact"] = line(BLUE, 2), line(METHOD_COLOURS["exact"], 2)
         self._cursor = pg.InfiniteLine(pen=pen(GREY, 1.5), hoverPen=pen(GREY, 3), movable=True)
         plot.addItem(self._cursor, ignoreBounds=True)
         self._cursor.sigDragged.connect(lambda line: selection.replay(round(line.value())))
         self._drawn: list[Run] = []
+        self._before: dict[Method, Run] = {}
         selection.changed.connect(self.refresh)
+        context.workspace.editing.connect(self._remember)
+        context.workspace.changed.connect(self._forget)
+
+    def _remember(self) -> None:
+        """The runs from before an edit stay as faint curves, so that its effect can be seen."""
+        self._before = self._selection.runs()
+
+    def _forget(self, names: frozenset[str]) -> None:
+        """Costs on another slice, or towards another goal, are not to be compared."""
+        design, project = self._workspace.project.find(INEXACT), self._workspace.project
+        if names & {"maps", "where", "whole_roi"} or (
+            design and design.task.limits.goal != project.limits.goal
+        ):
+            self._before = {}
 
     def redraw(self) -> None:
         runs, iteration = self._selection.runs(), self._selection.iteration
-        marks = self.marks, self.lowest, self._refinement, self._cursor, self.plot.legend
-        for item in (*self.curves.values(), *marks):
+        for item in (*self.curves.values(), self.marks, self.lowest, self._refinement, self._cursor):
             item.setVisible(bool(runs))
+        before = {method: run for method, run in self._before.items() if runs.get(method, run) is not run}
+        for method, curve in self.earlier.items():
+            curve.setVisible(method in before)
         steps = max((run.steps for run in runs.values()), default=0)
         self._cursor.setValue(steps if iteration is None else iteration)
-        drawn, self._drawn = self._drawn, list(runs.values())
+        drawn, self._drawn = self._drawn, [*runs.values(), *before.values()]
         if not runs or list(map(id, drawn)) == list(map(id, self._drawn)):
             return
         inexact, design = runs[Method.INEXACT], self._workspace.project.find(INEXACT)
         assert design is not None
         settings = design.task.settings
         total = max(steps, 0 if design.finished else settings.iterations + settings.refine)
-        goal = design.task.limits.goal
-        self.plot.set_texts("", "", _AXES[goal])
-        costs: dict[str, Array] = {
-            method: np.maximum(run.costs if run.goals is None else run.goals, _LOWEST_COST)
-            for method, run in runs.items()
-        }
-        for method, curve in self.curves.items():
-            curve.setData(costs[method])
+        self.plot.set_texts("", "", _AXES[design.task.limits.goal])
+        costs, earlier = {str(method): _costs(run) for method, run in runs.items()}, []
+        for name, curve in self.curves.items():
+            curve.setData(costs[name])
+        for method, run in before.items():
+            earlier.append(_best_so_far(run))
+            self.earlier[method].setData(earlier[-1])
         marked = inexact.minibatch_steps[:: 1 + len(inexact.minibatch_steps) // _MOST_MARKS]
         self.marks.setData((marked[:, None] + [-1e-3, 1e-3]).ravel(), costs["inexact"][marked].repeat(2))
-        best = np.minimum if inexact.goals is None else np.maximum
-        self.lowest.setData(best.accumulate(costs["inexact"][: inexact.limited_from]))
+        self.lowest.setData(_best_so_far(inexact))
         self._refinement.setRegion((min(inexact.explored, total), total))
-        both = np.log10(np.concatenate(list(costs.values())))
-        # Coarse limits keep the axes calm while a run unfolds; the top leaves room for the legend.
-        low, high = np.floor(5 * both.min() - 0.1) / 5, np.ceil(5 * both.max() + 0.1) / 5
-        self.plot.setRange(xRange=(0, max(total, 1)), yRange=(low, high + 0.25 * (high - low)), padding=0.01)
+        every = np.log10(np.concatenate([*costs.values(), *earlier]))
+        # Coarse limits keep the axes calm while a run unfolds.
+        low, high = np.floor(5 * every.min() - 0.1) / 5, np.ceil(5 * every.max() + 0.1) / 5
+        self.plot.setRange(xRange=(0, max(total, 1)), yRange=(low, high), padding=0.01)
+
+
+def _costs(run: Run) -> Array:
+    return np.maximum(run.costs if run.goals is None else run.goals, _LOWEST_COST)
+
+
+def _best_so_far(run: Run) -> Array:
+    best = np.minimum if run.goals is None else np.maximum
+    return best.accumulate(_costs(run)[: run.limited_from])
 
 
 class Scrubber(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._selection = selection = context.selection
-        self.slider, self.text = QSlider(Qt.Orientation.Horizontal), label()
+        self.slider, self.text = QSlider(Qt.Orientation.Horizontal), ElidedLabel()
         self.slider.setToolTip(
-            "Replay any iteration. White dots on the inexact map are the voxels of a minibatch."
+            "Replay any iteration (keys , and .). White dots on the inexact map mark a minibatch."
         )
         self.slider.setAccessibleName("Iteration")
         self.slider.setFixedWidth(14 * self.fontMetrics().height())
         self.slider.setRange(0, 0)
-        self.text.setMinimumWidth(
+        self.text.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        self.text.setFixedWidth(
             self.fontMetrics().horizontalAdvance("Iteration 000: minibatch of 000 voxels")
         )
-        self.setLayout(
-            row(
-                context.commands.button("back"),
-                context.commands.button("forward"),
-                (self.slider, 1),
-                self.text,
-                spacing=4,
-            )
-        )
+        self.setLayout(row(label("Replay"), (self.slider, 1), self.text))
         self.slider.valueChanged.connect(selection.replay)
-        context.commands.on("back", lambda: selection.replay(self.slider.value() - 1))
-        context.commands.on("forward", lambda: selection.replay(self.slider.value() + 1))
         selection.changed.connect(self._follow)
+        self._follow()
 
     def _follow(self) -> None:
         runs, iteration = self._selection.runs(), self._selection.iteration

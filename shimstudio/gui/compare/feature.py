@@ -1,9 +1,12 @@
-"""Three shims side by side."""
+"""Shims side by side: in the race, by hand and at the scanner."""
 
-from shimstudio.design.kinds import SHIM
-from shimstudio.gui.compare.tab import CompareTab
+from shimstudio.gui.compare.design_tab import DesignTab
+from shimstudio.gui.compare.hand_tab import HandTab
+from shimstudio.gui.compare.race_tab import RaceTab
+from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import Command, Menu, tab_menu
+from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.state.places import Place
 
 _SIDES = tuple(
     Command(f"select.{n}", side, "Select this map's shim", str(n + 1))
@@ -15,10 +18,23 @@ _DESIGN = (
     Command("forward", "Ne&xt iteration", "Replay one iteration later", ".", "chevron-right"),
     None,
 )
-MENUS = (tab_menu("Compare", 1), Menu("&View", _VIEW), Menu("&Design", _DESIGN))
+MENUS = (Menu("&View", _VIEW), Menu("&Design", _DESIGN))
 
 
 def install(context: Context) -> None:
-    tab = CompareTab(context)
-    context.tabs.add("Compare", lambda: tab, [SHIM])
-    context.commands.on_each("select", lambda position: tab.select(int(position)))
+    commands, selection, tabs = context.commands, context.selection, context.tabs
+    tabs.add(Place.RACE, lambda: RaceTab(context))
+    tabs.add(Place.HAND, lambda: HandTab(context))
+    tabs.add(Place.DESIGN, lambda: DesignTab(context))
+
+    def select(position: str) -> None:
+        if isinstance(tabs.front, ShimTab):
+            tabs.front.maps.select(int(position))
+
+    def replay(steps: int) -> None:
+        newest = max((run.steps for run in selection.runs().values()), default=0)
+        selection.replay((newest if selection.iteration is None else selection.iteration) + steps)
+
+    commands.on_each("select", select)
+    commands.on("back", lambda: replay(-1))
+    commands.on("forward", lambda: replay(1))

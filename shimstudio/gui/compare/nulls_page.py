@@ -30,7 +30,7 @@ _HEADINGS = {
     "Voxel": "Its lowest voxel, as indices of the file's array",
     "Depth": "The denoised |B1+| there, over the ROI mean",
     "Size": "In voxels, and in a volume the slices that it runs through",
-    "Charge": "The turns that the phase makes round it",
+    "Phase turns": "The turns that the phase makes round it",
 }
 _MOST_LISTED = 100
 # Iterations times voxels that are searched for nulls; beyond this only some iterations are.
@@ -54,8 +54,11 @@ def count_figure(designs: Sequence[Design], region: Region, threshold: float) ->
 
 
 class NullsPage(Page):
-    def __init__(self, context: Context, display: Display) -> None:
+    """With `narrow` it has the nulls of the first map alone, and no count against iteration."""
+
+    def __init__(self, context: Context, display: Display, narrow: bool = False) -> None:
         super().__init__(30)
+        self._narrow = narrow
         self._workspace, self._selection, self._link = context.workspace, context.selection, context.link
         self._solvers, self._display, self._runner = context.solvers, display, context.jobs.runner()
         self._listed: list[tuple[Choice, Null]] = []
@@ -66,14 +69,19 @@ class NullsPage(Page):
             FigureView("Nulls against iteration"),
         )
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        for position in (0, 1, 3):
+        for position in (0, 1, 3, 4):
             self.table.horizontalHeader().setSectionResizeMode(
                 position, QHeaderView.ResizeMode.ResizeToContents
             )
         self.table.setMinimumHeight(50)
         self.table.setAccessibleName("List of nulls")
         listing = column((self.table, 1), BoundForm(context, "", fields_of(Project, "null_threshold")))
-        self.setLayout(row((listing, 5), (self.chain, 5), (self.counts, 4), margin=4))
+        if narrow:
+            self.table.setColumnHidden(0, True)
+            self.setLayout(column((listing, 2), (self.chain, 3), (self.counts, 0)))
+            self.counts.hide()
+        else:
+            self.setLayout(row((listing, 5), (self.chain, 5), (self.counts, 4), margin=4))
         self.table.cellClicked.connect(self._go_to)
         self.table.cellActivated.connect(self._go_to)
         self.counts.picked.connect(context.selection.replay)
@@ -92,6 +100,10 @@ class NullsPage(Page):
         if (scene := self._display.scene) is not None:
             self._list(scene)
             self._show_chain(scene)
+        if not self._narrow:
+            self._count()
+
+    def _count(self) -> None:
         project, cache = self._workspace.project, self._selection.cache
         threshold, found = project.null_threshold, map(project.find, (INEXACT, EXACT))
         finished = [] if self._solvers.running(EXACT.kind) else [each for each in found if each and each.run]
@@ -108,7 +120,8 @@ class NullsPage(Page):
                 )
 
     def _list(self, scene: ShimScene) -> None:
-        measured = {shown.choice: shown.metrics for shown in scene.shown if shown.choice and shown.metrics}
+        maps = scene.shown[:1] if self._narrow else scene.shown
+        measured = {shown.choice: shown.metrics for shown in maps if shown.choice and shown.metrics}
         self._listed = [
             (choice, null) for choice, metrics in measured.items() for null in metrics.nulls[:_MOST_LISTED]
         ]

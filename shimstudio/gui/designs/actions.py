@@ -6,6 +6,7 @@ from dataclasses import replace
 from shimstudio._base.errors import InputError
 from shimstudio.design.design import Design
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.state.places import Place
 from shimstudio.gui.widgets.key_names import held_for
 from shimstudio.project.evaluation_cache import HAND
 from shimstudio.project.restoring import restoring
@@ -36,11 +37,11 @@ class DesignActions:
         design, choice = self._selection.design(), self._selection.choice
         if design.task.guessed:
             raise InputError(
-                f"{design.title} was saved by a version that did not record its task. Its weights are whole."
+                f"{design.title} was saved by a version that did not record settings. Its weights are whole."
             )
-        self._workspace.edit("restore a task", **restoring(self._workspace.project, design.task))
+        self._workspace.edit("restore a design's settings", **restoring(self._workspace.project, design.task))
         self._selection.select(choice)
-        self._say(f"Restored the task of {design.title}")
+        self._say(f"Restored the settings of {design.title}")
 
     def remove(self, designs: Sequence[Design]) -> None:
         project = self._workspace.project
@@ -70,4 +71,5 @@ class DesignActions:
                 f"{elsewhere[0].title} belongs to another slice. Keep it, and it can be shown on any."
             )
         left, middle, *_ = *(each.choice for each in designs), HAND
+        self._selection.go(Place.DESIGN)
         self._selection.arrange([left, middle, None], left)

@@ -16,7 +16,7 @@ _DESIGN = (
     ),
     Command(
         "restore",
-        "Rest&ore its task",
+        "Rest&ore its settings",
         "Put back the ROI, limits and settings that the selected design was made for",
         "Ctrl+T",
         "history",

@@ -22,12 +22,11 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.state.places import STEPS, Place
 from shimstudio.gui.state.showcase import HEAD, showcase
-from shimstudio.gui.widgets.layouts import raise_dock
 from shimstudio.gui.widgets.wording import names_an_import_control, worded
 from shimstudio.project import storage
 from shimstudio.project.carrying import carried_over, in_conventions_of
-from shimstudio.project.evaluation_cache import REFERENCE
 from shimstudio.project.project import Project
 from shimstudio.readers import cohorts, loader
 from shimstudio.readers.containers.opening import ENDINGS
@@ -111,24 +110,30 @@ class Documents:
         self.preview_runners = context.jobs.runner(), context.jobs.runner()
         self.options = LoadOptions()  # How the open maps were read.
         self._site: Site | None = None
+        self._kind = SHIM  # What was being designed for the subject before.
 
     def resume(self) -> None:
-        """Show a project as it was left. New maps start with the race, or a scanner's with Best."""
-        context, project = self._context, self._workspace.project
+        """Show a project as it was left. New maps start with the race, or at the scanner with Best.
+
+        At the scanner, the next subject gets the same kind of design, at the same step.
+        """
+        context, project, selection = self._context, self._workspace.project, self._context.selection
+        kind, self._kind = self._kind, SHIM
         context.commands.switch("pause", False)
-        context.tabs.show_tab("Compare")
-        context.views.restore(project.view)
         if project.view:
+            context.tabs.show_tab(Place.RACE)
+            context.views.restore(project.view)
             return
-        for_scanner = _from_scanner(project.dataset) and not project.results
-        for title in ("Protocol", "Limits") if for_scanner else ("Parameters", "Weights"):
-            raise_dock(context.panels[title])
-        if for_scanner or project.cohort is not None:
-            context.selection.arrange([REFERENCE, Choice(Method.BEST)], Choice(Method.BEST))
+        context.views.restore({})
+        stays = selection.place in STEPS and _is_subject(self._workspace.sources)
+        if stays or project.cohort is not None or (_from_scanner(project.dataset) and not project.results):
+            context.tabs.show_tab(selection.place if stays else Place.DESIGN)
+            selection.select(Choice(Method.BEST, kind if stays and kind.methods else SHIM))
             if project.cohort is not None:
                 context.commands["cohort_page"].trigger()
-            context.solvers.find_best(SHIM, unasked=True)
+            context.solvers.find_best(selection.kind, unasked=True)
         else:
+            context.tabs.show_tab(Place.HAND if selection.place is Place.HAND else Place.RACE)
             context.solvers.run(SHIM, instant=self._workspace.path is not None)
 
     def open(
@@ -216,6 +221,7 @@ class Documents:
             project = carried_over(project, previous, self._site)
         elif paths and self._site:
             project = in_conventions_of(self._site, project)
+        self._kind = self._context.selection.kind
         self._workspace.open(project, saved, () if saved else paths)
         if paths:
             _remember(paths)

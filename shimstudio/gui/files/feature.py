@@ -12,6 +12,7 @@ from shimstudio.gui.files import menus, recovery
 from shimstudio.gui.files.attachments import Attachments
 from shimstudio.gui.files.clipboard import Clipboard
 from shimstudio.gui.files.documents import Documents
+from shimstudio.gui.files.export_tab import ExportTab
 from shimstudio.gui.files.exports import Exports
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.context import Context
@@ -101,6 +102,7 @@ MENUS = (Menu("&File", _FILE), Menu("&Edit", _EDIT))
 
 def install(context: Context) -> None:
     Files(context)
+    context.tabs.add("Export", lambda: ExportTab(context))
 
 
 class Files(QObject):

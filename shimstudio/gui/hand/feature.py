@@ -4,6 +4,7 @@ from shimstudio.gui.hand.actions import HandActions
 from shimstudio.gui.hand.panel import WeightsPanel
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.state.places import Place
 from shimstudio.project.evaluation_cache import HAND
 
 _DESIGN = (
@@ -40,6 +41,11 @@ MENUS = (Menu("&Design", _DESIGN),)
 def install(context: Context) -> None:
     hand = HandActions(context)
     context.panels["Weights"] = WeightsPanel(context, hand)
-    context.commands.on("show_hand", lambda: context.selection.select(HAND))
+
+    def show_hand() -> None:
+        context.selection.go(Place.HAND)
+        context.selection.select(HAND)
+
+    context.commands.on("show_hand", show_hand)
     context.commands.on_each("preset", hand.preset)
     context.commands.on("scale", hand.scale_to_target)

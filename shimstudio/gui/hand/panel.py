@@ -28,6 +28,7 @@ from shimstudio.project.hand import Hand
 from shimstudio.readers.tables.numbers import EITHER_MARK
 
 _ON, _AMPLITUDE, _PHASE, _WATTS, _LOCK = range(5)
+_DIAL, _ROWS = 250, 8
 _HEADINGS = {
     "On": "A channel that is off has no weight, for the solvers too",
     "Amplitude": "Type to change it, in a hand copy",
@@ -53,7 +54,11 @@ class WeightsPanel(Page):
         self._volts = 0.0  # Of a weight of 1, if that is known.
         self.dial, self.table = PhasorDial(), table(_HEADINGS)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.table.setMinimumHeight(90)
+        lines = (
+            self.table.horizontalHeader().sizeHint().height()
+            + _ROWS * self.table.verticalHeader().defaultSectionSize()
+        )
+        self.table.setFixedHeight(lines + 2 * self.table.frameWidth())
         self.table.setAccessibleName("Table of weights")
         for position, sample in ((_ON, "Tx3"), (_LOCK, "i")):
             self.table.horizontalHeader().setSectionResizeMode(
@@ -61,17 +66,10 @@ class WeightsPanel(Page):
             )
             self.table.setColumnWidth(position, self.fontMetrics().horizontalAdvance(sample) + 32)
         presets = menu_button("Presets", "Put a standard shim into the hand", commands.menus["Hand presets"])
-        buttons = column(
-            self.subpulse,
-            presets,
-            commands.button("show_hand", True),
-            commands.button("copy", True),
-            commands.button("scale", True),
-            None,
-            spacing=2,
-        )
-        self._dial_and_buttons = holding(row((self.dial, 1), buttons, spacing=2))
-        self.setLayout(column(self.title, (self._dial_and_buttons, 4), (self.table, 5), margin=4, spacing=2))
+        buttons = row(presets, commands.button("scale", True), commands.button("copy", True), None, spacing=2)
+        self.dial.setMinimumSize(_DIAL, _DIAL)
+        self._dial_and_buttons = holding(column(self.subpulse, (self.dial, 1), buttons, spacing=2))
+        self.setLayout(column(self.title, (self._dial_and_buttons, 1), self.table, margin=4, spacing=2))
         self.dial.turned.connect(self._turn)
         self.dial.let_go.connect(workspace.commit)
         self.dial.selected.connect(self.table.selectRow)

@@ -133,7 +133,7 @@ LESSONS = (
                 "of this simulated coil lights its own side, and its phase runs through a whole cycle on "
                 "the way in.",
                 "Magnitude of each channel",
-                lambda stage: stage.show_tab("Channels"),
+                lambda stage: stage.show_tab("Subject"),
             ),
             Step(
                 "CP mode makes all eight fields agree at the centre. A few centimetres out they no longer "

@@ -20,7 +20,7 @@ from shimstudio.evaluation.metrics import Metrics
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.learn.pointer import Pointer
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.state.selection import EXACT, INEXACT, USUAL_CARDS
+from shimstudio.gui.state.selection import EXACT, INEXACT, RACE_CARDS
 from shimstudio.gui.state.showcase import SHOWCASE, SHOWCASE_SLICE
 from shimstudio.project.project import USUAL_LIMITS, Project
 from shimstudio.simulate.anatomy import field_series
@@ -103,6 +103,7 @@ class Stage:
 
     def _prepare(self, tab: str, live: bool = False, **changes: Any) -> None:
         workspace = self._context.workspace
+        self.show_tab(tab)
         self._commands.switch("live", False)
         self._commands.switch("pause", False)
         usual: dict[str, Any] = {
@@ -115,7 +116,6 @@ class Stage:
         }
         workspace.change(start_from_hand=False, **usual | changes)
         self._context.link.reset()
-        self.show_tab(tab)
         self._commands.switch("live", live)
 
     def compare(
@@ -126,15 +126,15 @@ class Stage:
         page: str = "Cost",
         **changes: Any,
     ) -> None:
-        self._prepare("Compare", live, **changes)
+        self._prepare("Race", live, **changes)
         self._commands[f"view.{view}"].trigger()
         self._context.views.put("compare page", page)
         # The page of nulls explains the selected map, and exact GS has the null.
-        self._selection.arrange(USUAL_CARDS, EXACT if page == "Nulls" else INEXACT)
+        self._selection.arrange(RACE_CARDS, EXACT if page == "Nulls" else INEXACT)
         self._context.solvers.run(SHIM, instant)
 
     def minima(self) -> None:
-        self._prepare("Compare", settings=replace(SHOWCASE, beta=0.01))
+        self._prepare("Race", settings=replace(SHOWCASE, beta=0.01))
         self._commands["view.magnitude"].trigger()
         self._context.views.put("compare page", "Minima")
         self._context.solvers.run(SHIM, instant=True)
@@ -163,8 +163,8 @@ class Stage:
     def by_hand(self, preset: str, beside_solvers: bool = False) -> None:
         if beside_solvers:
             self.compare(instant=True)
+        self.show_tab("Race" if beside_solvers else "Hand")
         self._commands[f"preset.{preset}"].trigger()
-        self.show_tab("Compare")
 
     def inspect_centre(self) -> None:
         rows, columns = self._context.link.layout.shape
@@ -183,9 +183,10 @@ class Stage:
         self.pulse_page("Design")
 
     def whole_head_shim(self) -> None:
-        self._prepare("Planes", whole_roi=True)
+        self._prepare("Design", whole_roi=True)
         self._commands["view.magnitude"].trigger()
         self._selection.turn_to([SHIM])
+        self._context.tabs.show_planes(True)
         self._context.solvers.find_best(SHIM)
 
     def kt_points(self) -> None:
@@ -204,7 +205,7 @@ class Stage:
         """The CoV of the best static shim, in place of the selected kT-points."""
         design, cache = self._selection.design(), self._selection.cache
         if not design.task.kind.volumetric:
-            raise InputError("No kT-points are selected. Choose them in the Pulse tab, and ask again.")
+            raise InputError("No kT-points are selected. Choose them in Scanner ▸ Design, and ask again.")
         return self._search(lambda: cache.static_pulses(design.task))[1].metrics.cov
 
     def metrics(self, method: str) -> Metrics:
@@ -223,5 +224,5 @@ class Stage:
 
     def pulse(self) -> Result:
         if not self._selection.kind.pulsed:
-            raise InputError("No pulse is selected. Go to the Pulse tab, and ask again.")
+            raise InputError("No pulse is selected. Choose one in Scanner ▸ Design, and ask again.")
         return self._selection.design().parts[0]

@@ -6,8 +6,11 @@ import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio.fields.maps import Scanner
-from shimstudio.gui.limits.limits_panel import LimitsPanel
+from shimstudio.gui.limits.figures_panel import FiguresPanel
+from shimstudio.gui.limits.kind_panel import KindPanel
+from shimstudio.gui.limits.limits_panel import LimitsPanel, WeightLimitsPanel
 from shimstudio.gui.limits.protocol_panel import ProtocolPanel
+from shimstudio.gui.limits.sequence_bar import SequenceBar
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.project.evaluation_cache import REFERENCE
@@ -34,8 +37,16 @@ MENUS = (Menu("&Design", _DESIGN),)
 
 
 def install(context: Context) -> None:
-    context.panels["Protocol"] = ProtocolPanel(context)
-    context.panels["Limits"] = LimitsPanel(context)
+    context.panels.update(
+        {
+            "Sequence": SequenceBar(context),
+            "Kind": KindPanel(context),
+            "Protocol": ProtocolPanel(context),
+            "Limits": LimitsPanel(context),
+            "Weight limits": WeightLimitsPanel(context),
+            "Figures": FiguresPanel(context),
+        }
+    )
     context.commands.on("show_reference", lambda: context.selection.select(REFERENCE))
     context.commands.on("set_reference", lambda: _set_reference(context))
 

@@ -23,9 +23,10 @@ class SequenceBar(QWidget):
         self.pulses.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.others = label(wrap=True, quiet=True)
         chooser = row((self.pulses, 1), button("add_pulse"), button("remove_pulse"), spacing=2)
-        self.setLayout(column(chooser, self.others))
+        self.setLayout(column(chooser, self.others, margin=4))
         self.pulses.activated.connect(lambda: self._open(self.pulses.currentData()))
         if editor := self.pulses.lineEdit():
+            editor.setAccessibleName("The pulse's name")
             editor.editingFinished.connect(self._rename)
         context.commands.on("add_pulse", self._add)
         context.commands.on("remove_pulse", self._remove)

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from shimstudio.gui.parameters.solver_panel import ParametersPanel
+from shimstudio.gui.parameters.solver_panel import ModesPanel, ParametersPanel, RunPanel, SolverPanel
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu, always
 from shimstudio.solver.settings import MAX_SEED, Settings
 
 _DESIGN = (
-    Command("run", "&Run", "Start this tab's solvers", "F5 Ctrl+Return", "play"),
+    Command("run", "&Run", "Run exact and inexact GS, or the study on show", "F5 Ctrl+Return", "play"),
     Command("pause", "&Pause", "Hold the run, or let it go on", "F6", "pause", switch=True),
     Command("step", "S&tep", "Take one iteration", "F7", "debug-step-over"),
     Command("stop", "&Stop", "Stop all that is running, and keep what is done", "F8 Ctrl+.", "stop"),
@@ -41,7 +41,12 @@ _DESIGN = (
         "trophy-outline",
     ),
     Command(
-        "defaults", "Reset to &defaults", "Put the solver's parameters back", "", "restore", short="Defaults"
+        "defaults",
+        "Reset to &defaults",
+        "Put the solver's parameters back; the start and its seed stay",
+        "",
+        "restore",
+        short="Defaults",
     ),
     None,
 )
@@ -56,16 +61,17 @@ def install(context: Context) -> None:
         context.solvers,
     )
     playback = solvers.playback
-    context.panels["Parameters"] = ParametersPanel(context)
+    context.panels["Run"], context.panels["Parameters"] = RunPanel(context), ParametersPanel(context)
+    context.panels["Solver"], context.panels["Modes"] = SolverPanel(context), ModesPanel(context)
 
     def run() -> None:
         commands.switch("pause", False)
-        context.tabs.front.handlers.get("run", lambda: solvers.run(selection.kind))()
+        context.tabs.front.handlers.get("run", lambda: solvers.run(selection.front_kind))()
 
     def step() -> None:
         commands.switch("pause", True)
-        if not solvers.running(selection.kind):
-            solvers.run(selection.kind)
+        if not solvers.running(selection.front_kind):
+            solvers.run(selection.front_kind)
         playback.steps_asked += 1
 
     def stop() -> None:
@@ -76,20 +82,23 @@ def install(context: Context) -> None:
         settings = workspace.project.settings
         settings = replace(settings, init="random", seed=(settings.seed + 1) % MAX_SEED)
         workspace.edit("take a new start", settings=settings, start_from_hand=False)
-        if "run" in context.tabs.front.handlers or not solvers.running(selection.kind):
-            run()
+        run()
 
     def reset() -> None:
-        aim = replace(workspace.project.aim, modes=1)
-        workspace.edit("reset the parameters", settings=Settings(), start_from_hand=False, aim=aim)
+        """The start stays, so that the same race is run again."""
+        project = workspace.project
+        settings = Settings(init=project.settings.init, seed=project.settings.seed)
+        workspace.edit("reset the parameters", settings=settings, aim=replace(project.aim, modes=1))
 
     commands.on("run", run)
     commands.on("pause", lambda: setattr(playback, "paused", commands["pause"].isChecked()))
     commands.on("step", step)
     commands.on("stop", stop)
     commands.on("live", lambda: solvers.set_live(commands["live"].isChecked()))
+    selection.moved.connect(lambda: commands["live"].setChecked(solvers.live))
+    commands["live"].setChecked(solvers.live)
     commands.on_each("speed", lambda seconds: setattr(playback, "seconds", float(seconds)))
     commands[f"speed.{playback.seconds:g}"].setChecked(True)
     commands.on("new_start", new_start)
-    commands.on("best", lambda: solvers.find_best(selection.kind))
+    commands.on("best", lambda: solvers.find_best(selection.front_kind))
     commands.on("defaults", reset)

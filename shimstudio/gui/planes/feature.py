@@ -3,9 +3,9 @@
 from shimstudio.design.kinds import designed_kinds
 from shimstudio.gui.planes.tab import PlanesTab
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import tab_menu
+from shimstudio.gui.shell.menus import Menu
 
-MENUS = (tab_menu("Planes", 6),)
+MENUS: tuple[Menu, ...] = ()
 
 
 def install(context: Context) -> None:

@@ -29,7 +29,7 @@ class PlanesTab(Tab):
         self._title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.summary, self.planes = Summary(context), ThreePlanes(context, "Plane", self._in_quarters)
         planes = holding(row((self.planes, 1), self._bar), "All three planes")
-        self.setLayout(column(self.summary, (planes, 1), margin=2, spacing=2))
+        self.setLayout(column(planes))
         for signal in (context.selection.changed, context.solvers.changed, context.display_settings.changed):
             signal.connect(self.refresh)
         context.workspace.changed.connect(lambda names: self._runner.cancel() if "maps" in names else None)

@@ -3,9 +3,9 @@
 from shimstudio.design.kinds import pulse_kinds
 from shimstudio.gui.pulses.tab import PulseTab
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import tab_menu
+from shimstudio.gui.shell.menus import Menu
 
-MENUS = (tab_menu("Pulse", 4),)
+MENUS: tuple[Menu, ...] = ()
 
 
 def install(context: Context) -> None:

@@ -3,8 +3,6 @@
 import numpy as np
 
 from shimstudio._base.messages import join
-from shimstudio.design.kinds import KINDS, pulse_kinds
-from shimstudio.design.task import Aim, Kind
 from shimstudio.evaluation.assumptions import assumptions
 from shimstudio.gui.playback.maps_page import MapsPage
 from shimstudio.gui.playback.page import PlaybackPage
@@ -15,36 +13,17 @@ from shimstudio.gui.pulses.hardware_form import HardwareForm
 from shimstudio.gui.pulses.race_page import beside
 from shimstudio.gui.pulses.volume_page import VolumePage
 from shimstudio.gui.pulses.weights_page import WeightsPage
-from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.summary import Summary
 from shimstudio.gui.shell.tab import Pages, Tab
-from shimstudio.gui.widgets.forms import fields_of
-from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, menu_button, popup, row
+from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.gui.widgets.wording import with_way_to_controls
-
-# A kind's further settings go behind a button.
-_IN_THE_ROW = 4
 
 
 class PulseTab(Tab):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, self._selection, commands = context, context.selection, context.commands
-        self._titles = {kind.name: kind.title for kind in pulse_kinds()}
-        self.kind = combo(self._titles, "\n".join(f"{kind.title}: {kind.summary}" for kind in pulse_kinds()))
-        self.forms: dict[Kind, BoundForm] = {}
-        self.further: dict[Kind, BoundForm] = {}
-        for kind in pulse_kinds():
-            fields = fields_of(kind.settings) if kind.settings else []
-            count = len(fields) if len(fields) <= _IN_THE_ROW else _IN_THE_ROW // 2
-            self.forms[kind] = BoundForm(context, kind, fields[:count], per_line=_IN_THE_ROW)
-            if fields[count:]:
-                self.further[kind] = BoundForm(context, kind, fields[count:])
-        self._more = {
-            kind: menu_button("More", "The further settings of this kind of pulse", popup(self, form))
-            for kind, form in self.further.items()
-        }
         self.summary, self._note = Summary(context), label(wrap=True, quiet=True)
         self.design_page, self.weights_page = DesignPage(context), WeightsPage(context)
         self.hardware = HardwareForm(context)
@@ -62,10 +41,7 @@ class PulseTab(Tab):
         self.pages.setCornerWidget(
             holding(row(commands.button("keep", True), commands.button("export", True), spacing=0))
         )
-        self.robustness = BoundForm(context, "aim", fields_of(Aim, "robust_b0"))
-        top = row(self.kind, *self.forms.values(), self.robustness, *self._more.values(), None)
-        self.setLayout(column(top, self.summary, self._note, (self.pages, 1), margin=2, spacing=2))
-        self.kind.activated.connect(lambda: self._selection.turn_to([KINDS[self.kind.currentData()]]))
+        self.setLayout(column((self.pages, 1), self._note, spacing=2))
         context.selection.changed.connect(self.refresh)
         context.solvers.changed.connect(self.refresh)
 
@@ -73,9 +49,6 @@ class PulseTab(Tab):
         kind = self._selection.kind
         if not kind.pulsed:
             return
-        fill_combo(self.kind, self._titles, str(kind))
-        for own, widget in (*self.forms.items(), *self._more.items()):
-            widget.setVisible(own is kind)
         self._show_pages(kind.volumetric)
         design = self._selection.peek()
         project = self._context.workspace.project

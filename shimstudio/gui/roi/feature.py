@@ -4,6 +4,7 @@ from shimstudio.gui.roi.editor import RoiEditor
 from shimstudio.gui.roi.named import NamedRois
 from shimstudio.gui.roi.operations import Operations
 from shimstudio.gui.roi.panel import RoiPanel
+from shimstudio.gui.roi.tool_bar import ToolBar
 from shimstudio.gui.roi.tools import Tools
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
@@ -134,6 +135,8 @@ def install(context: Context) -> None:
     context.surfaces.added.connect(lambda surface: RoiEditor(workspace, surface, tools, context.waiter))
     named = NamedRois(context, tools)
     panel = context.panels["ROIs"] = RoiPanel(context, tools, operations, named)
+
+    context.panels["Tools"] = ToolBar(context, tools)
 
     def choose(tool: str) -> None:
         tools.set_tool(tool)

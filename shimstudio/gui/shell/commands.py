@@ -5,7 +5,7 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QCheckBox, QMainWindow, QMenu, QMenuBar, QToolButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QMainWindow, QMenu, QMenuBar, QSizePolicy, QToolButton, QWidget
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
@@ -62,10 +62,13 @@ class Commands(QObject):
     def checked(self, group: str) -> str:
         return next(each.id for each in self.all if each.group == group and self[each.id].isChecked())
 
-    def button(self, name: str, text: bool = False, flat: bool = True) -> QToolButton:
+    def button(self, name: str, text: bool = False, flat: bool = True, wide: bool = False) -> QToolButton:
         button = QToolButton()
         button.setDefaultAction(self[name])
         button.setAutoRaise(flat)
+        button.setAccessibleName(plain(self[name].text()))
+        if wide:
+            button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         if text:
             button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         return button

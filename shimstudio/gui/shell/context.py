@@ -35,7 +35,9 @@ class Opener(Protocol):
 
 @dataclass(frozen=True)
 class Context:
-    """`panels` go into docks, by their titles, and `strips` above the tabs. `say` is the status bar.
+    """`panels` go into the sidebar and the toolbar, by their names, and `strips` above the line of advice.
+
+    `say` is the status bar.
 
     `drop_takers` are offered dropped files in turn, and say whether they have taken them.
     """

@@ -37,12 +37,6 @@ class Menu:
     entries: "tuple[Command | Menu | None, ...]" = ()
 
 
-def tab_menu(name: str, number: int) -> Menu:
-    return Menu(
-        "&View", (Menu("&Tab", (Command(f"tab.{name}", name, f"Show the {name} tab", f"Ctrl+{number}"),)),)
-    )
-
-
 def plain(text: str) -> str:
     return text.replace("&", "").removesuffix("…")
 

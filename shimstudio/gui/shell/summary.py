@@ -1,4 +1,4 @@
-"""The strip above a tab's maps: what just happened, what is amiss, and the next step."""
+"""A tab's line of advice: what just happened, what is amiss, and the next step."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,53 +13,49 @@ from shimstudio.evaluation.findings import Finding
 from shimstudio.gui.shell import sentences
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.glossary import defined
-from shimstudio.gui.widgets.layouts import label, row
-from shimstudio.gui.widgets.notice import Tinted
+from shimstudio.gui.widgets.notice import Remark
 from shimstudio.gui.widgets.wording import worded
 from shimstudio.writers.figure import GREY, YELLOW
 
 _SOLVED = (Method.CP, *GS_METHODS, Method.BEST)
 
 
-class Summary(Tinted):
+class Summary(Remark):
     """Says one thing, the most urgent, with the one `button` that deals with it.
 
-    The `next_steps` show only while nothing is amiss. It keeps its height, so that the maps stay put.
+    The `next_steps` show only while nothing is amiss.
     """
 
     def __init__(self, context: Context, *next_steps: QWidget) -> None:
-        super().__init__(GREY)
+        button = QPushButton()
+        super().__init__(GREY, button, *next_steps)
         self._context, self._selection, self._solvers = context, context.selection, context.solvers
-        self.label, self.button = label(wrap=True), QPushButton()
+        self.button = button
         self._steps, self.warns = next_steps, False
         self._act: Callable[[], object] | None = None
         self.setAccessibleName("Summary")
-        self.label.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
-        layout = row((self.label, 1), self.button, *next_steps, spacing=4)
-        layout.setContentsMargins(9, 0, 4, 0)
-        self.setLayout(layout)
         self.button.clicked.connect(lambda: self._act and context.commands.attempt(self._act))
         self._say("")
 
-    @property
-    def text(self) -> str:
-        return self.label.text()
+    def show_for(self, designs: Sequence[Design], refusal: str = "", about: Choice | None = None) -> None:
+        """Speak of the designs on show, each with its figures on screen.
 
-    def show_for(self, designs: Sequence[Design], refusal: str = "") -> None:
-        """Speak of the designs on show, each with its figures on screen."""
+        It is mainly `about` one of them, by default the selected one.
+        """
         selection, project = self._selection, self._context.workspace.project
+        choice = about or selection.choice
         named = {selection.name(each.choice): each for each in designs}
         stale: dict[Finding, list[str]] = {}
         for name, design in named.items():
             if design.method is not Method.START and (found := self._solvers.staleness(design, project)):
                 stale.setdefault(found, []).append(name)
-        name = selection.name(selection.choice)
-        if selection.choice.method is Method.START and named:
+        name = selection.name(choice)
+        if choice.method is Method.START and named:
             name = next(iter(named))
-        if refusal := refusal or self._solvers.refusal(selection.kind):
+        if refusal := refusal or self._solvers.refusal(choice.kind):
             self._say(refusal, warns=True)
         elif name not in named:
-            self._say_absence()
+            self._say_absence(choice)
         elif stale:
             self._say_outdated(stale, named, name)
         elif warning := _warning(name, named[name]):
@@ -69,8 +65,8 @@ class Summary(Tinted):
         else:
             self._say(sentences.outcome(named, name, project.cohort is not None), calm=named[name].finished)
 
-    def _say_absence(self) -> None:
-        choice, solvers = self._selection.choice, self._solvers
+    def _say_absence(self, choice: Choice) -> None:
+        solvers = self._solvers
         if not self._context.workspace.loaded:
             self._say("")
         elif solvers.working_on(Choice(Method.BEST, choice.kind)) and not solvers.running(choice.kind):
@@ -80,7 +76,7 @@ class Summary(Tinted):
         elif choice.kept or choice.method not in _SOLVED:
             self._say(self._selection.absence())
         else:
-            text = f"{self._selection.name(choice)} has no design for {scope_text(self._selection.task)} yet."
+            text = f"{self._selection.name(choice)} has no design for {scope_text(self._selection.front_task)} yet."
             command = self._context.commands["best" if choice.method is Method.BEST else "run"]
             self._say(text, command.iconText(), command.trigger)
 
@@ -96,7 +92,7 @@ class Summary(Tinted):
         if solved and not any(map(self._solvers.working_on, solved)):
             self._say(text, "Design again", partial(self._solvers.redesign, solved), bool(warning))
         elif selected in names and not solved:
-            self._say(text, "Restore its task", self._context.commands["restore"].trigger, bool(warning))
+            self._say(text, "Restore its settings", self._context.commands["restore"].trigger, bool(warning))
         else:
             self._say(text, warns=bool(warning))
 

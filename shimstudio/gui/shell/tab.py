@@ -1,12 +1,13 @@
 """What the window asks of whichever tab is in front."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
 
 from shimstudio.gui.state.views import Views
-from shimstudio.gui.widgets.layouts import throttled
+from shimstudio.gui.widgets.layouts import menu_button, throttled
 
 
 class Page(QWidget):
@@ -41,10 +42,10 @@ class Page(QWidget):
 class Tab(Page):
     """`handlers` take over "run" or "export", which otherwise go by the selected design.
 
-    A tab that heeds neither protocol nor limits says so in `apart`.
+    The line of advice shows its `summary`, or if it has none, its `purpose`.
     """
 
-    apart = ""
+    purpose = ""
 
     def __init__(self, milliseconds: int = 0) -> None:
         super().__init__(milliseconds)
@@ -61,15 +62,26 @@ class Tab(Page):
 
 
 class Pages(QTabWidget):
-    """The pages within a tab. A project remembers under `name` which was in front."""
+    """The pages within a tab. A project remembers under `name` which was in front.
 
-    def __init__(self, views: Views, name: str, pages: Mapping[str, Page]) -> None:
+    Those that are `tucked` have no tab until they are chosen from `more`, which the owner places.
+    """
+
+    def __init__(
+        self, views: Views, name: str, pages: Mapping[str, Page], tucked: Sequence[str] = ()
+    ) -> None:
         super().__init__()
         self.named = dict(pages)
         self.setDocumentMode(True)
+        self.tabBar().setAccessibleName("Pages")
         for title, page in pages.items():
-            self.addTab(page, title)
+            self.setTabVisible(self.addTab(page, title), title not in tucked)
+        menu = QMenu(self)
+        for title in tucked:
+            menu.addAction(title, partial(self.show_page, title))
+        self.more = menu_button("More", f"Further pages: {', '.join(tucked)}", menu)
         views.register(name, lambda: self.tabText(self.currentIndex()), self.show_page)
 
     def show_page(self, title: str) -> None:
+        self.setTabVisible(self.indexOf(self.named[title]), True)
         self.setCurrentWidget(self.named[title])

@@ -1,15 +1,20 @@
-"""The tabs. Each is built when first shown, which keeps start-up short."""
+"""The main area, which shows one tab at a time. Each is built when first shown, for a quick start."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from PySide6.QtCore import QPoint, Signal
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from shimstudio.design.task import Kind
 from shimstudio.gui.shell.tab import Tab
+from shimstudio.gui.state.places import Place
 from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.widgets.enlarging import Frame
+
+_PLANES = "Planes"
+# Each place has a tab of its own name. In these it shows shims, and gives way to the tab of another kind.
+_WITH_MAPS = (Place.RACE, Place.HAND, Place.DESIGN)
 
 
 @dataclass
@@ -20,28 +25,28 @@ class _Entry:
     tab: Tab | None = None
 
 
-class TabSet(QTabWidget):
-    """The tab in front and the selection follow each other."""
+class TabSet(QStackedWidget):
+    """The tab in front follows from the place and the selected design. Going anywhere selects nothing.
+
+    With `three_planes`, the selected design is shown in three planes wherever maps are.
+    """
 
     menu_wanted = Signal(QWidget, QPoint)
+    front_changed = Signal()
 
     def __init__(self, selection: Selection) -> None:
         super().__init__()
         self._selection = selection
         self._entries: dict[str, _Entry] = {}
-        self.setDocumentMode(True)
-        self.currentChanged.connect(self._enter)
-        selection.chosen.connect(self.show_selected)
+        self.front_name, self.three_planes = str(selection.place), False
+        selection.moved.connect(self._turn)
+        selection.chosen.connect(self._follow_choice)
 
     def add(self, name: str, build: Callable[[], Tab], kinds: Sequence[Kind] = ()) -> None:
-        """`kinds` are the designs that it shows."""
+        """`name` is a place, or else `kinds` are the designs that it shows. The first such tab is used."""
         self._entries[name] = _Entry(build, kinds, Frame())
         self._entries[name].frame.menu_wanted.connect(self.menu_wanted)
-        self.addTab(self._entries[name].frame, name)
-
-    @property
-    def front_name(self) -> str:
-        return self.tabText(self.currentIndex())
+        self.addWidget(self._entries[name].frame)
 
     @property
     def front(self) -> Tab:
@@ -51,22 +56,56 @@ class TabSet(QTabWidget):
             entry.frame.layout().addWidget(entry.tab)  # type: ignore[union-attr]
         return entry.tab
 
-    def show_tab(self, name: str) -> Tab:
-        self.setCurrentIndex(list(self._entries).index(name))
-        return self.front
-
     @property
     def frame(self) -> Frame:
         return self._entries[self.front_name].frame
 
-    def show_selected(self) -> None:
-        if self._selection.kind in self._entries[self.front_name].kinds:
-            return
-        self.show_tab(
-            next(name for name, entry in self._entries.items() if self._selection.kind in entry.kinds)
-        )
+    @property
+    def offers_planes(self) -> bool:
+        selection = self._selection
+        shown = selection.kind is selection.front_kind and selection.kind in self._entries[_PLANES].kinds
+        return shown and selection.place in _WITH_MAPS
 
-    def _enter(self) -> None:
-        if kinds := self._entries[self.front_name].kinds:
-            self._selection.turn_to(kinds)
+    def show_planes(self, three: bool) -> None:
+        self.three_planes = three
+        self._turn()
+
+    def show_tab(self, name: str) -> Tab:
+        """Go to a place. For the tab of certain kinds, go to Design and select a design of such a kind."""
+        self.three_planes = False
+        if name in list(Place):
+            self._selection.go(Place(name))
+        elif name != self.front_name:
+            self._selection.go(Place.DESIGN)
+            self._selection.turn_to(self._entries[name].kinds)
+        self._turn()
+        return self.front
+
+    def restore(self, name: str) -> None:
+        """Show the tab that a project was saved with. Its selection has said in which place."""
+        name = Place.SUBJECT if name == "Channels" else name
+        if name in list(Place) and name not in _WITH_MAPS and self._wanted() != name:
+            self._selection.go(Place(name))
+        self.show_planes(name == _PLANES)
+
+    def _wanted(self) -> str:
+        place, kind = self._selection.place, self._selection.front_kind
+        if self.three_planes and self.offers_planes:
+            return _PLANES
+        if place not in _WITH_MAPS or kind.single_shim:
+            return str(place)
+        return next(name for name, entry in self._entries.items() if kind in entry.kinds and name != _PLANES)
+
+    def _follow_choice(self) -> None:
+        """The race cannot show a pulse that the user picks."""
+        selection = self._selection
+        if selection.place is Place.RACE and not selection.kind.single_shim:
+            selection.go(Place.DESIGN if selection.kind.methods else Place.CHECK)
+        elif self._wanted() != self.front_name:
+            self._turn()
+
+    def _turn(self) -> None:
+        self.front_name = self._wanted()
+        self.setCurrentWidget(self.frame)
         self.front.refresh()
+        self.front_changed.emit()

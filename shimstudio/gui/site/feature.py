@@ -13,6 +13,8 @@ from shimstudio.design.resolving import missing_limits
 from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu, always
+from shimstudio.gui.state.places import STEPS
+from shimstudio.gui.widgets.layouts import column, holding, label
 from shimstudio.project.carrying import choosing, leaving, site_of
 from shimstudio.project.site_files import SITE_ENDING, read_site
 from shimstudio.readers.options import LoadOptions
@@ -23,12 +25,16 @@ _SITE = (
     always("no_site", "&No profile", "The settings on screen stay as they are"),
 )
 MENUS = (Menu("&File", (None, Menu("S&ite", _SITE))),)
+_PURPOSE = "A site profile keeps your protocol, limits, hardware and conventions for every subject."
 _LONGEST_NAME = 28
 
 
 def install(context: Context) -> None:
     button = SiteButton(context)
     context.window.statusBar().addPermanentWidget(button)
+    button.refresh()
+    buttons = (context.commands.button(command.id, text=True, flat=False, wide=True) for command in _SITE)
+    context.panels["Site"] = holding(column(label(_PURPOSE, wrap=True), *buttons, margin=4))
 
     def perform(handler: Callable[[Context], None]) -> None:
         handler(context)
@@ -43,14 +49,14 @@ class SiteButton(QToolButton):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._workspace = context.workspace
+        self._workspace, self._selection = context.workspace, context.selection
         self.setAutoRaise(True)
         self.setAccessibleName("Site profile")
-        self.setStyleSheet("QToolButton::menu-indicator { image: none }")
+        self.setMaximumHeight(self.fontMetrics().height() + 4)
         self.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         self.addActions([context.commands[command.id] for command in _SITE])
         context.workspace.changed.connect(self._follow)
-        self.refresh()
+        context.selection.moved.connect(self.refresh)
 
     def _follow(self, names: frozenset[str]) -> None:
         if "site" in names:
@@ -66,8 +72,9 @@ class SiteButton(QToolButton):
                 "It applies to the next maps that you open.",
             )
         else:
-            text, tip = "none", "A site profile keeps your protocol, limits and hardware for every subject."
-        self.setText(f"Site: {text}".replace("&", "&&"))
+            text, tip = "none", _PURPOSE
+        self.setVisible(bool(site or path) or self._selection.place in STEPS)
+        self.setText(f"Site: {text}   ".replace("&", "&&"))
         self.setToolTip(f"<p>{escape(tip)}</p>")
 
 

@@ -3,7 +3,7 @@
 from shimstudio.design.kinds import SLICES
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.dialogs import run_dialog
-from shimstudio.gui.shell.menus import Command, Menu, tab_menu
+from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
 from shimstudio.gui.slices.tab import SlicesTab
 
@@ -15,11 +15,11 @@ _INTERPOLATE = Command(
 )
 _OPEN = Command(
     "open_slice",
-    "Open slice in Compare",
+    "Open slice in the race",
     "Show the selected slice's shim beside a run of both methods",
     short="Open slice",
 )
-MENUS = (tab_menu("Slices", 3), Menu("&Design", (_OPEN, _INTERPOLATE, None)))
+MENUS = (Menu("&Design", (_OPEN, _INTERPOLATE, None)),)
 
 
 def install(context: Context) -> None:

@@ -24,6 +24,7 @@ from shimstudio.gui.shell.surfaces import layout_of
 from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.slices.sheet import Sheet, Tiler
 from shimstudio.gui.state.display_settings import Unit
+from shimstudio.gui.state.places import Place
 from shimstudio.gui.widgets.colours import colour_of
 from shimstudio.gui.widgets.figure_cells import cells_of
 from shimstudio.gui.widgets.figure_view import FigureView
@@ -57,7 +58,7 @@ class SlicesTab(Tab):
         self._bar, self._display_settings = LevelBar(context.display_settings), context.display_settings
         self.figure = FigureView("The figures of each slice")
         maps = holding(row((self.card, 1), self._bar, spacing=4), "The montage")
-        self.setLayout(column(self.summary, (maps, 15), self.status, (self.figure, 5), margin=2, spacing=2))
+        self.setLayout(column((maps, 15), self.status, (self.figure, 5), margin=2, spacing=2))
         self.chooser.currentChanged.connect(lambda index: self._selection.select(self._choices[index]))
         self._link.pressed.connect(self._go_to_tile)
         context.commands["fold_plots"].toggled.connect(self.refresh)
@@ -83,10 +84,11 @@ class SlicesTab(Tab):
         self._selection.select(pick[0])
 
     def open_slice(self) -> None:
-        """In Compare, beside a run of both methods."""
+        """In the race, beside a run of both methods."""
         design, where = self._selection.design(), self._workspace.project.where
         shims = [shim for shim in design.parts if shim.slice == where.index]
         self._workspace.change(whole_roi=False)
+        self._selection.go(Place.RACE)
         self._context.solvers.run(SHIM, instant=True)
         if shims and design.method is Method.BEST:
             task = replace(shims[0].task, kind=SHIM)

@@ -11,12 +11,13 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.design import Choice, Design, method_name, scope_text
 from shimstudio.design.findings import findings, staleness
-from shimstudio.design.kinds import KINDS
+from shimstudio.design.kinds import KINDS, SHIM
 from shimstudio.design.result import Result
 from shimstudio.design.task import GS_METHODS, Kind, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation
 from shimstudio.evaluation.findings import Finding
 from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.places import STEPS, Place
 from shimstudio.gui.state.workspace import EVERYTHING, Workspace
 from shimstudio.project.evaluation_cache import (
     BUILT_IN,
@@ -31,7 +32,9 @@ from shimstudio.project.restoring import going_to
 from shimstudio.solver.gs import Run
 
 EXACT, INEXACT = map(Choice, GS_METHODS)
-USUAL_CARDS = (START, EXACT, INEXACT)
+BEST = Choice(Method.BEST)
+RACE_CARDS = (START, EXACT, INEXACT)
+SCANNER_CARDS = (REFERENCE, BEST)
 # During a drag, the list's figures may lag by this much.
 _MILLISECONDS_BEHIND_HAND = 150
 
@@ -41,16 +44,16 @@ def _plays(design: Design) -> tuple[object, ...]:
 
 
 class Selection(QObject):
-    """Which design is selected, and its figures on screen.
+    """Which design is selected, its figures on screen, and the `place` where the user looks at it.
 
-    `cards` are the shims on the Compare tab's two or three maps, where None is their difference.
-    A selected shim is always on one of them. `iteration` is the one being replayed, or None for the newest.
-    `row` is the mode or subpulse on the dial.
-    `changed` also tells of every change to the project, and `chosen` only of an act of selecting.
+    `iteration` is the one being replayed, or None for the newest. `row` is the mode or subpulse on the dial.
+    `changed` also tells of every change to the project, `chosen` only of an act of selecting, and `moved`
+    of another place.
     """
 
     changed = Signal()
     chosen = Signal()
+    moved = Signal()
 
     def __init__(self, workspace: Workspace, jobs: Jobs) -> None:
         super().__init__(workspace)
@@ -61,12 +64,15 @@ class Selection(QObject):
         self.changed.connect(self._note_played)
         self._soon = QTimer(self, singleShot=True)
         self._soon.timeout.connect(self._evaluate_listed)
+        self.place = Place.RACE
         self._reset()
         workspace.changed.connect(self._follow)
 
     def _reset(self) -> None:
         self.choice = INEXACT
-        self.cards: list[Choice | None] = list(USUAL_CARDS)
+        self._race: list[Choice | None] = list(RACE_CARDS)
+        self._scanner: list[Choice | None] = list(SCANNER_CARDS)
+        self._compared = REFERENCE
         self.iteration: int | None = None
         self.hand_used = False
         self.row = 0
@@ -74,7 +80,7 @@ class Selection(QObject):
         self._built_in: list[Design] = []
         self._evaluated: list[Evaluation] = []
         self._step: tuple[tuple[Any, ...], Result] | None = None
-        self._hand, self._place = self._workspace.project.hand, self._workspace.project.task().place
+        self._hand, self._scope = self._workspace.project.hand, self._workspace.project.task().place
         self._pulse = self._workspace.project.open_pulse
         self.cache.clear()
 
@@ -88,6 +94,22 @@ class Selection(QObject):
         return self._workspace.project.task(self.kind)
 
     @property
+    def front_kind(self) -> Kind:
+        """The kind that the place shows and runs. The race is one of shims, whatever is selected."""
+        return SHIM if self.place is Place.RACE else self.kind
+
+    @property
+    def front_task(self) -> Task:
+        return self._workspace.project.task(self.front_kind)
+
+    @property
+    def cards(self) -> list[Choice | None]:
+        """The shims on the two or three maps of this place, where None is their difference."""
+        if self.place is Place.HAND:
+            return [self.choice if self.kind.single_shim else HAND, self._compared]
+        return self._scanner if self.place in STEPS else self._race
+
+    @property
     def settled(self) -> bool:
         return not (self._soon.isActive() or self._runner.busy or self._step_runner.busy)
 
@@ -96,32 +118,52 @@ class Selection(QObject):
         """The reference, CP and manual shims, once they have been evaluated on the task on screen."""
         return [each for each in self._built_in if each.task.equals(self._workspace.project.task())]
 
-    def select(self, choice: Choice, card: int | None = None) -> None:
-        if choice.kind.single_shim and (card is not None or choice not in self.cards):
-            if card is None and len(self.cards) < len(USUAL_CARDS):
-                self.cards.append(choice)
-            else:
-                self.cards[self._card_for(choice) if card is None else card] = choice
+    def go(self, place: Place) -> None:
+        """Go to a workspace or a step. That selects nothing, and leaves the race's maps as they were."""
+        if place is not self.place:
+            self.place = place
+            if place in STEPS:
+                self._put_on_card(self.choice)
+            self.moved.emit()
+            self.changed.emit()
+
+    def select(self, choice: Choice) -> None:
+        if self.place is not Place.HAND:
+            self._put_on_card(choice)
+        if choice != self.choice and HAND in (choice, self.choice) and self.kind.single_shim:
+            self._compared = self.choice  # What the hand began from, or the hand that a solver began from.
         self._earlier.pop(self.kind, None)
         self._earlier[self.kind], self.choice = self.choice, choice
         self.chosen.emit()
         self.changed.emit()
 
-    def _card_for(self, choice: Choice) -> int:
-        """The index of the card that `choice` replaces. The reference and Best stay beside each other."""
-        if self.cards[0] == REFERENCE and self.cards[1] == Choice(Method.BEST):
-            return 2
-        return USUAL_CARDS.index(choice) if choice in USUAL_CARDS else 0
+    def _put_on_card(self, choice: Choice) -> None:
+        """The reference and Best stay beside each other, and so do the two methods."""
+        cards = self.cards
+        if not choice.kind.single_shim or choice in cards:
+            return
+        if len(cards) < len(RACE_CARDS) or tuple(cards[:2]) == SCANNER_CARDS:
+            cards[2:] = [choice]
+        else:
+            cards[RACE_CARDS.index(choice) if choice in RACE_CARDS else 0] = choice
 
     def arrange(self, cards: Sequence[Choice | None], choice: Choice) -> None:
-        self.cards = list(cards)
+        """Put these shims on the maps of this place, and select one. Hand has no third map."""
+        if self.place is not Place.HAND:
+            self.cards[:] = cards
         self.select(choice)
+
+    def compare_with(self, choice: Choice) -> None:
+        """Put a shim on Hand's smaller map."""
+        self._compared = choice
+        self.changed.emit()
 
     def turn_to(self, kinds: Sequence[Kind]) -> None:
         """Select what was last selected among these kinds."""
         if self.kind not in kinds:
             last = next((each for each in reversed(self._earlier.values()) if each.kind in kinds), None)
-            self.select(last if last and self._exists(last) else Choice(Method.INEXACT, kinds[0]))
+            method = Method.BEST if self.place in STEPS else Method.INEXACT
+            self.select(last if last and self._exists(last) else Choice(method, kinds[0]))
 
     def show(self, design: Design) -> None:
         """Go to its slice, and select it."""
@@ -248,16 +290,23 @@ class Selection(QObject):
     def _exists(self, choice: Choice) -> bool:
         return not choice.kept or self._workspace.project.find(choice) is not None
 
+    def _drop_removed(self) -> None:
+        """Cards whose kept design has gone show what they usually do."""
+        for cards, usual in ((self._race, RACE_CARDS), (self._scanner, (*SCANNER_CARDS, None))):
+            pairs = zip(cards, usual, strict=False)
+            cards[:] = [card if card is None or self._exists(card) else other for card, other in pairs]
+        if not self._exists(self._compared):
+            self._compared = REFERENCE
+
     def _follow(self, names: frozenset[str]) -> None:
         project = self._workspace.project
         if names == EVERYTHING:
             self._runner.cancel()
             self._reset()
-        if project.task().place != self._place:
-            self.iteration, self._place = None, project.task().place
+        if project.task().place != self._scope:
+            self.iteration, self._scope = None, project.task().place
         if "kept" in names:
-            pairs = zip(self.cards, USUAL_CARDS, strict=False)
-            self.cards = [card if card is None or self._exists(card) else usual for card, usual in pairs]
+            self._drop_removed()
         gone = (
             self.choice.method is Method.HAND
             and self.kind.pulsed
@@ -335,7 +384,10 @@ class Selection(QObject):
             return None if choice is None else [str(choice.kind), str(choice.method), choice.kept]
 
         return {
-            "cards": list(map(plain, self.cards)),
+            "place": str(self.place),
+            "cards": list(map(plain, self._race)),
+            "scanner_cards": list(map(plain, self._scanner)),
+            "compared": plain(self._compared),
             "choices": list(map(plain, [*self._earlier.values(), self.choice])),
             "iteration": self.iteration,
             "hand_used": self.hand_used,
@@ -345,10 +397,24 @@ class Selection(QObject):
         def choice(plain: list[Any]) -> Choice:
             return Choice(Method(plain[1]), KINDS[plain[0]], int(plain[2]))
 
-        left, middle, *right = stored["cards"]
+        def cards(plain: list[Any]) -> list[Choice | None]:
+            left, middle, *right = plain
+            return [choice(left), choice(middle), *(card and choice(card) for card in right[:1])]
+
         *earlier, selected = map(choice, stored["choices"])
-        self._earlier = {each.kind: each for each in earlier}
-        self.choice = selected
+        shown = cards(stored["cards"])
+        if "place" in stored:
+            place, self._race, self._scanner = Place(stored["place"]), shown, cards(stored["scanner_cards"])
+            self._compared = choice(stored["compared"])
+        elif (
+            tuple(shown[1:]) == RACE_CARDS[1:] and selected.kind.single_shim
+        ):  # Formats 1 to 3 have no place.
+            place, self._race = Place.HAND if selected == HAND else Place.RACE, shown
+        else:
+            place, self._scanner = Place.DESIGN, shown
+        self._earlier, self.choice = {own.kind: own for own in earlier}, selected
         self.hand_used = bool(stored.get("hand_used", True))
-        self.arrange([choice(left), choice(middle), *(each and choice(each) for each in right[:1])], selected)
+        self.go(place)
+        if selected in self.cards or place is not Place.RACE:
+            self.select(selected)
         self.replay(stored["iteration"])

@@ -20,9 +20,10 @@ from shimstudio.evaluation.findings import Finding
 from shimstudio.evaluation.region import Region
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.pacing import Pacer, Playback
-from shimstudio.gui.state.selection import EXACT, INEXACT, USUAL_CARDS, Selection
+from shimstudio.gui.state.places import STEPS, Place
+from shimstudio.gui.state.selection import BEST, EXACT, INEXACT, Selection
 from shimstudio.gui.state.workspace import DESIGNS, EVERYTHING, Workspace
-from shimstudio.project.evaluation_cache import HAND, REFERENCE, START, EvaluationCache
+from shimstudio.project.evaluation_cache import REFERENCE, START, EvaluationCache
 from shimstudio.project.project import Project
 
 _LIVE_PATIENCE = 0.15
@@ -35,7 +36,7 @@ def _region(cache: EvaluationCache, task: Task) -> Region | None:
 class Solvers(QObject):
     """Starts designs on worker threads, and stores their results, also after the user has moved on.
 
-    With `live`, the selected kind is solved again after every edit.
+    With `live`, the kind in front is solved again after every edit. Each workspace has its own switch.
     """
 
     changed = Signal()
@@ -43,7 +44,7 @@ class Solvers(QObject):
     def __init__(self, workspace: Workspace, selection: Selection, jobs: Jobs) -> None:
         super().__init__(workspace)
         self._workspace, self._selection = workspace, selection
-        self.playback, self.live = Playback(), False
+        self.playback, self._live_in = Playback(), {Place.RACE.workspace}
         self._races = {kind: jobs.runner("Solving") for kind in KINDS.values()}
         self._search, self._moving = jobs.runner("Searching for the best"), jobs.runner("Solving")
         self._asked: dict[Kind, Task] = {}
@@ -58,6 +59,11 @@ class Solvers(QObject):
             runner.changed.connect(self._follow_runners)
         workspace.changed.connect(self._follow)
         selection.chosen.connect(self._run_if_live)
+        selection.moved.connect(self._run_if_live)
+
+    @property
+    def live(self) -> bool:
+        return self._selection.place.workspace in self._live_in
 
     def running(self, kind: Kind) -> bool:
         """Whether a run of this kind is at work on the task on screen."""
@@ -91,34 +97,42 @@ class Solvers(QObject):
         """The finding that a design is out of date, unless a run is about to replace it."""
         replaced = not design.kept and design.method not in (Method.HAND, Method.BEST, Method.PICKED)
         kind = design.task.kind
-        live = self.live and not kind.per_slice and design.finished and not self.refusal(kind)
+        renewed = self.live and kind is self._selection.front_kind and not kind.per_slice
+        live = renewed and design.finished and not self.refusal(kind)
         if (replaced and live) or ((replaced or not design.finished) and self.running(kind)):
             return None
         return staleness(design, project.task_for(design))
 
     def set_live(self, live: bool) -> None:
-        self.live, self._live_designs = live, []
+        selection = self._selection
+        (self._live_in.add if live else self._live_in.discard)(selection.place.workspace)
+        self._live_designs = []
         self._asked = {kind: task for kind, task in self._asked.items() if self._races[kind].busy}
-        if live and self._selection.kind.single_shim and INEXACT not in self._selection.cards:
-            self._selection.arrange(USUAL_CARDS, INEXACT)
+        if live and selection.front_kind.single_shim and INEXACT not in selection.cards:
+            self._show_race(INEXACT)
         self._run_if_live()
 
     def run(self, kind: Kind, instant: bool = False) -> None:
         require_designed(kind)
-        selection, project = self._selection, self._workspace.project
+        selection = self._selection
         self._start_gs_runs(kind, Pacer(self.playback, instant), self._workspace.store)
         racing = (
             selection.kind is kind and selection.choice.method in GS_METHODS and not selection.choice.kept
         )
         choice = selection.choice if racing else Choice(Method.INEXACT, kind)
-        if not kind.single_shim:
+        if kind.single_shim:
+            selection.iteration = None
+            self._show_race(choice)
+        else:
             selection.select(choice)
-            return
-        left = selection.cards[0]
-        stored = left and left not in (EXACT, INEXACT) and project.find(left)
-        stays = left == HAND or (stored and not selection.staleness(stored))
-        selection.iteration = None
-        selection.arrange([left if stays else START, EXACT, INEXACT], choice)
+
+    def _show_race(self, choice: Choice) -> None:
+        """Show both methods: beside their start, or at the scanner beside what they must beat."""
+        selection, left = self._selection, START
+        if selection.place in STEPS:
+            best = self._workspace.project.find(BEST)
+            left = BEST if best and not selection.staleness(best) else REFERENCE
+        selection.arrange([left, EXACT, INEXACT], choice)
 
     def find_best(self, kind: Kind, unasked: bool = False) -> None:
         """Search for the best design and select it. With `unasked`, do not select it or mark a change."""
@@ -141,9 +155,10 @@ class Solvers(QObject):
         )
 
     def _show_best(self, kind: Kind) -> None:
-        """Select Best. For a shim, show it beside the reference, and inexact GS if that is up to date."""
+        """Select Best. At the scanner, a shim stands beside the reference and an up-to-date inexact GS."""
         best, raced = Choice(Method.BEST, kind), self._workspace.project.find(INEXACT)
-        if not kind.single_shim or (best in self._selection.cards and REFERENCE in self._selection.cards):
+        beside = best in self._selection.cards and REFERENCE in self._selection.cards
+        if not kind.single_shim or beside or self._selection.place not in STEPS:
             self._selection.select(best)
             return
         rival = [INEXACT] if raced and not self._selection.staleness(raced) else []
@@ -240,8 +255,13 @@ class Solvers(QObject):
         self._workspace.store(designs, earlier)
 
     def _run_if_live(self) -> None:
-        kind = self._selection.kind
-        if not (self.live and kind.methods) or kind.per_slice or self.running(kind) or self.refusal(kind):
+        kind = self._selection.front_kind
+        if (
+            not (self.live and self._workspace.loaded and kind.methods)
+            or kind.per_slice
+            or self.running(kind)
+            or self.refusal(kind)
+        ):
             return
         found = self._workspace.project.find(Choice(Method.INEXACT, kind))
         if found is None or self._selection.staleness(found):
@@ -260,7 +280,7 @@ class Solvers(QObject):
                 runner.cancel()
         if names - {"sequence"} == {"hardware"} and self._selection.kind.pulsed:
             self._refit(before.task(self._selection.kind))
-        if names - DESIGNS:
+        if names - DESIGNS and names != EVERYTHING:  # Whoever opens a project says how it begins.
             self._run_if_live()
 
     def _refit(self, old: Task) -> None:

@@ -118,9 +118,11 @@ class Workspace(QObject):
     """The open project and its undo stack.
 
     `changed` carries the names of the fields that changed, of the project or of its dataset.
+    `editing` comes before a gesture, an undo or a redo changes anything.
     """
 
     opened = Signal()
+    editing = Signal()
     changed = Signal(object)
     saved_state_changed = Signal()
     refused = Signal(object)
@@ -201,6 +203,8 @@ class Workspace(QObject):
         """Change the project as part of a gesture, which `commit` makes one undo step."""
         if text != self._gesture_text:
             self.commit()
+        if not self._gesture:
+            self.editing.emit()
         self._gesture_text = text
         stored = {"sequence" if name in _DERIVED else name for name in changes}
         self._gesture = {name: _value(self.project, name) for name in stored} | self._gesture
@@ -220,10 +224,12 @@ class Workspace(QObject):
 
     def undo(self) -> None:
         self.commit()
+        self.editing.emit()
         self.history.undo()
 
     def redo(self) -> None:
         self.commit()
+        self.editing.emit()
         self.history.redo()
 
     def go_to(self, index: int, axis: int | None = None) -> None:

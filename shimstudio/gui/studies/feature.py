@@ -1,10 +1,10 @@
 """The method's experiments."""
 
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import tab_menu
+from shimstudio.gui.shell.menus import Menu
 from shimstudio.gui.studies.tab import StudiesTab
 
-MENUS = (tab_menu("Studies", 5),)
+MENUS: tuple[Menu, ...] = ()
 
 
 def install(context: Context) -> None:

@@ -6,6 +6,7 @@ from shimstudio.evaluation.limits import Limits
 from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.state.places import Place
 from shimstudio.project.project import Project
 from shimstudio.studies.leave_one_out import CohortPick
 from shimstudio.studies.plan import Pick
@@ -61,4 +62,5 @@ def _repeat(context: Context, pick: Pick, where: Slice) -> None:
         start_from_hand=False,
         kind_settings=pick.pulse,
     )
+    context.selection.go(Place.RACE)  # A pulse goes on to Design.
     context.solvers.run(kind_of(pick.pulse), instant=True)

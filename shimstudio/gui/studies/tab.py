@@ -36,7 +36,7 @@ _TRIALS = Field(
     "auto",
 )
 _SECONDS_BETWEEN_FIGURES = 0.4
-_HINT = "Press Run (F5). The study takes its seed and the solver's parameters from the Parameters panel."
+_HINT = "Press Run (F5). The study takes its seed and the solver's parameters from the panel on the right."
 
 Drawn = tuple[Figure, tuple[list[str], list[list[str]]]]
 
@@ -46,7 +46,10 @@ def _drawn(result: StudyResult) -> Drawn:
 
 
 class StudiesTab(Tab):
-    apart = "Studies repeat the published experiments, which have no protocol and no limits."
+    purpose = (
+        "Studies repeat the published experiments, which have no protocol and no limits. Choose one and "
+        "press Run. Click a point of its figure to open the design behind it."
+    )
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -71,8 +74,9 @@ class StudiesTab(Tab):
             self.quick,
             label("Trials"),
             self.trials,
+            commands.button("run", text=True, flat=False),
             None,
-            commands.button("export"),
+            commands.button("export", text=True, flat=False),
         )
         beside = column(label("Published", bold=True), self._published, self.summary, None)
         self.setLayout(
@@ -160,7 +164,7 @@ class StudiesTab(Tab):
 
     def _export(self) -> None:
         if (result := self.result) is None:
-            raise InputError("The study has no results yet. Press Run in the Studies tab.")
+            raise InputError("The study has no results yet. Press Run.")
         self._saver.write(self._name, {"CSV": ".csv"} | PICTURE_KINDS, lambda path, _: result.save(path))
 
     def redraw(self) -> None:

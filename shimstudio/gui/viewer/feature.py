@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.viewer.show_bar import ShowBar
 from shimstudio.gui.viewer.slice_bar import SliceBar
 from shimstudio.gui.viewer.underlay import load_underlay
 from shimstudio.gui.viewer.view_panel import ViewPanel
@@ -53,8 +54,6 @@ _ANATOMY = (
     Command("drop_underlay", "&Remove anatomy", "Take the image away", "", "image-remove"),
 )
 _VIEW = (
-    Menu("&Tab"),
-    None,
     Command("view.magnitude", "Ma&gnitude", "Show |B1+|", "M", group="view"),
     Command(
         "view.denoised",
@@ -74,6 +73,14 @@ _VIEW = (
     None,
     Command("next_slice", "Ne&xt slice", "One slice up", "PgUp"),
     Command("previous_slice", "Pre&vious slice", "One slice down", "PgDown"),
+    Command(
+        "three_planes",
+        "&Three planes",
+        "Show the selected design in three planes with one cursor",
+        "V",
+        "view-grid-outline",
+        switch=True,
+    ),
     Command("next_plane", "Next p&lane", "Axial, sagittal or coronal, through the cursor", "L"),
     Command("zoom_in", "Zoom &in", "Enlarge the maps", "Ctrl++ Ctrl+="),
     Command("zoom_out", "Zoom &out", "Shrink the maps", "Ctrl+-"),
@@ -124,7 +131,7 @@ _GROUPS = {"view": "mode", "unit": "unit", "colours": "colours"}
 def install(context: Context) -> None:
     commands, workspace = context.commands, context.workspace
     context.panels["View"] = ViewPanel(context)
-    context.tabs.setCornerWidget(SliceBar(workspace, commands))
+    context.panels["Show"], context.panels["Slice"] = ShowBar(context), SliceBar(workspace)
     commands.on("next_slice", lambda: workspace.go_to(workspace.project.where.index + 1))
     commands.on("previous_slice", lambda: workspace.go_to(workspace.project.where.index - 1))
     commands.on("next_plane", lambda: workspace.choose_plane((workspace.project.where.axis - 1) % 3))

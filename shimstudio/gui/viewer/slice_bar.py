@@ -1,9 +1,8 @@
-"""Which slice is on show, and which voxels a shim must serve. It stands beside the tabs."""
+"""Which slice is on show, and which voxels a shim must serve. It stands in the maps' toolbar."""
 
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QSpinBox, QWidget
 
-from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.state.workspace import Workspace
 from shimstudio.gui.widgets.layouts import combo, fill_combo, row, slider
 
@@ -11,7 +10,7 @@ _SCOPES = {False: "Shim this slice", True: "Shim the whole ROI"}
 
 
 class SliceBar(QWidget):
-    def __init__(self, workspace: Workspace, commands: Commands) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
         self.plane = combo({}, "The plane of the slices", 5)
@@ -21,7 +20,7 @@ class SliceBar(QWidget):
         self.slice_number.setAccessibleName("Slice number")
         self.slice_number.setKeyboardTracking(False)
         self.scope = combo(_SCOPES, "The voxels that one shim must serve")
-        self.setLayout(row(self.plane, self.slice, self.slice_number, self.scope, commands.button("details")))
+        self.setLayout(row(self.plane, self.slice, self.slice_number, self.scope))
         self.plane.activated.connect(lambda: workspace.choose_plane(self.plane.currentData()))
         self.slice.valueChanged.connect(lambda index: workspace.go_to(index))
         self.slice_number.valueChanged.connect(lambda index: workspace.go_to(index))

@@ -67,7 +67,7 @@ class ViewPanel(Page):
         for signal in (
             context.display_settings.changed,
             context.workspace.changed,
-            context.tabs.currentChanged,
+            context.tabs.front_changed,
         ):
             signal.connect(self.refresh)
 

@@ -22,6 +22,10 @@ def cells_of(figures: Iterable[Quantity], parts: Sequence[Result]) -> Cells:
     ]
 
 
+def evenness_cells(part: Result | None) -> Cells:
+    return [] if part is None else cells_of((COV, NULLS, MINIMUM), [part])
+
+
 def card_cells(part: Result | None) -> Cells:
     if part is None:
         return []

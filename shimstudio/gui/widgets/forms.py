@@ -33,7 +33,7 @@ class Field:
     `kind` is int, float, bool, str or a mapping of choices. `unset` is the word that stands for None.
 
     A `step` of 0 steps by factors. `slider` gives the range of a logarithmic slider, and a `gauge` stands
-    beside a limit.
+    beside a limit. A `note` stands under the line.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Field:
     unset: str = ""
     slider: tuple[float, float] | None = None
     gauge: bool = False
+    note: str = ""
 
 
 def fields_of(group: type, *names: str, **changes: Any) -> list[Field]:
@@ -174,11 +175,12 @@ class Form(QWidget):
         self.sliders: dict[str, QSlider] = {}
         self.gauges = {field.name: Gauge() for field in fields if field.gauge}
         self._captions: dict[str, QWidget] = {}
+        self._reasons: dict[str, str] = {}
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
         for index, field in enumerate(fields):
-            line, first = index // per_line, 3 * (index % per_line)
+            line, first = 2 * (index // per_line), 3 * (index % per_line)
             editor = self.editors[field.name] = self._editor(field)
             editor.setToolTip(_tip(field))
             editor.setAccessibleName(field.label)
@@ -194,6 +196,10 @@ class Form(QWidget):
             else:
                 grid.addWidget(editor, line, first + 1, 1, 2)
             grid.setColumnStretch(first + 1, 1)
+            if field.note:
+                note = label(field.note, wrap=True, quiet=True)
+                note.setContentsMargins(0, 0, 0, 10)
+                grid.addWidget(note, line + 1, first, 1, 3)
 
     @property
     def sliding(self) -> bool:
@@ -201,9 +207,19 @@ class Form(QWidget):
 
     def forbid(self, name: str, reason: str) -> None:
         """Disable a field, which then says why. Without a reason it is enabled."""
-        for widget in filter(None, (self.editors[name], self._captions.get(name), self.gauges.get(name))):
-            widget.setEnabled(not reason)
-            widget.setToolTip(reason or _tip(self._fields[name]))
+        if reason != self._reasons.get(name, ""):
+            self._reasons[name] = reason
+            for widget in self._widgets(name):
+                widget.setEnabled(not reason)
+                widget.setToolTip(reason or _tip(self._fields[name]))
+
+    def offer(self, name: str, offered: bool) -> None:
+        """Show or hide a field."""
+        for widget in self._widgets(name):
+            widget.setVisible(offered)
+
+    def _widgets(self, name: str) -> list[QWidget]:
+        return list(filter(None, (self.editors[name], self._captions.get(name), self.gauges.get(name))))
 
     def _editor(self, field: Field) -> QWidget:
         if isinstance(field.kind, Mapping):

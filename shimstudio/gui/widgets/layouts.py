@@ -10,7 +10,6 @@ from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
     QComboBox,
-    QDockWidget,
     QFrame,
     QGridLayout,
     QHeaderView,
@@ -201,24 +200,19 @@ def throttled(parent: QObject, function: Callable[[], None], milliseconds: int) 
     return lambda *_: None if timer.isActive() else timer.start()
 
 
-def raise_dock(panel: QWidget) -> None:
-    """Bring a panel to the front of its group, unless the user has closed it."""
-    holder: QWidget | None = panel
-    while holder is not None and not isinstance(holder, QDockWidget):
-        holder = holder.parentWidget()
-    if holder is not None:
-        holder.raise_()
+class Revealer(QWidget):
+    """Holds controls of which only some are on show."""
+
+    def reveal(self, widget: QWidget) -> None:
+        raise NotImplementedError
 
 
 def reveal(widget: QWidget, focus: bool = True) -> None:
-    """Open the dock that holds it, scroll to it, and give it the focus."""
+    """Turn to the page that holds a control, scroll to it, and give it the focus."""
     holder = widget.parentWidget()
     while holder is not None:
-        if isinstance(holder, QDockWidget):
-            holder.show()
-            holder.raise_()
-        elif isinstance(holder, QScrollArea):
-            holder.ensureWidgetVisible(widget)
+        if isinstance(holder, Revealer):
+            holder.reveal(widget)
         holder = holder.parentWidget()
     if focus:
         widget.setFocus()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen
-from PySide6.QtWidgets import QLayout, QSizePolicy, QWidget
+from PySide6.QtWidgets import QComboBox, QLayout, QSizePolicy, QWidget
 
 from shimstudio.gui.widgets.enlarging import Card
 from shimstudio.gui.widgets.figures import Figures
@@ -22,8 +22,9 @@ class MapCard(Card):
         super().__init__()
         self.views, self.figures = views, Figures()
         self._colour, self._selected = QColor(), False
+        widest = next((part for part in heading if isinstance(part, QComboBox)), heading[0])
         layout = column(
-            row((heading[0], 1), *heading[1:], spacing=2),
+            row(*((part, int(part is widest)) for part in heading), spacing=4),
             (body or column(*((view, 1) for view in views), spacing=3), 1),
             self.figures,
             spacing=3,

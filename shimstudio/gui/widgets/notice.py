@@ -1,11 +1,12 @@
 """A strip for warnings and refusals, which interrupts nothing."""
 
-from PySide6.QtCore import QRectF, Qt, QTimer
+from PySide6.QtCore import QRectF, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
-from PySide6.QtWidgets import QApplication, QToolButton, QWidget
+from PySide6.QtWidgets import QWidget
 
-from shimstudio.gui.widgets.layouts import column, label, row
+from shimstudio.gui.widgets.layouts import column, label, plain_button, row
 from shimstudio.gui.widgets.plots import translucent
+from shimstudio.gui.widgets.two_lines import TwoLines
 from shimstudio.gui.widgets.wording import with_way_to_controls
 from shimstudio.writers.figure import GREY, YELLOW
 
@@ -13,20 +14,12 @@ from shimstudio.writers.figure import GREY, YELLOW
 class Tinted(QWidget):
     def __init__(self, colour: str) -> None:
         super().__init__()
-        self._colour, self._wanted = colour, False
+        self._colour = colour
 
     def set_colour(self, colour: str) -> None:
         if colour != self._colour:
             self._colour = colour
             self.update()
-
-    def show_when_calm(self, visible: bool) -> None:
-        """Coming or going moves the maps, which must not happen under a held mouse button."""
-        self._wanted = visible
-        if QApplication.mouseButtons() and visible == self.isHidden():
-            QTimer.singleShot(100, self, lambda: self.show_when_calm(self._wanted))
-        else:
-            self.setVisible(visible)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -45,25 +38,36 @@ class Banner(Tinted):
 
     def tell(self, text: str) -> None:
         self.label.setText(text)
-        self.show_when_calm(bool(text))
+        self.setVisible(bool(text))
 
 
-class Notice(Tinted):
-    def __init__(self) -> None:
-        super().__init__(YELLOW)
-        self._label = label(wrap=True)
-        self._warning, self._refusing = "", False
-        self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        close = QToolButton()
-        close.setText("Dismiss")
-        close.setAutoRaise(True)
-        close.clicked.connect(lambda: self.tell(""))
-        self.setLayout(row((self._label, 1), close, margin=7))
-        self.hide()
+class Remark(Tinted):
+    """Two lines of text before some buttons. For a longer text, a button asks to show it whole."""
+
+    read_wanted = Signal(str)
+
+    def __init__(self, colour: str, *buttons: QWidget) -> None:
+        super().__init__(colour)
+        self.label, self.show_all = TwoLines(), plain_button("Show all", "Read the whole of this message")
+        layout = row((self.label, 1), self.show_all, *buttons, spacing=4)
+        layout.setContentsMargins(9, 0, 4, 0)
+        self.setLayout(layout)
+        self.show_all.hide()
+        self.label.cut.connect(self.show_all.setVisible)
+        self.show_all.clicked.connect(lambda: self.read_wanted.emit(self.text))
 
     @property
     def text(self) -> str:
-        return self._label.text()
+        return self.label.text()
+
+
+class Notice(Remark):
+    def __init__(self) -> None:
+        close = plain_button("Dismiss", "Put this message away")
+        super().__init__(YELLOW, close)
+        self._warning, self._refusing = "", False
+        close.clicked.connect(lambda: self.tell(""))
+        self.hide()
 
     def tell(self, text: str) -> None:
         """A warning stays until it is dismissed."""
@@ -81,5 +85,5 @@ class Notice(Tinted):
             self._show(self._warning)
 
     def _show(self, text: str) -> None:
-        self._label.setText(with_way_to_controls(text))
-        self.show_when_calm(bool(text))
+        self.label.setText(with_way_to_controls(text))
+        self.setVisible(bool(text))

@@ -83,7 +83,7 @@ class PhasorDial(QWidget):
                 painter.drawText(
                     self.rect(),
                     Qt.AlignmentFlag.AlignBottom,
-                    f"rim\n{self._reach * self.unit[0]:.3g}{self.unit[1]}",
+                    f"Full scale\n{self._reach * self.unit[0]:.3g}{self.unit[1]}",
                 )
             colours = [
                 QColor(GREY if c in self._off else name) for c, name in enumerate(channel_colours(count))

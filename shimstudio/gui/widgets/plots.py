@@ -16,7 +16,7 @@ pg.setConfigOptions(imageAxisOrder="row-major", antialias=True, mouseRateLimit=0
 _MANTISSAS = ((1,), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 7))
 
 
-def pen(colour: str, width: float = 1.6, dashed: bool = False) -> Any:
+def pen(colour: QColor | str, width: float = 1.6, dashed: bool = False) -> Any:
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
 
 

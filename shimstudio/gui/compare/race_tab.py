@@ -1,0 +1,42 @@
+"""The Race workspace: the start, exact GS and inexact GS, above their costs."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QPushButton
+
+from shimstudio.gui.compare.maps import ShimMaps
+from shimstudio.gui.compare.tab import PlotPages, ShimTab
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.summary import Summary
+from shimstudio.gui.state.selection import INEXACT, RACE_CARDS
+from shimstudio.gui.widgets.elided_label import ElidedLabel
+from shimstudio.gui.widgets.glossary import defined
+from shimstudio.gui.widgets.layouts import column, holding, row
+
+
+class RaceTab(ShimTab):
+    def __init__(self, context: Context) -> None:
+        titles = [ElidedLabel(bold=True) for _ in RACE_CARDS]
+        super().__init__(context, ShimMaps(context, [[title] for title in titles], brief=True))
+        self.titles, self._lessons = titles, QPushButton("Take a lesson")
+        self._lessons.setMenu(context.commands.menus["Learn"])
+        self.summary = Summary(context, holding(row(self._lessons)))
+        self.maps.setLayout(row(*((card, 1) for card in self.maps.cards), self.maps.bars, spacing=4))
+        self.pages = PlotPages(context, self.maps, "compare page", ("Cost", "Nulls"), {})
+        self.setLayout(column(self.pages.under(self.maps)))
+        for position, card in enumerate(self.maps.cards):
+            card.chosen.connect(partial(self.maps.select, position))
+        self.maps.drawn.connect(self._describe)
+
+    def _describe(self) -> None:
+        selection, workspace, choices = self._selection, self._context.workspace, self.maps.choices
+        for title, choice in zip(self.titles, choices, strict=False):
+            name = selection.name(choice) if choice else "Difference"
+            if name != title.text():
+                title.setText(name)
+                title.setToolTip(defined(name))
+        self._lessons.setVisible(workspace.project.dataset.maps.simulated and not workspace.in_lesson)
+        if self.maps.display.scene:
+            self.summary.show_for(
+                self.maps.designs, self.refusal, None if selection.choice in choices else INEXACT
+            )

@@ -1,0 +1,87 @@
+"""The Scanner's last step: the selected design as the scanner takes it, with the ways to hand it over."""
+
+import numpy as np
+
+from shimstudio.design.result import Result
+from shimstudio.evaluation.figures import COV, MINIMUM, NULLS
+from shimstudio.evaluation.sar import DISCLAIMER
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.summary import Summary
+from shimstudio.gui.shell.tab import Tab
+from shimstudio.gui.widgets.elided_label import ElidedLabel
+from shimstudio.gui.widgets.facts_view import FactsView
+from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
+from shimstudio.writers.scanner_facts import line_scale, scanner_facts, unit_line
+
+_NOT_TRIED = "No export has been tried on a scanner. Confirm your site's conventions first."
+_HEADINGS = {
+    "Channel": "Of several modes or subpulses, each has its rows",
+    "Magnitude": "For the scanner's shim card, where the magnitudes have unit norm",
+    "Phase (°)": "Of a shim, counted from the first active channel",
+    "Peak (V)": "The channel's highest voltage",
+}
+
+
+class ExportTab(Tab):
+    def __init__(self, context: Context) -> None:
+        super().__init__(60)
+        self._context, self._selection = context, context.selection
+        self.summary, self.title, self.level = Summary(context), ElidedLabel(bold=True), ElidedLabel()
+        font = self.level.font()
+        font.setPointSizeF(1.5 * font.pointSizeF())
+        self.level.setFont(font)
+        self.table, self.facts, self._note = table(_HEADINGS), FactsView(), label(wrap=True, quiet=True)
+        self.table.setAccessibleName("Weights for the scanner")
+        names = "copy", "export", "export_report", "export_field", "open_folder"
+        buttons = [context.commands.button(name, text=True, flat=False) for name in names]
+        figures = holding(column(label("Figures", bold=True), self.facts, self._note, None, spacing=8))
+        body = row((column(self.level, (self.table, 1), spacing=8), 3), (figures, 2), spacing=24)
+        self.setLayout(
+            column(self.title, row(*buttons[:-1], None, buttons[-1]), (body, 1), margin=10, spacing=10)
+        )
+        for signal in (context.selection.changed, context.solvers.changed):
+            signal.connect(self.refresh)
+
+    def redraw(self) -> None:
+        selection, project = self._selection, self._context.workspace.project
+        design, part = selection.peek(), selection.part()
+        self.summary.show_for([selection.latest(design)] if design else [])
+        subject = f"subject 1 of {project.cohort.title}" if project.cohort else project.dataset.maps.title
+        self.title.setText(f"{selection.title()}, on {subject}" if design else "Nothing to export yet")
+        self.level.setText(_level(part) if part else "")
+        evenness = (
+            {own.label: own.text(own.of(part.evaluation)) for own in (COV, NULLS, MINIMUM)} if part else {}
+        )
+        self.facts.show_facts(evenness | scanner_facts(part) if part else {})
+        self._note.setText(" ".join([_NOT_TRIED, *([DISCLAIMER] if project.dataset.sar else [])]))
+        lines = _lines(part) if part and part.task.kind.methods else []
+        self.table.setRowCount(len(lines))
+        self.table.setColumnHidden(len(_HEADINGS) - 1, not (part and part.scanner))
+        for number, line in enumerate(lines):
+            for position, text in enumerate(line):
+                set_cell(self.table, number, position, text)
+
+
+def _level(part: Result) -> str:
+    """The one number that the scanner needs beside the table."""
+    figures = part.scanner
+    if figures is None:
+        return "No volts: the maps have no absolute unit. Set a calibration in Design."
+    if part.task.kind.pulsed:
+        return f"Peak {figures.peak_volts:.4g} V, for {figures.reached:.3g}° in {figures.duration:.3g} ms"
+    volts = " and ".join(line_scale(part, mode) for mode in range(part.modes))
+    return f"Play at {volts}, for {figures.reached:.3g}° in {figures.duration:.3g} ms"
+
+
+def _lines(part: Result) -> list[list[str]]:
+    """A row of the table for each channel of each mode or subpulse."""
+    kind, rows, lines = part.task.kind, np.atleast_2d(part.weights), []
+    for number, weights in enumerate(rows):
+        name = (
+            "" if len(rows) == 1 else f"{kind.part_name(number) if kind.pulsed else f'Mode {number + 1}'}, "
+        )
+        polar = (np.abs(weights), np.angle(weights, deg=True)) if kind.pulsed else unit_line(weights)
+        volts = np.abs(np.atleast_2d(part.scanner.volts)[number]) if part.scanner else np.zeros(len(weights))
+        for channel, (magnitude, degrees, peak) in enumerate(zip(*polar, volts, strict=True), start=1):
+            lines.append([f"{name}Tx{channel}", f"{magnitude:.3f}", f"{degrees:z.1f}", f"{peak:.4g}"])
+    return lines

@@ -1,0 +1,36 @@
+"""What the open pulse is: its kind, with that kind's own settings, and the button that designs it."""
+
+from shimstudio.design.kinds import KINDS, designed_kinds, pulse_kinds
+from shimstudio.design.task import Aim, Kind
+from shimstudio.gui.shell.bound_form import BoundForm
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.widgets.forms import fields_of
+from shimstudio.gui.widgets.layouts import column, combo, fill_combo, row
+
+
+class KindPanel(Page):
+    def __init__(self, context: Context) -> None:
+        super().__init__(30)
+        self._selection = context.selection
+        self._titles = {kind.name: kind.title for kind in designed_kinds()}
+        tips = [f"{kind.title}: {kind.summary}" for kind in designed_kinds()]
+        self.kind = combo(self._titles, "\n".join(["The kind of pulse", *tips]), 8)
+        self.forms: dict[Kind, BoundForm] = {
+            kind: BoundForm(context, kind, fields_of(kind.settings))
+            for kind in pulse_kinds()
+            if kind.settings
+        }
+        self.robustness = BoundForm(context, "aim", fields_of(Aim, "robust_b0"))
+        chooser = row((self.kind, 1), context.commands.button("best", text=True, flat=False), spacing=4)
+        self.setLayout(column(chooser, *self.forms.values(), self.robustness, margin=4))
+        self.kind.activated.connect(lambda: self._selection.turn_to([KINDS[self.kind.currentData()]]))
+        context.selection.chosen.connect(self.redraw)
+        context.selection.changed.connect(self.refresh)
+
+    def redraw(self) -> None:
+        kind = self._selection.kind
+        fill_combo(self.kind, self._titles | {kind.name: kind.title}, kind.name)
+        for own, form in self.forms.items():
+            form.setVisible(own is kind)
+        self.robustness.setVisible(kind in self.forms)

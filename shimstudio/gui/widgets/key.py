@@ -1,0 +1,56 @@
+"""A legend that stands beside a plot or under maps, where it covers no data."""
+
+from collections.abc import Callable, Mapping
+
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+# Paints a sample of a mark into a small rectangle.
+Sample = Callable[[QPainter, QRectF], None]
+_SAMPLE_WIDTH, _GAP = 18, 6
+
+
+def line_sample(colour: QColor | str, width: float, dashed: bool = False) -> Sample:
+    style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+
+    def paint(painter: QPainter, room: QRectF) -> None:
+        painter.setPen(QPen(QColor(colour), width, style, Qt.PenCapStyle.FlatCap))
+        painter.drawLine(QPointF(room.left(), room.center().y()), QPointF(room.right(), room.center().y()))
+
+    return paint
+
+
+def dot_sample(colour: QColor | str, radius: float) -> Sample:
+    def paint(painter: QPainter, room: QRectF) -> None:
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(colour))
+        painter.drawEllipse(room.center(), radius, radius)
+
+    return paint
+
+
+class Key(QWidget):
+    """One entry to a line: the sample of a mark, and its meaning."""
+
+    def __init__(self, entries: Mapping[str, Sample]) -> None:
+        super().__init__()
+        self.entries = entries
+        self.setAccessibleName("Legend")
+        self.setAccessibleDescription(", ".join(entries))
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+
+    def sizeHint(self) -> QSize:
+        metrics = self.fontMetrics()
+        widest = max(map(metrics.horizontalAdvance, self.entries))
+        return QSize(_SAMPLE_WIDTH + 2 * _GAP + widest, len(self.entries) * (metrics.height() + 3))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        height = self.fontMetrics().height() + 3
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for number, (text, sample) in enumerate(self.entries.items()):
+                sample(painter, QRectF(0, number * height, _SAMPLE_WIDTH, height))
+                painter.setPen(self.palette().color(QPalette.ColorRole.Text))
+                line = QRectF(_SAMPLE_WIDTH + _GAP, number * height, self.width(), height)
+                painter.drawText(line, Qt.AlignmentFlag.AlignVCenter, text)
