@@ -1,21 +1,22 @@
 """Using the window through mouse and key events."""
 
 import time
+import warnings
 
 import numpy as np
-from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
-from PySide6.QtGui import QKeySequence, QMouseEvent, QWheelEvent
+from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QMouseEvent, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from shimstudio.design.design import Choice
 from shimstudio.design.kinds import SHIM
 from shimstudio.design.task import Method
+from shimstudio.gui.app.sidebar import PAGES
 from shimstudio.gui.compare.race_tab import RaceTab
 from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.places import Place
-from shimstudio.gui.widgets.layouts import reveal
+from shimstudio.gui.state.places import STEPS, WORKSPACES, Place
 
 LEFT, RIGHT, MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.MiddleButton
 PLAIN = Qt.KeyboardModifier.NoModifier
@@ -103,6 +104,17 @@ def click_cell(table, line, column, at_check=False, modifiers=PLAIN):
     )
 
 
+def click_tab(bar, index):
+    assert bar.isVisible() and bar.isTabVisible(index), bar.tabText(index)
+    QTest.mouseClick(bar, LEFT, pos=bar.tabRect(index).center())
+
+
+def tick(box):
+    """Click a check box's square."""
+    assert box.isVisible(), box.text()
+    QTest.mouseClick(box, LEFT, pos=QPoint(8, box.height() // 2))
+
+
 def in_dialog(kind, act):
     """Run `act` on the next modal dialog of this class, from inside its own event loop."""
     timer, done = QTimer(QApplication.instance(), interval=10), []
@@ -170,12 +182,77 @@ class User:
     def said(self):
         return self.window.status.currentMessage()
 
+    def go(self, place):
+        """Click a workspace or a step, such as "Hand" or "Check". Returns the tab that is then in front."""
+        place, bar = Place(place), self.window.chrome.top_bar
+        click_tab(bar.workspaces, list(WORKSPACES).index(place.workspace))
+        if place in STEPS:
+            click_tab(bar.steps, STEPS.index(place))
+        self.settle()
+        assert self.selection.place is place
+        return self.tabs.front
+
+    def panel(self, name):
+        """Click the sidebar's page with this panel, in the first place that has one if this place has not."""
+        if not self.panels[name].isVisible():
+            place, index = next(
+                (place, index)
+                for place in (self.selection.place, *PAGES)
+                for index, names in enumerate(PAGES[place].values())
+                if name in names
+            )
+            self.go(place)
+            if len(PAGES[place]) > 1:
+                click_tab(self.window.chrome.sidebar.bar, index)
+        self.settle()
+        assert self.panels[name].isVisible()
+        return self.panels[name]
+
+    def page(self, title):
+        """Turn to a page of the tab in front, by its tab or else from the menu of further pages."""
+        pages = self.tabs.front.pages
+        index = pages.indexOf(pages.named[title])
+        if pages.isTabVisible(index):
+            click_tab(pages.tabBar(), index)
+        else:
+            assert pages.more.isVisible()
+            next(action for action in pages.more.menu().actions() if action.text() == title).trigger()
+        self.settle()
+        assert pages.named[title].isVisible()
+        return pages.named[title]
+
+    def choose_kind(self, title):
+        """Go to Design and choose a kind, such as "Slices" or "Spokes". Returns the tab that shows it."""
+        self.go(Place.DESIGN)
+        choose(self.panel("Kind").kind, title)
+        self.settle()
+        return self.tabs.front
+
+    def fill(self, form, **values):
+        """Type into the fields of a form that is on show."""
+        for name, value in values.items():
+            assert form.editors[name].isVisible(), name
+            type_into(form.editors[name], str(value))
+        self.settle()
+
+    def set_live(self, live):
+        """Live is on in Race at first, and there no design goes out of date."""
+        if self.solvers.live != live:
+            self.do("Ctrl+L")
+
+    def drop(self, *paths):
+        data = QMimeData()
+        data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        details = Qt.DropAction.CopyAction, data, LEFT, PLAIN
+        with warnings.catch_warnings(action="ignore"):  # PySide6 6.8 takes only the deprecated QPoint.
+            entering = QDragEnterEvent(QPoint(9, 9), *details)
+        QApplication.sendEvent(self.window, entering)
+        QApplication.sendEvent(self.window, QDropEvent(QPointF(9, 9), *details))
+        self.settle()
+
     def rows(self):
         """The list of designs, by name."""
-        if not self.panels["Designs"].isVisible():
-            reveal(self.panels["Designs"], focus=False)
-            self.settle()
-        return {row.name: row for row in self.panels["Designs"].rows}
+        return {row.name: row for row in self.panel("Designs").rows}
 
     def pick(self, name, modifiers=PLAIN):
         view = self.panels["Designs"].view
