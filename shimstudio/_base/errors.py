@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from shimstudio._base.messages import setting
 
@@ -33,6 +34,15 @@ def require_whole(name: str, value: object, lowest: int, highest: int) -> None:
 def require_number(name: str, value: object, lowest: float, highest: float) -> None:
     if not isinstance(value, numbers.Real) or not lowest <= float(value) <= highest:
         raise InputError(name + f" must be a number from {lowest:g} to {highest:g}, not {value}.")
+
+
+def checked_position(name: str, value: Any, reach: float) -> tuple[float, ...]:
+    """x, y and z in mm, each within ±`reach`."""
+    if not hasattr(value, "__len__") or len(value) != 3:
+        raise InputError(f"The {name} must be three numbers: x, y and z in mm.")
+    for coordinate in value:
+        require_number(f"Each coordinate of the {name} in mm", coordinate, -reach, reach)
+    return tuple(map(float, value))
 
 
 def require_positive(name: str, value: object) -> None:

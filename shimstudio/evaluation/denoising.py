@@ -30,13 +30,12 @@ _TRANSITION = 0.75
 class DenoisedMaps:
     """The voxels that nulls are sought in and that a floor holds, as indices `rows` of the ROI's voxels.
 
-    `matrix` (rows, channels) has their denoised values. Of the other voxels, `transition` lists those round a
-    dark region, and the rest are untrusted. Maps that are not `noisy` come through unchanged.
+    `matrix` (rows, channels) has their denoised values. The other voxels are untrusted, or lie round a dark
+    region. Maps that are not `noisy` come through unchanged.
     """
 
     rows: Array
     matrix: Array
-    transition: Array
     noisy: bool
 
 
@@ -60,9 +59,7 @@ def denoise(
     rows = np.flatnonzero(trusted & ~near)
     if 2 * len(rows) < np.count_nonzero(~near):  # The maps themselves are thin, and must still be judged.
         rows = np.flatnonzero(~near)
-    return DenoisedMaps(
-        rows, matrix if len(rows) == len(matrix) else matrix[rows], np.flatnonzero(near), noisy
-    )
+    return DenoisedMaps(rows, matrix if len(rows) == len(matrix) else matrix[rows], noisy)
 
 
 def _lines(maps: FieldMaps, voxels: Array, axis: int) -> tuple[Array, Array]:

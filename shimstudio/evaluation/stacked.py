@@ -141,7 +141,7 @@ class StackedRegion(Region):
     @cached_property
     def denoised(self) -> DenoisedMaps:
         """Its rows are not those of the cost, and so are not listed."""
-        return DenoisedMaps(np.zeros(0, int), self.denoised_spins.maps, np.zeros(0, int), noisy=True)
+        return DenoisedMaps(np.zeros(0, int), self.denoised_spins.maps, noisy=True)
 
     @cached_property
     def groups(self) -> RowGroups:  # type: ignore[override]

@@ -10,23 +10,8 @@ from shimstudio.evaluation.measurement import Measurement
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.scanner import ScannerFigures
 from shimstudio.evaluation.sweeps import Sweeps
-from shimstudio.project.flat_results import SubjectResult, subject_results
-from shimstudio.writers.check_facts import check_warnings, mean_flip
-
-
-@dataclass(frozen=True, eq=False)
-class CheckResult:
-    """The figures of a shim or pulse on `slice`, or with None on the whole ROI. Angles are in degrees.
-
-    `metrics.nrmse` is against the nominal `flip`. `scanner` is None if the maps have no absolute unit.
-    """
-
-    slice: int | None
-    flip: float
-    mean_flip: float
-    metrics: Metrics
-    scanner: ScannerFigures | None
-    subjects: tuple[SubjectResult, ...] = ()
+from shimstudio.project.flat_results import SubjectResult, subject_result
+from shimstudio.writers.check_facts import check_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,24 +22,15 @@ class Check:
     correct an export.
     """
 
-    results: tuple[CheckResult, ...]
+    results: tuple[SubjectResult, ...]
     measured: Measurement | None
     warnings: tuple[str, ...]
     source: CheckedDesign = field(repr=False)
 
     @classmethod
     def of(cls, check: CheckedDesign) -> "Check":
-        results = tuple(
-            CheckResult(
-                part.slice,
-                played.flip,
-                mean_flip(part, played),
-                part.metrics,
-                part.scanner,
-                subject_results(part.evaluation),
-            )
-            for part, played in zip(check.design.parts, check.played, strict=True)
-        )
+        parts = check.design.parts
+        results = tuple(subject_result(part.task.subject, part.excitation, part.evaluation) for part in parts)
         return cls(results, check.measurement, tuple(map(str, check_warnings(check))), check)
 
     @property

@@ -25,6 +25,7 @@ from shimstudio.excitation.modes import static_shim
 from shimstudio.excitation.selective import slice_plane
 from shimstudio.excitation.settings import Protocol, WaveformSettings
 from shimstudio.excitation.targets import Band, Purpose
+from shimstudio.fields.cohort import Subject
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.solver.settings import Settings
@@ -32,7 +33,12 @@ from shimstudio.solver.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class SubjectResult:
-    """The figures of a cohort's design on one subject. `over_limit` names any limit that it exceeds there."""
+    """A design's figures on the `slice` of a subject, or with None on its whole ROI.
+
+    `flip` is the nominal angle in degrees, which `metrics.nrmse` is against. `over_limit` names any limit
+    that it exceeds there. `scanner` is None if the maps have no absolute unit. The figures of a whole cohort
+    are over its design subjects, and `subjects` has each one's own.
+    """
 
     name: str
     role: str
@@ -40,6 +46,12 @@ class SubjectResult:
     metrics: Metrics
     scanner: ScannerFigures | None
     over_limit: str
+    flip: float = Protocol.flip
+    subjects: tuple["SubjectResult", ...] = ()
+
+    @property
+    def mean_flip(self) -> float:
+        return self.flip * self.metrics.mean / self.metrics.target
 
     @property
     def cov(self) -> float:
@@ -58,17 +70,16 @@ class SubjectResult:
         return self.metrics.nulls
 
 
-def subject_results(evaluation: Evaluation) -> tuple[SubjectResult, ...]:
-    return tuple(
-        SubjectResult(
-            subject.name,
-            subject.role,
-            own.where.index if own.where else None,
-            own.metrics,
-            own.scanner,
-            over_limit(own),
-        )
-        for subject, _, own in evaluation.subjects
+def subject_result(subject: Subject, excitation: Excitation, found: Evaluation) -> SubjectResult:
+    return SubjectResult(
+        subject.name,
+        subject.role,
+        found.where.index if found.where else None,
+        found.metrics,
+        found.scanner,
+        over_limit(found),
+        excitation.nominal_flip(found.protocol),
+        tuple(subject_result(*own) for own in found.subjects),
     )
 
 
@@ -183,7 +194,7 @@ def flatten(result: Result) -> Any:
         "locked": tuple(dict(task.fixed)),
         "scanner": result.scanner,
         "_find_bound": partial(bound_of, task),
-        "subjects": subject_results(evaluation),
+        "subjects": tuple(subject_result(*own) for own in evaluation.subjects),
         "_site": task.dataset.site,
         "_bands": result.excitation.spin_target.bands,
         "robust_b0": task.robust_b0,

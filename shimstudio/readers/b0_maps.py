@@ -75,10 +75,7 @@ def named_as_b0(opened: Source, grid: Grid) -> list[Variable]:
 
 def read_b0(opened: Source, dataset: Dataset, options: LoadOptions, log: Log) -> Array:
     grid = dataset.maps.grid
-    offered = [opened.named(options.b0_var, "b0_var")] if options.b0_var else list(opened.variables)
-    fitting = [variable for variable in offered if volumes.fits(variable, opened, grid)]
-    if not fitting:
-        raise volumes.misfit(offered[:12], opened, grid, "B0 map")
+    fitting = volumes.fitting(opened, grid, "B0 map", options.b0_var, "b0_var")
     named = [variable for variable in named_as_b0(opened, grid) if variable in fitting]
     variable = opened.choose(named or fitting, (), "B0 map", "b0_var")
     stored = variable.read()

@@ -42,29 +42,25 @@ def _two_valued(values: Array) -> bool:
     return not inside.size or bool(np.allclose(inside, inside[0], rtol=1e-3))
 
 
-def _fitting(opened: Source, grid: Grid, name: str | None, option: str) -> list[Variable]:
-    offered = [opened.named(name, option)] if name else list(opened.variables)
-    fitting = [variable for variable in offered if volumes.fits(variable, opened, grid)]
-    if not fitting:
-        raise volumes.misfit(offered[:12], opened, grid, "mask")
-    return fitting
-
-
 def read_mask(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
-    fitting = _fitting(opened, grid, name, "mask_var")
+    fitting = volumes.fitting(opened, grid, "mask", name, "mask_var")
     return _read(_mask_like(fitting) or fitting, opened, grid, log)
 
 
 def read_dark(opened: Source, grid: Grid, name: str | None, log: Log) -> Array:
     """No name is usual for it: a variable called mask is more likely the ROI."""
-    fitting = _fitting(opened, grid, name, "dark_var")
+    fitting = volumes.fitting(opened, grid, "mask", name, "dark_var")
     variable = opened.choose(_mask_like(fitting) or fitting, ("dark",), "dark region", "dark_var")
     return _inside(variable, opened, grid, log, "dark region")
 
 
 def read_labels(opened: Source, grid: Grid, name: str | None, log: Log) -> dict[str, Array]:
     """A mask for each segment, or each value but 0, by name. No two overlap."""
-    fitting = [each for each in _fitting(opened, grid, name, "labels_var") if name or not each.is_complex]
+    fitting = [
+        each
+        for each in volumes.fitting(opened, grid, "mask", name, "labels_var")
+        if name or not each.is_complex
+    ]
     if not fitting:
         raise InputError(f"{opened.path.name} holds no label map. Choose a file of whole numbers.")
     variable = opened.choose(fitting, ("labels", "label", "seg"), "label map", "labels_var")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-from shimstudio._base.errors import InputError, require_number
+from shimstudio._base.errors import InputError, checked_position
 from shimstudio._base.messages import setting
 from shimstudio._base.settings import SettingsGroup, declare
 from shimstudio.fields.maps import VOLT_CONVENTIONS
@@ -103,11 +103,7 @@ class LoadOptions(SettingsGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.isocentre is not None:
-            if not hasattr(self.isocentre, "__len__") or len(self.isocentre) != 3:
-                raise InputError("The isocentre must be three numbers: x, y and z in mm.")
-            for coordinate in self.isocentre:
-                require_number("Each coordinate of the isocentre in mm", coordinate, -1e4, 1e4)
-            object.__setattr__(self, "isocentre", tuple(map(float, self.isocentre)))
+            object.__setattr__(self, "isocentre", checked_position("isocentre", self.isocentre, 1e4))
         for name, file in (("dark_var", "dark"), ("dark_weight", "dark"), ("labels_var", "labels")):
             if getattr(self, name) is not None and getattr(self, file) is None:
                 raise InputError(setting(name) + " needs a file. Add " + setting(file) + ".")

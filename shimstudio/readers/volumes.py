@@ -28,9 +28,13 @@ def fits(variable: Variable, opened: Source, grid: Grid) -> bool:
     return variable.squeezed == squeeze(grid.shape)
 
 
-def misfit(variables: list[Variable], opened: Source, grid: Grid, role: str) -> InputError:
-    held = ", ".join(map(str, variables)) or opened.contents()
-    return InputError(
+def fitting(opened: Source, grid: Grid, role: str, name: str | None, option: str) -> list[Variable]:
+    """The variables that fit the maps; only the one called `name`, if the setting `option` gives that."""
+    offered = [opened.named(name, option)] if name else list(opened.variables)
+    if found := [variable for variable in offered if fits(variable, opened, grid)]:
+        return found
+    held = ", ".join(map(str, offered[:12])) or opened.contents()
+    raise InputError(
         f"{opened.path.name} holds no {role} for maps of shape {shape_text(grid.shape)}, only: {held}. Use a "
         "real-valued array of that shape, or files that both state their position in the world."
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio._base.errors import InputError, require_number
+from shimstudio._base.errors import InputError, checked_position
 from shimstudio._base.messages import setting
 from shimstudio._base.settings import SettingsGroup, declare
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
@@ -60,11 +60,7 @@ class Scene(SettingsGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.shift is not None:
-            if not hasattr(self.shift, "__len__") or len(self.shift) != 3:
-                raise InputError("The shift must be three numbers: x, y and z in mm.")
-            for coordinate in self.shift:
-                require_number("Each coordinate of the shift in mm", coordinate, -MOST_SHIFT, MOST_SHIFT)
-            object.__setattr__(self, "shift", tuple(map(float, self.shift)))
+            object.__setattr__(self, "shift", checked_position("shift", self.shift, MOST_SHIFT))
 
     @property
     def offset(self) -> Triple:

@@ -119,6 +119,10 @@ def test_volts_change_only_with_their_own_pulse(user, answers, tmp_path):
     def rescale():
         set_in("protocol", flip=[20, 60, 180], duration=[1, 2.5])
 
+    def set_up_kt_points():
+        own = replace(user.project.settings_for(KT_POINTS), flip=rng.choice([5, 15]))
+        workspace.edit("flip", kind_settings=own)
+
     def set_count():
         set_in("protocol", pulses_per_tr=[1, 4, 9])
 
@@ -151,7 +155,7 @@ def test_volts_change_only_with_their_own_pulse(user, answers, tmp_path):
 
     odds = {design: 8, keep: 2, lock: 2, move: 4, paint: 2, open_other_pulse: 6, remove_pulse: 1, rescale: 5}
     odds |= {set_count: 2, set_for_all: 2, choose_site: 3, leave_site: 1, undo: 2}
-    odds |= {open_maps: 1.5, save_and_open: 1}
+    odds |= {set_up_kt_points: 2, open_maps: 1.5, save_and_open: 1}
     workspace.open(Project.of(subjects[0]))
     first_volts, seen = {}, Counter()
     for _ in range(actions):

@@ -7,7 +7,6 @@ over, and allocates what a struct's fields claim before their sizes can be check
 import math
 import re
 import struct
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -36,7 +35,7 @@ class _Stream:
     def __init__(self, file: BinaryIO, order: str, compressed: bool, size: int) -> None:
         self.order, self.position = order, 0
         self._file, self._left = file, size
-        self._inflater = zlib.decompressobj() if compressed else None
+        self._read = source.Inflated(self._raw).read if compressed else self._raw
 
     def _raw(self, size: int) -> bytes:
         data = self._file.read(min(size, self._left))
@@ -44,16 +43,7 @@ class _Stream:
         return data
 
     def read(self, size: int) -> bytes:
-        if self._inflater is None:
-            data = self._raw(size)
-        else:
-            data = b""
-            while len(data) < size and not self._inflater.eof:
-                packed = self._inflater.unconsumed_tail or self._raw(2**16)
-                more = self._inflater.decompress(packed, size - len(data))
-                if not packed and not more:
-                    raise EOFError
-                data += more
+        data = self._read(size)
         self.position += len(data)
         return data
 

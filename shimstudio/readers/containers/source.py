@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from shimstudio._base.libraries import LibraryError
 # Four times a 256×256×128 volume of 32 channels; 8 GiB as complex64.
 MAX_VALUES = 2**30
 MAX_DEFLATE_RATIO = 1032
+_GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 VALUES_PER_READ = 2**17
 MAX_MEMBERS = 4096
 # What the system answers when damaged bytes send a parser to an impossible place in the file.
@@ -256,6 +258,23 @@ def _cause(path: Path, error: Exception) -> str:
     if isinstance(error, EOFError) or "truncated" in str(error):
         return f"{path.name} is truncated: it ends too early. Copy it again."
     return f"{path.name} is damaged ({detail}). Export or copy it again."
+
+
+class Inflated:
+    """A gzip or zlib stream, of which only as much is inflated as is asked for."""
+
+    def __init__(self, read_packed: Callable[[int], bytes]) -> None:
+        self._read_packed, self._inflater = read_packed, zlib.decompressobj(_GZIP_OR_ZLIB)
+
+    def read(self, size: int, /) -> bytes:
+        data = bytearray()
+        while len(data) < size and not self._inflater.eof:
+            packed = self._inflater.unconsumed_tail or self._read_packed(2**16)
+            more = self._inflater.decompress(packed, size - len(data))
+            if not packed and not more:
+                raise EOFError
+            data += more
+        return bytes(data)
 
 
 def read_exactly(stream: Readable, size: int) -> bytes:

@@ -5,10 +5,8 @@ could fill the memory. Here no more is read than the header claims.
 """
 
 import bz2
-import io
 import math
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -26,7 +24,6 @@ _MAX_HEADER_BYTES = 2**22
 # A list of files, as in "LIST 2D", or a pattern with its range, as in "slice%03d.raw 1 40 1".
 _SEVERAL_FILES = re.compile(r"LIST(\s+\d+\s*D?)?|.*%\d*[diu].*", re.IGNORECASE)
 _MILLIMETRES = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "µm": 1e-3, "microns": 1e-3}
-_GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,11 @@ class VoxelData:
         return values.astype(dtype, copy=False)
 
     def _binary(self, file: BinaryIO, dtype: Any) -> Array:
-        decoders: dict[str, Any] = {"raw": lambda same: same, "deflate": _Inflated, "bzip2": bz2.BZ2File}
+        decoders: dict[str, Any] = {
+            "raw": lambda same: same,
+            "deflate": lambda file: source.Inflated(file.read),
+            "bzip2": bz2.BZ2File,
+        }
         stream = decoders[self.encoding](file)
         if self.skip > _MAX_HEADER_BYTES:
             raise ValueError("its data start far too late")
@@ -74,23 +75,6 @@ class VoxelData:
         if len(stream.read(allowed + 1)) > allowed:
             raise ValueError("it holds more voxels than its header says")
         return values
-
-
-class _Inflated:
-    """A gzip or zlib stream, of which only as much is inflated as is asked for."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._inflater = file, zlib.decompressobj(_GZIP_OR_ZLIB)
-
-    def read(self, size: int, /) -> bytes:
-        data = bytearray()
-        while len(data) < size and not self._inflater.eof:
-            packed = self._inflater.unconsumed_tail or self._file.read(io.DEFAULT_BUFFER_SIZE)
-            more = self._inflater.decompress(packed, size - len(data))
-            if not packed and not more:
-                raise EOFError
-            data += more
-        return bytes(data)
 
 
 def header_lines(file: BinaryIO) -> Iterator[str]:

@@ -104,6 +104,8 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
     several, own = len(shims.by_slice) > 1, content.startswith(_OWN_CSV)
     in_volts = any(re.search(r"volt|[(\[]v[)\]]", heading.lower()) for heading in _size_headings(shims))
     volts = own_exports.table_volts(content)
+    # Nothing is guessed in a table of our own, and its volts are used.
+    unchanged = own and content.splitlines()[0].removesuffix(",volts,line_volts") in _OWN_CSV
     return [
         ShimRecord(
             weights,
@@ -111,7 +113,7 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
             to_volts=1.0 if in_volts else _to_volts(volts.get(index), weights, own),
             at_own_scale=own,
             on_scanner=siemens_ini.recognises(content),
-            notes=tuple(shims.notes),
+            notes=() if unchanged else tuple(shims.notes),
         )
         for index, weights in shims.by_slice.items()
     ]

@@ -32,11 +32,10 @@ _STEPS_PER_PASS, _BAND = 16, 16
 
 @dataclass(frozen=True, eq=False)
 class ScatteredField:
-    """Phasors in V/m and A/m, and how many periods they took to settle."""
+    """Phasors in V/m and A/m."""
 
     electric: Array
     magnetic: Array
-    periods: float
 
 
 class YeeGrid:
@@ -154,7 +153,7 @@ def solve(grid: YeeGrid, incident: Array) -> ScatteredField:
             history.append(phasor[:3].ravel()[in_body] + incident.ravel()[in_body])
             if len(history) == 3 and _transient(history) <= _SETTLED * np.linalg.norm(history[-1]):
                 to_amperes = complex(np.exp(0.5j * grid.step_angle) / (MU0 * LIGHT_SPEED))
-                return ScatteredField(phasor[:3], phasor[3:] * to_amperes, quarters / 4)
+                return ScatteredField(phasor[:3], phasor[3:] * to_amperes)
         stepper.advance(grid.quarter)
     raise InputError(
         f"The field still rings after {_MOST_PERIODS} periods, because the body has almost no loss. "
