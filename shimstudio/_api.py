@@ -184,7 +184,7 @@ def _designed(
     kind: Kind, subjects: Dataset | Cohort, method: str, settings: Resolver, **start: Any
 ) -> list[Any]:
     parts = run.design(replace(steps.task_of(kind, subjects, settings), **start), method)[0].parts
-    _warn(steps.limit_warnings(subjects, settings))
+    _warn(steps.setting_warnings(subjects, settings))
     _warn([*(finding.message for finding in findings(parts)), *cohort_notes(parts[0])])
     return [flatten(steps.for_site(part, steps.conventions_of(settings))) for part in parts]
 

@@ -58,7 +58,11 @@ def check(played: Played, name: str, subjects: Subjects, settings: Resolver) -> 
     task = replace(steps.task_of(SLICES, subjects, settings), hardware=hardware)
     _require_checkable(task, options)
     design = checking.design_of(played, name, task, options.flip)
-    design = replace(design, notes=(*design.notes, *steps.limit_warnings(subjects, settings)))
+    # Only its samples tell whether a pulse selects a slice.
+    if design.task.kind.volumetric and (whole := steps.for_volume(subjects, settings)) is not subjects:
+        task = replace(steps.task_of(SLICES, whole, settings), hardware=hardware)
+        design = checking.design_of(played, name, task, options.flip)
+    design = replace(design, notes=(*design.notes, *steps.setting_warnings(subjects, settings)))
     if task.cohort is not None:
         design = on_subjects(design, options.flip)
     if options.b0_offset is not None:  # After scaling, as the scanner does not know of the offset.

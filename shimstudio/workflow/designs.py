@@ -30,7 +30,11 @@ def run(kind: Kind, maps: Sequence[FilePath], settings: Resolver, output: Path |
         for place in trials
         for trial, result in enumerate(place)
     ]
-    warnings = [*steps.input_warnings(subjects), *steps.limit_warnings(subjects, settings), *remarks(chosen)]
+    warnings = [
+        *steps.input_warnings(subjects),
+        *steps.setting_warnings(subjects, settings),
+        *remarks(chosen),
+    ]
     outcome = Outcome(results_json(results, chosen[0]), describe(trials, chosen), warnings)
     outcome, chosen = family.checked(outcome, chosen, settings)
     if output and output.suffix.lower() == ".json":

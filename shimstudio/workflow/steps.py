@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from shimstudio._base.messages import setting
 from shimstudio._base.resolver import Resolver
 from shimstudio._base.settings import copied
 from shimstudio.design.cohorts import for_subjects
@@ -15,7 +16,7 @@ from shimstudio.excitation.settings import FOR_FILES, WaveformSettings
 from shimstudio.fields.cohort import Cohort, anchor_of, changed
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
-from shimstudio.project.storage import open_subjects
+from shimstudio.project.storage import is_project, open_subjects
 from shimstudio.readers.cohorts import CohortOptions, reading_warnings
 from shimstudio.readers.options import FilePath, LoadOptions
 from shimstudio.writers.pulse_writer import write_pulse
@@ -40,6 +41,8 @@ class Outcome:
 def load(paths: Sequence[FilePath], settings: Resolver) -> Subjects:
     """Maps or a cohort, under the site of the settings."""
     found = open_subjects(paths, settings.group(LoadOptions), settings.group(CohortOptions).subjects)
+    if isinstance(found, Cohort) and chosen_slice(settings) and is_project(Path(paths[0])):
+        found = found.on_whole_rois  # The slice that is asked for replaces the saved ones.
     return changed(found, lambda dataset: replace(dataset, site=settings.site))
 
 
@@ -54,16 +57,30 @@ def input_warnings(subjects: Subjects) -> list[str]:
     return [*subjects.warnings, *([left_out] if count else [])]
 
 
-def limit_warnings(subjects: Subjects, settings: Resolver) -> list[str]:
-    return missing_limits(settings, anchor_of(subjects), subjects if isinstance(subjects, Cohort) else None)
+def setting_warnings(subjects: Subjects, settings: Resolver) -> list[str]:
+    """The settings that have no effect on these subjects: limits of absent files, and an unused slice."""
+    cohort, asked = subjects if isinstance(subjects, Cohort) else None, chosen_slice(settings)
+    found = missing_limits(settings, anchor_of(subjects), cohort)
+    if cohort and asked and all(subject.where not in (None, asked) for subject in cohort.subjects):
+        found.append("Each subject has a slice of its own, so " + setting("slice") + " is not used.")
+    return found
 
 
 def chosen_slice(settings: Resolver) -> Slice | None:
     return None if settings.get("slice") is None else Slice(settings.get("slice"))
 
 
+def for_volume(subjects: Subjects, settings: Resolver) -> Subjects:
+    """The subjects of a pulse that selects no slice. Their own slices count only if one is asked for."""
+    if isinstance(subjects, Dataset) or chosen_slice(settings):
+        return subjects
+    return subjects.on_whole_rois if any(subject.where for subject in subjects.subjects) else subjects
+
+
 def task_of(kind: Kind, subjects: Subjects, settings: Resolver) -> Task:
     """The task for one subject or a cohort, on the slice that the settings name."""
+    if kind.volumetric:
+        subjects = for_volume(subjects, settings)
     task = task_from(kind, anchor_of(subjects), settings, subjects if isinstance(subjects, Cohort) else None)
     return for_subjects(replace(task, scope=chosen_slice(settings)), subjects)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from shimstudio._base.settings import given_values
 from shimstudio.design.result import Result
 from shimstudio.evaluation import pooling
 from shimstudio.evaluation.assumptions import geometry_doubt
@@ -66,7 +67,12 @@ def cohort_notes(result: Result) -> list[str]:
     in_force = {use.field: use.name for use in result.evaluation.uses}
     for subject, _, evaluation in result.evaluation.subjects:
         name = f"{subject.role.capitalize()} subject {subject.name}"
-        if unchecked := in_force.keys() - {use.field for use in evaluation.uses}:
+        unchecked = in_force.keys() - {use.field for use in evaluation.uses}
+        if evaluation.scanner is not None:  # A limit in another subject's files is not this one's to keep.
+            unchecked.discard("max_volts")
+            if subject.dataset.sar is not None:
+                unchecked &= given_values(evaluation.limits).keys() - {"scanner_limits"}
+        if unchecked:
             limits = ", ".join(sorted(in_force[field] for field in unchecked))
             found.append(f"{name} lacks the unit or the matrices to check {limits}.")
         if result.task.kind.pulsed and (doubt := geometry_doubt(result.pulse, subject.dataset)):

@@ -91,6 +91,7 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
     places = [shim.evaluation.where for shim in shims if shim.evaluation.where]
     notes = {
         "ShimTargets": " ".join([f"{target:.9g}"] * len(shims)),
+        "DesignTargets": " ".join(f"{shim.excitation.target:.9g}" for shim in shims),
         "MeanFlipAngle": " ".join(f"{protocol.flip * shim.metrics.share:.4g}" for shim in shims),
         "ShimModes": len(relative) // len(shims),
         "ShimSlices": " ".join(str(where.index) for where in places) or None,

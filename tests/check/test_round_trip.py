@@ -62,7 +62,7 @@ def test_shims(kind, seed, modes, tmp_path):
         check = shimstudio.evaluate(dataset, path, protocol=stated, slice=asked, **site)
         for found, shim in zip(check.results, shims, strict=True):
             if ending != "txt":
-                assert_same(found, shim, ("cov", "nrmse", "min_over_mean"))
+                assert_same(found, shim)
                 continue
             # Three decimals of weights at unit norm. Only the table of several slices or modes has volts.
             assert found.metrics.cov == pytest.approx(shim.metrics.cov, abs=1e-3)

@@ -87,7 +87,7 @@ def test_a_table_of_modes_reads_back_within_its_limit(command, tmp_path, modes, 
     command("shim", MAPS, *flags, "--max-volts", limit, "-o", path)
     found = command("evaluate", MAPS, "--design", path, "--max-volts", limit)
     (result,) = found["results"]
-    assert not any("line_volts" in warning for warning in found["warnings"])
+    assert not any("not used" in warning.lower() for warning in found["warnings"])
     assert 0.998 * limit < result["scanner"]["peak_volts"] <= limit
     if name == "modes.txt":
         rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines(), delimiter="\t")

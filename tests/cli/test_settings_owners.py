@@ -105,6 +105,7 @@ def test_each_subjects_own_limits_bind_it_in_any_order_of_rows(command, tmp_path
     found = command("shim", table, *QUICK, "--site", site_file(tmp_path, "scanner_limits = true\ntr = 100"))
     assert found["results"][0]["scanner"]["peak_volts"] == pytest.approx(20, rel=1e-3)
     assert sum("came without any" in warning for warning in found["warnings"]) == 1
+    assert not any("to check the peak voltage" in warning for warning in found["warnings"])
 
 
 def test_one_subjects_low_limit_does_not_bind_another_subjects_matrices():
@@ -130,8 +131,17 @@ def test_commands_keep_the_slices_of_a_saved_cohort(command, tmp_path):
     cohort = shimstudio.make_cohort([cohorts.subject(0), cohorts.subject(1)])
     slices = {subject.name: Slice(index) for subject, index in zip(cohort.subjects, (2, 0), strict=True)}
     save_project(tmp_path / "c.shimstudio", Project.of_cohort(cohort.placed(lambda own: slices[own.name])))
-    found = command("shim", tmp_path / "c.shimstudio", *QUICK)
-    assert [subject["slice"] for subject in found["results"][0]["subjects"]] == [2, 0]
+
+    def slices_of(name, *flags):
+        (result,) = command(name, tmp_path / "c.shimstudio", *flags)["results"]
+        return [subject["slice"] for subject in result["subjects"]]
+
+    for name, wanted in (("shim", [2, 0]), ("spokes", [2, 0]), ("ktpoints", [None, None])):
+        path = tmp_path / f"{name}.json"
+        assert slices_of(name, *QUICK, "-o", path) == slices_of("evaluate", "--design", path) == wanted
+    assert slices_of("shim", *QUICK, "--slice", 1) == [1, 1]
+    with pytest.warns(UserWarning, match="slice of its own"):
+        shimstudio.design_shim(shimstudio.load(tmp_path / "c.shimstudio"), "cp", slice=1)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

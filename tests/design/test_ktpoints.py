@@ -240,7 +240,7 @@ def test_a_design_stays_current_through_slice_settings_saving_and_restoring(tmp_
     project = project.changed(where=Slice(3, 0), hardware=WaveformSettings(thickness=9, subpulse_duration=2))
     save_project(tmp_path / "p.shimstudio", project)
     again = open_project(tmp_path / "p.shimstudio")
-    assert task.place == (None, 2) and again.results[0].task.equals(again.task(KT_POINTS))
+    assert (task.scope, task.axis) == (None, 2) and again.results[0].task.equals(again.task(KT_POINTS))
     assert again.results[0].parts[0].scanner.needed_length == found.parts[0].scanner.needed_length > 0.05
     np.testing.assert_array_equal(again.results[0].pulse.waveforms().rf, found.pulse.waveforms().rf)
     assert restoring(project, task)["hardware"] == project.hardware

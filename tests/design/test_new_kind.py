@@ -69,9 +69,8 @@ def cov_by_the_oracle(dataset, pulse):
 
 def test_one_row_gives_a_kind_its_designs_figures_limits_and_place_in_projects(pair, tmp_path):
     dataset = made_up.dataset((10, 12, 3), 4, b0=True, sar=True)
-    project = replace(
-        Project.of(dataset),
-        kind_settings=(PairSettings(step=4),),
+    project = Project.of(dataset).changed(
+        kind_settings=PairSettings(step=4),
         limits=Limits(max_volts=8),
         protocol=Protocol(tr=20),
     )

@@ -173,7 +173,7 @@ def test_volts_change_only_with_their_own_pulse(user, answers, tmp_path):
         if action not in (choose_site, undo):
             assert rescaled <= ({before.open_pulse} if action is rescale else set()), action.__name__
         if action in (rescale, set_count, lock, keep, open_other_pulse, remove_pulse, leave_site):
-            for design in after.listed().values():
+            for design in before.listed().values():
                 if design.task.pulse != before.open_pulse:
                     assert after.is_current(design) == before.is_current(design), action.__name__
         seen.update(

@@ -60,7 +60,9 @@ def own_shims_of(ini: PtxIni) -> list[ShimRecord]:
         return values
 
     weights, targets = ini.rf, numbers("ShimTargets")
-    if len(weights) % len(targets) or not all(map(positive, targets)):
+    # The weights return from volts to the scale that they were designed at, where the file notes that.
+    designed = numbers("DesignTargets", len(targets)) if ini.noted("DesignTargets") else targets
+    if len(weights) % len(targets) or not all(map(positive, [*targets, *designed])):
         raise ini.fault("its notes do not fit its shims")
     places: list[Slice | None] = [None] * len(targets)
     if ini.noted("ShimSlices"):
@@ -75,6 +77,7 @@ def own_shims_of(ini: PtxIni) -> list[ShimRecord]:
         "time_bandwidth": numbers("TimeBandwidth", 1)[0],
         "shape": shape if shape in SHAPE_NAMES else tuple(numbers("Shape")),
     } | stated_tr(ini.noted("TR"), ini.noted("PulsesPerTR"))
+    weights = weights * np.repeat(np.divide(designed, targets), len(weights) // len(targets))[:, None]
     return [
         ShimRecord(
             own if len(own) > 1 else own[0],
@@ -86,5 +89,5 @@ def own_shims_of(ini: PtxIni) -> list[ShimRecord]:
             written_for=stated_convention(None, ini.noted("ConjugatedRF")),
             notes=tuple(ini.warnings),
         )
-        for own, where, target in zip(np.split(weights, len(targets)), places, targets, strict=True)
+        for own, where, target in zip(np.split(weights, len(targets)), places, designed, strict=True)
     ]

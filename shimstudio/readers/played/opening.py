@@ -23,6 +23,8 @@ from shimstudio.readers.weights_reader import WEIGHTS_ENDINGS, read_shims, varia
 
 PLAYED_ENDINGS = (".seq", *WEIGHTS_ENDINGS)
 _OWN_CSV = tuple(f"slice,{mode}channel,amplitude,phase_deg,real,imag" for mode in ("", "mode,"))
+_OWN_TEXT = r"(Slice\t)?(Mode\t)?Channel\tmag\tphase \(°\)\tline \(V\)"
+_OWN_HEADING = re.compile(rf"(({'|'.join(_OWN_CSV)})(,volts,line_volts)?|{_OWN_TEXT})\r?\n")
 _MOST_LISTED = 12
 
 
@@ -104,8 +106,8 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
     several, own = len(shims.by_slice) > 1, content.startswith(_OWN_CSV)
     in_volts = any(re.search(r"volt|[(\[]v[)\]]", heading.lower()) for heading in _size_headings(shims))
     volts = own_exports.table_volts(content)
-    # Nothing is guessed in a table of our own, and its volts are used.
-    unchanged = own and content.splitlines()[0].removesuffix(",volts,line_volts") in _OWN_CSV
+    # Nothing is guessed in a table with this program's own heading, and its volts are used.
+    notes = () if _OWN_HEADING.match(content) else tuple(shims.notes)
     return [
         ShimRecord(
             weights,
@@ -113,7 +115,7 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
             to_volts=1.0 if in_volts else _to_volts(volts.get(index), weights, own),
             at_own_scale=own,
             on_scanner=siemens_ini.recognises(content),
-            notes=() if unchanged else tuple(shims.notes),
+            notes=notes,
         )
         for index, weights in shims.by_slice.items()
     ]
