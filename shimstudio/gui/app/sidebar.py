@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QTabBar, QWidget
 
+from shimstudio.gui.shell.panels import Panels
 from shimstudio.gui.state.places import Place
 from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.widgets.layouts import Revealer, column, holding, scrolling
@@ -31,6 +32,7 @@ PAGES: Mapping[Place, Mapping[str, tuple[str, ...]]] = {
     Place.EXPORT: _DESIGNS | {"Site": ("Site",)},
     Place.STUDIES: {"Solver": ("Parameters", "Solver")},
 }
+_NAMES = {name for pages in PAGES.values() for page in pages.values() for name in page}
 # These take all the height that there is.
 _FILLING = ("Weights", "Designs", "ROIs")
 _WIDTH_IN_LINES, _WIDEST_SHARE = 22, 0.2
@@ -39,11 +41,9 @@ _WIDTH_IN_LINES, _WIDEST_SHARE = 22, 0.2
 class Sidebar(Revealer):
     """Its width does not depend on what it shows, so that the maps stay put."""
 
-    def __init__(self, selection: Selection, panels: Mapping[str, QWidget]) -> None:
+    def __init__(self, selection: Selection, panels: Panels) -> None:
         super().__init__()
-        self._selection = selection
-        names = dict.fromkeys(name for pages in PAGES.values() for page in pages.values() for name in page)
-        self._panels = {name: panels[name] for name in names}
+        self._selection, self._panels = selection, panels
         self._front: dict[Place, str] = {}
         self.bar = QTabBar(documentMode=True, usesScrollButtons=False, expanding=True)
         self.bar.setAccessibleName("Pages of the side panel")
@@ -53,12 +53,17 @@ class Sidebar(Revealer):
         self._area = scrolling(self._page)
         self._area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        for panel in self._panels.values():
+        panels.home = self._page
+        for panel in self._built.values():
             panel.setParent(self._page)
         self.setLayout(column(self.bar, (self._area, 1), spacing=2))
         self.bar.currentChanged.connect(lambda index: self.show_page(self.bar.tabText(index)))
         selection.moved.connect(self._enter)
         self._enter()
+
+    @property
+    def _built(self) -> dict[str, QWidget]:
+        return {name: panel for name, panel in self._panels.items() if name in _NAMES}
 
     def fit_to(self, window_width: int) -> None:
         least = _WIDTH_IN_LINES * self.fontMetrics().height()
@@ -81,7 +86,7 @@ class Sidebar(Revealer):
             self.bar.setCurrentIndex(list(PAGES[place]).index(title))
         while self._column.takeAt(0):
             pass
-        for name, panel in self._panels.items():
+        for name, panel in self._built.items():
             if name not in wanted:
                 panel.hide()
         for name in wanted:
@@ -92,7 +97,7 @@ class Sidebar(Revealer):
     def reveal(self, widget: QWidget) -> None:
         """Show the page that has a control. If this place has none, go to the first place that does."""
         name = next(
-            (name for name, panel in self._panels.items() if panel is widget or panel.isAncestorOf(widget)),
+            (name for name, panel in self._built.items() if panel is widget or panel.isAncestorOf(widget)),
             None,
         )
         if name is None:

@@ -6,9 +6,9 @@ from shimstudio.design.kinds import KINDS
 from shimstudio.gui.check.actions import CheckActions
 from shimstudio.gui.check.measuring import Measuring
 from shimstudio.gui.check.subjects import Subjects
-from shimstudio.gui.check.tab import CheckTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.shell.tab import Tab
 from shimstudio.readers.cohorts import is_table_with_heading
 from shimstudio.readers.played.opening import PLAYED_ENDINGS, states_its_scale
 
@@ -79,10 +79,16 @@ _CHECK = (
 MENUS = (Menu("&Check", _CHECK),)
 
 
+def _tab(context: Context, subjects: Subjects) -> Tab:
+    from shimstudio.gui.check.tab import CheckTab
+
+    return CheckTab(context, subjects)
+
+
 def install(context: Context) -> None:
     actions, measuring, commands = CheckActions(context), Measuring(context), context.commands
     subjects, workspace = Subjects(context), context.workspace
-    context.tabs.add("Check", lambda: CheckTab(context, subjects), list(KINDS.values()))
+    context.tabs.add("Check", lambda: _tab(context, subjects), list(KINDS.values()))
     commands.on("cohort_page", subjects.show)
     commands.on("add_subjects", subjects.choose_files)
     commands.on("add_subject_folder", subjects.choose_folder)
@@ -100,6 +106,8 @@ def install(context: Context) -> None:
 
     def take_drop(paths: list[Path]) -> bool:
         """Plain weights go into the hand, and images are maps, unless this tab is waiting for them."""
+        from shimstudio.gui.check.tab import CheckTab
+
         front, path = context.tabs.front, paths[0]
         for_cohort = isinstance(front, CheckTab) and front.cohort_page.isVisible()
         listed = is_table_with_heading(paths)

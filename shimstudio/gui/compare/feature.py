@@ -1,11 +1,10 @@
 """Shims side by side: in the race, by hand and at the scanner."""
 
-from shimstudio.gui.compare.design_tab import DesignTab
-from shimstudio.gui.compare.hand_tab import HandTab
 from shimstudio.gui.compare.race_tab import RaceTab
 from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.state.places import Place
 
 _SIDES = tuple(
@@ -21,11 +20,23 @@ _DESIGN = (
 MENUS = (Menu("&View", _VIEW), Menu("&Design", _DESIGN))
 
 
+def _hand_tab(context: Context) -> Tab:
+    from shimstudio.gui.compare.hand_tab import HandTab
+
+    return HandTab(context)
+
+
+def _design_tab(context: Context) -> Tab:
+    from shimstudio.gui.compare.design_tab import DesignTab
+
+    return DesignTab(context)
+
+
 def install(context: Context) -> None:
     commands, selection, tabs = context.commands, context.selection, context.tabs
     tabs.add(Place.RACE, lambda: RaceTab(context))
-    tabs.add(Place.HAND, lambda: HandTab(context))
-    tabs.add(Place.DESIGN, lambda: DesignTab(context))
+    tabs.add(Place.HAND, lambda: _hand_tab(context))
+    tabs.add(Place.DESIGN, lambda: _design_tab(context))
 
     def select(position: str) -> None:
         if isinstance(tabs.front, ShimTab):

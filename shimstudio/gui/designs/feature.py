@@ -1,5 +1,6 @@
 """The list of all designs, and keeping, comparing and restoring them."""
 
+from shimstudio.design.design import Design
 from shimstudio.gui.designs.actions import DesignActions
 from shimstudio.gui.designs.panel import DesignsPanel
 from shimstudio.gui.shell.context import Context
@@ -36,13 +37,18 @@ MENUS = (Menu("&Design", _DESIGN),)
 
 def install(context: Context) -> None:
     actions = DesignActions(context)
-    panel = context.panels["Designs"] = DesignsPanel(context, actions)
+    context.panels.add("Designs", lambda: DesignsPanel(context, actions))
+
+    def marked() -> list[Design]:
+        panel = context.panels["Designs"]
+        assert isinstance(panel, DesignsPanel)
+        return panel.marked()
 
     def keep() -> None:
         actions.keep()
-        reveal(panel, focus=False)
+        reveal(context.panels["Designs"], focus=False)
 
     context.commands.on("keep", keep)
     context.commands.on("restore", actions.restore)
-    context.commands.on("compare_kept", lambda: actions.compare(panel.marked()))
-    context.commands.on("remove_kept", lambda: actions.remove(panel.marked()))
+    context.commands.on("compare_kept", lambda: actions.compare(marked()))
+    context.commands.on("remove_kept", lambda: actions.remove(marked()))

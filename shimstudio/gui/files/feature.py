@@ -12,11 +12,11 @@ from shimstudio.gui.files import menus, recovery
 from shimstudio.gui.files.attachments import Attachments
 from shimstudio.gui.files.clipboard import Clipboard
 from shimstudio.gui.files.documents import Documents
-from shimstudio.gui.files.export_tab import ExportTab
 from shimstudio.gui.files.exports import Exports
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu, always
+from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.state.showcase import HEAD
 from shimstudio.gui.widgets.wording import with_way_to_controls
 from shimstudio.project import storage
@@ -100,9 +100,15 @@ _EDIT = (
 MENUS = (Menu("&File", _FILE), Menu("&Edit", _EDIT))
 
 
+def _tab(context: Context) -> Tab:
+    from shimstudio.gui.files.export_tab import ExportTab
+
+    return ExportTab(context)
+
+
 def install(context: Context) -> None:
     Files(context)
-    context.tabs.add("Export", lambda: ExportTab(context))
+    context.tabs.add("Export", lambda: _tab(context))
 
 
 class Files(QObject):

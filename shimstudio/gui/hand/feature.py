@@ -40,7 +40,7 @@ MENUS = (Menu("&Design", _DESIGN),)
 
 def install(context: Context) -> None:
     hand = HandActions(context)
-    context.panels["Weights"] = WeightsPanel(context, hand)
+    context.panels.add("Weights", lambda: WeightsPanel(context, hand))
 
     def show_hand() -> None:
         context.selection.go(Place.HAND)

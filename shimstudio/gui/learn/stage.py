@@ -45,6 +45,8 @@ class Stage:
 
     def point_at(self, name: str) -> None:
         """At the control of that name; with none, at nothing."""
+        if name:
+            self._context.panels.build_all()
         self._pointed, widgets = name, self._context.window.findChildren(QWidget) if name else []
         named = [each for each in widgets if name in (each.accessibleName(), each.objectName())]
         self.pointer.point_at(max(named, key=QWidget.isVisible, default=None))

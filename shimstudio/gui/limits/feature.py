@@ -37,16 +37,12 @@ MENUS = (Menu("&Design", _DESIGN),)
 
 
 def install(context: Context) -> None:
-    context.panels.update(
-        {
-            "Sequence": SequenceBar(context),
-            "Kind": KindPanel(context),
-            "Protocol": ProtocolPanel(context),
-            "Limits": LimitsPanel(context),
-            "Weight limits": WeightLimitsPanel(context),
-            "Figures": FiguresPanel(context),
-        }
-    )
+    context.panels["Sequence"] = SequenceBar(context)  # It serves commands, also while not on show.
+    context.panels.add("Kind", lambda: KindPanel(context))
+    context.panels.add("Protocol", lambda: ProtocolPanel(context))
+    context.panels.add("Limits", lambda: LimitsPanel(context))
+    context.panels.add("Weight limits", lambda: WeightLimitsPanel(context))
+    context.panels.add("Figures", lambda: FiguresPanel(context))
     context.commands.on("show_reference", lambda: context.selection.select(REFERENCE))
     context.commands.on("set_reference", lambda: _set_reference(context))
 

@@ -62,7 +62,8 @@ def install(context: Context) -> None:
     )
     playback = solvers.playback
     context.panels["Run"], context.panels["Parameters"] = RunPanel(context), ParametersPanel(context)
-    context.panels["Solver"], context.panels["Modes"] = SolverPanel(context), ModesPanel(context)
+    context.panels.add("Solver", lambda: SolverPanel(context))
+    context.panels.add("Modes", lambda: ModesPanel(context))
 
     def run() -> None:
         commands.switch("pause", False)

@@ -96,6 +96,7 @@ class SolverPanel(QWidget):
         self.speed.activated.connect(lambda: commands[self.speed.currentData()].trigger())
         for name in speeds:
             commands[name].toggled.connect(lambda: self._show_speed(commands.checked("speed")))
+        self._show_speed(commands.checked("speed"))
 
     def _show_speed(self, name: str) -> None:
         self.speed.setCurrentIndex(self.speed.findData(name))

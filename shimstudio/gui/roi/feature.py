@@ -134,6 +134,7 @@ def install(context: Context) -> None:
     RoiEditor(workspace, context.surfaces.main, tools, context.waiter)
     context.surfaces.added.connect(lambda surface: RoiEditor(workspace, surface, tools, context.waiter))
     named = NamedRois(context, tools)
+    # It flags voxels also while not on show, and so is built at once.
     panel = context.panels["ROIs"] = RoiPanel(context, tools, operations, named)
 
     context.panels["Tools"] = ToolBar(context, tools)

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QMainWindow, QWidget
 
 from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.shell.panels import Panels
 from shimstudio.gui.shell.saver import Saver
 from shimstudio.gui.shell.surfaces import Surfaces
 from shimstudio.gui.shell.tab_set import TabSet
@@ -59,6 +60,6 @@ class Context:
     say: Callable[[str], None]
     open_here: Callable[[Callable[[], Project]], None]
     open_beside: Opener
-    panels: dict[str, QWidget] = field(default_factory=dict)
+    panels: Panels = field(default_factory=Panels)
     strips: list[QWidget] = field(default_factory=list)
     drop_takers: list[Callable[[list[Path]], bool]] = field(default_factory=list)

@@ -76,7 +76,8 @@ class Summary(Remark):
         elif choice.kept or choice.method not in _SOLVED:
             self._say(self._selection.absence())
         else:
-            text = f"{self._selection.name(choice)} has no design for {scope_text(self._selection.front_task)} yet."
+            name, place = self._selection.name(choice), scope_text(self._selection.front_task)
+            text = f"{name} has no design for {place} yet."
             command = self._context.commands["best" if choice.method is Method.BEST else "run"]
             self._say(text, command.iconText(), command.trigger)
 

@@ -4,8 +4,7 @@ from shimstudio.design.kinds import SLICES
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.dialogs import run_dialog
 from shimstudio.gui.shell.menus import Command, Menu
-from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
-from shimstudio.gui.slices.tab import SlicesTab
+from shimstudio.gui.shell.tab import Tab
 
 _INTERPOLATE = Command(
     "interpolate",
@@ -22,15 +21,25 @@ _OPEN = Command(
 MENUS = (Menu("&Design", (_OPEN, _INTERPOLATE, None)),)
 
 
+def _tab(context: Context) -> Tab:
+    from shimstudio.gui.slices.tab import SlicesTab
+
+    return SlicesTab(context)
+
+
 def install(context: Context) -> None:
     runner = context.jobs.runner()
 
     def open_slice() -> None:
+        from shimstudio.gui.slices.tab import SlicesTab
+
         tab = context.tabs.show_tab("Slices")
         assert isinstance(tab, SlicesTab)
         tab.open_slice()
 
     def interpolate() -> None:
+        from shimstudio.gui.slices.interpolate_dialog import InterpolateDialog
+
         context.tabs.show_tab("Slices")
         design = context.selection.design()
         run_dialog(
@@ -39,6 +48,6 @@ def install(context: Context) -> None:
             )
         )
 
-    context.tabs.add("Slices", lambda: SlicesTab(context), [SLICES])
+    context.tabs.add("Slices", lambda: _tab(context), [SLICES])
     context.commands.on("open_slice", open_slice)
     context.commands.on("interpolate", interpolate)

@@ -130,7 +130,7 @@ _GROUPS = {"view": "mode", "unit": "unit", "colours": "colours"}
 
 def install(context: Context) -> None:
     commands, workspace = context.commands, context.workspace
-    context.panels["View"] = ViewPanel(context)
+    context.panels.add("View", lambda: ViewPanel(context))
     context.panels["Show"], context.panels["Slice"] = ShowBar(context), SliceBar(workspace)
     commands.on("next_slice", lambda: workspace.go_to(workspace.project.where.index + 1))
     commands.on("previous_slice", lambda: workspace.go_to(workspace.project.where.index - 1))
