@@ -13,6 +13,7 @@ from shimstudio.excitation.conventions import Convention
 
 _SEARCHED = (*GS_METHODS, Method.BEST)
 _SOLVED = (*_SEARCHED, Method.CP, Method.PICKED)
+_OF_INEXACT = ("batchsize", "interval", "refine")
 # A least-squares fit reaches 1 / (1 + CoV²) of its target, which is less than this only above a CoV of 50%.
 _FAR_SHORT = 0.8
 
@@ -73,7 +74,8 @@ def staleness(design: Design, present: Task) -> Finding | None:
         return Finding(Concern.OUT_OF_DATE, "Out of date: its task was not recorded")
     if design.method is Method.GIVEN and design.kept:
         return _read_otherwise(design, present)
-    if changed := task.differences(present):
+    unused = _OF_INEXACT if design.method is Method.EXACT else ()
+    if changed := [name for name in task.differences(present) if name not in unused]:
         if changed == ["scope"]:
             return Finding(Concern.ELSEWHERE, f"Made for {scope_text(task)}")
         return Finding(Concern.OUT_OF_DATE, f"Out of date: {', '.join(changed)} changed")

@@ -1,13 +1,13 @@
 """How an excitation stands up to off-resonance, a wrong gain, and errors in each channel's drive."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import parallel_map
 from shimstudio._base.settings import SettingsGroup, declare
-from shimstudio.evaluation.metrics import cov
+from shimstudio.evaluation.metrics import Inversion, cov
 from shimstudio.evaluation.playback import Playback
 from shimstudio.excitation.spins import Spins
 
@@ -34,12 +34,17 @@ class SweepSettings(SettingsGroup):
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The CoV, the NRMSE against the nominal flip angle, and the mean degrees, at each of `values`."""
+    """At each of `values`: the CoV, the NRMSE against the nominal flip angle, the mean degrees and mean Mz.
+
+    `inverted` is the share of the ROI that counts as inverted.
+    """
 
     values: Array
     cov: Array
     nrmse: Array
     mean_flip: Array
+    mean_mz: Array
+    inverted: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,7 @@ class Sweeps:
     gain: Sweep
     drive_errors: Sweep
     settings: SweepSettings
+    of_inversion: bool = False
 
     @property
     def median_cov(self) -> float:
@@ -74,7 +80,9 @@ def sweeps_of(played: Playback, settings: SweepSettings | None = None) -> Sweeps
 
     def sweep(values: Array, degrees: list[Array]) -> Sweep:
         errors = np.average((np.array(degrees) / played.flip - 1) ** 2, axis=1, weights=weights)
-        return Sweep(values, np.array(list(map(cov, degrees))), np.sqrt(errors), np.mean(degrees, axis=1))
+        mean_mz, inverted = np.array([astuple(Inversion.of(angles)) for angles in degrees]).T
+        covs = np.array(list(map(cov, degrees)))
+        return Sweep(values, covs, np.sqrt(errors), np.mean(degrees, axis=1), mean_mz, inverted)
 
     hertz = np.linspace(-1, 1, _FREQUENCIES) * settings.sweep_b0
     sizes, turns = np.random.default_rng(0).uniform(-1, 1, (2, _DRAWS, spins.maps.shape[1]))
@@ -87,4 +95,5 @@ def sweeps_of(played: Playback, settings: SweepSettings | None = None) -> Sweeps
         sweep(_GAINS, parallel_map(driven, _GAINS, "Gain")),
         sweep(np.arange(_DRAWS), parallel_map(driven, errors, "Drive errors")),
         settings,
+        played.excitation.spin_target.inverts,
     )

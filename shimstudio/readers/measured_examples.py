@@ -18,7 +18,10 @@ _HEART_FOLDER = f"{_GITHUB}/{_HEART}/1026f0184aa9fe837398c94668cf917e81e24d0f/bi
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuredExample:
-    """Published maps. They are measured, unless their authors `simulated` them."""
+    """Published maps. They are measured, unless their authors `simulated` them.
+
+    `turns` are the quarter turns clockwise that stand a slice upright, where the file gives no orientation.
+    """
 
     title: str
     credit: str
@@ -29,6 +32,7 @@ class MeasuredExample:
     b1_unit: str | None = None
     b0_unit: str | None = None
     simulated: bool = False
+    turns: int = 0
 
     @property
     def files(self) -> list[Download]:
@@ -66,6 +70,7 @@ MEASURED = {
         ),
         mask_var="mask",
         field_strength=7.0,
+        turns=3,
     ),
     PREFIX + "heart": MeasuredExample(
         title="Heart, 3 T, 8 channels",

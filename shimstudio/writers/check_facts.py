@@ -104,11 +104,20 @@ def use_text(use: LimitUse) -> str:
 
 def sweep_facts(sweeps: Sweeps) -> dict[str, str]:
     reach = sweeps.settings
+
+    def worst(sweep: Sweep) -> str:
+        if sweeps.of_inversion:
+            return (
+                f"Mean Mz up to {sweep.mean_mz.max():.3f}, and at least {sweep.inverted.min():.0%} inverted"
+            )
+        return f"{COV.label} up to {COV.text(sweep.cov.max())}"
+
+    usual = f"{COV.stated(sweeps.median_cov)} (median), {COV.text(sweeps.high_cov)} (95th percentile)"
     return {
-        f"Within ±{reach.sweep_b0:g} Hz": f"{COV.label} up to {COV.text(sweeps.off_resonance.cov.max())}",
-        "With a gain of ±20%": f"{COV.label} up to {COV.text(sweeps.gain.cov.max())}",
+        f"Within ±{reach.sweep_b0:g} Hz": worst(sweeps.off_resonance),
+        "With a gain of ±20%": worst(sweeps.gain),
         f"With drive errors of ±{reach.amplitude_error:g}% and ±{reach.phase_error:g}°": (
-            f"{COV.stated(sweeps.median_cov)} (median), {COV.text(sweeps.high_cov)} (95th percentile)"
+            worst(sweeps.drive_errors) if sweeps.of_inversion else usual
         ),
     }
 

@@ -126,7 +126,9 @@ def profile_panel(profile: Profile) -> Panel:
 
 
 def sweep_panels(sweeps: Sweeps, frequency: float | None = None) -> list[Panel]:
-    """The three sweeps, with a mark at `frequency` Hz."""
+    """The three sweeps, with a mark at `frequency` Hz. Those of an inversion show Mz."""
+    if sweeps.of_inversion:
+        return _inversion_panels(sweeps, frequency)
 
     def curves(x: Array, sweep: Sweep) -> list[Series]:
         return [
@@ -148,6 +150,17 @@ def sweep_panels(sweeps: Sweeps, frequency: float | None = None) -> list[Panel]:
         Panel("", "Added to B0 (Hz)", "Error (%)", [*curves(shifted.values, shifted), *marks]),
         Panel("", "Gain (%)", "Error (%)", curves(100 * (sweeps.gain.values - 1), sweeps.gain)),
         Panel("", f"{COV.name} with drive errors (%)", "Draws below (%)", [ranked, *quantiles]),
+    ]
+
+
+def _inversion_panels(sweeps: Sweeps, frequency: float | None) -> list[Panel]:
+    shifted, gain, mz = sweeps.off_resonance, sweeps.gain, np.sort(sweeps.drive_errors.mean_mz)
+    marks = [] if frequency is None else [_mark(frequency, shifted.mean_mz.max(), "", shifted.mean_mz.min())]
+    ranked = Series(mz, 100 * (np.arange(len(mz)) + 0.5) / len(mz), BLUE)
+    return [
+        Panel("", "Added to B0 (Hz)", "Mean Mz", [Series(shifted.values, shifted.mean_mz, BLUE), *marks]),
+        Panel("", "Gain (%)", "Mean Mz", [Series(100 * (gain.values - 1), gain.mean_mz, BLUE)]),
+        Panel("", "Mean Mz with drive errors", "Draws below (%)", [ranked]),
     ]
 
 

@@ -167,9 +167,9 @@ def pulse_facts(design: Result) -> dict[str, str]:
     facts = {MEAN_FLIP.label: f"{flip_text(design)}, in {figures.duration:.3g} ms"}
     facts |= texts_of([PEAK], design.evaluation, fine=True)
     if design.modes > 1:
-        facts["Unit-norm lines at"] = ", ".join(f"{volts:g}" for volts in mode_volts(design)) + " V"
+        facts["Play the modes at"] = ", ".join(f"{volts:g}" for volts in mode_volts(design)) + " V"
     if figures.reference_volts is not None:
-        facts["Unit-norm line at"] = f"{line_volts(design):g} V"
+        facts["Play at"] = f"{line_volts(design):g} V"
         facts["Reference voltage"] = f"{figures.reference_volts:.4g} V"
     return facts
 

@@ -72,9 +72,7 @@ def file_limits_text(dataset: Dataset) -> str:
     """The limits that the scanner's files state; empty if there is none."""
     stated = _scanner_json(dataset) or {}
     limits = [f"{stated[key]:g} {unit}" for key, unit in _LIMIT_UNITS.items() if stated.get(key)]
-    limits += [
-        f"{limit:g} on the matrices of {name}" for name, limit in stated.get("other_limits", {}).items()
-    ]
+    limits += [f"{name} limit {limit:g}" for name, limit in stated.get("other_limits", {}).items()]
     return ", ".join(limits)
 
 

@@ -1,4 +1,7 @@
-"""The texts of the Help menu."""
+"""The pages of the Help menu, in HTML."""
+
+from collections.abc import Mapping
+from html import escape
 
 from shimstudio._base.version import __version__
 from shimstudio.evaluation.sar import DISCLAIMER
@@ -33,20 +36,26 @@ def shortcuts_text(commands: Commands) -> str:
         title, _, below = path.partition(" ▸ ")
         if keys := " or ".join(map(key_name, command.shortcuts())):
             sections.setdefault(title, {})[keys] = below + plain(command.text)
-    return "\n\n".join(
-        "\n".join([title, *(f"  {keys:28}{what}" for keys, what in lines.items())])
-        for title, lines in sections.items()
-    )
+    return "".join(f"<h3>{title}</h3>{_table(lines)}" for title, lines in sections.items())
 
 
 def glossary_text() -> str:
-    return "\n\n".join(f"{term}\n  {meaning}" for term, meaning in GLOSSARY.items())
+    return _table(GLOSSARY)
+
+
+def _table(meanings: Mapping[str, str]) -> str:
+    cells = (
+        f'<td width="28%"><b>{escape(term)}</b></td><td>{escape(text)}</td>'
+        for term, text in meanings.items()
+    )
+    return f'<table width="100%" cellpadding="3"><tr>{"</tr><tr>".join(cells)}</tr></table>'
 
 
 def about_text() -> str:
     return (
-        f"ShimStudio {__version__}, under the MIT licence.\n\n"
+        f"<b>ShimStudio {__version__}</b>, under the MIT licence.<p>"
         "The method: Martin, Sappo, Hardy and Grissom, “A Minibatch Alternating Projections Algorithm for "
-        "Robust and Efficient Magnitude Least-Squares RF Pulse Design in MRI”, arXiv:2407.14696 (2024).\n\n"
-        f"{DISCLAIMER} No export has been tried on a scanner.\n\nErrors are logged in {log_path()}"
+        "Robust and Efficient Magnitude Least-Squares RF Pulse Design in MRI”, arXiv:2407.14696 (2024).<p>"
+        f"{DISCLAIMER} No export has been tried on a scanner.<p>"
+        f"Errors are logged in {escape(str(log_path()))}"
     )

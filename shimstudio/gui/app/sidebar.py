@@ -3,19 +3,20 @@
 from collections.abc import Mapping
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QTabBar, QWidget
+from PySide6.QtWidgets import QWidget
 
 from shimstudio.gui.shell.panels import Panels
 from shimstudio.gui.state.places import Place
 from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.widgets.layouts import Revealer, column, holding, scrolling
+from shimstudio.gui.widgets.switch import Switch
 
-_OF_MAPS = {"ROI": ("ROIs",), "View": ("View",)}
+_OF_MAPS = {"ROI": ("ROIs",), "View": ("View", "Legend")}
 _DESIGNS = {"Designs": ("Designs",)}
 _SOLVER = ("Solver", "Modes")
 # The pages of each place, with their panels from the top. The first page is in front.
 PAGES: Mapping[Place, Mapping[str, tuple[str, ...]]] = {
-    Place.RACE: {"Race": ("Run", "Parameters"), "More": (*_SOLVER, "Figures", "Protocol", "Limits")}
+    Place.RACE: {"Race": ("Run", "Parameters", "Legend"), "More": (*_SOLVER, "Figures", "Protocol", "Limits")}
     | _OF_MAPS
     | _DESIGNS,
     Place.HAND: {"Weights": ("Weights",), "More": ("Modes", "Figures", "Protocol", "Limits")}
@@ -45,9 +46,8 @@ class Sidebar(Revealer):
         super().__init__()
         self._selection, self._panels = selection, panels
         self._front: dict[Place, str] = {}
-        self.bar = QTabBar(documentMode=True, usesScrollButtons=False, expanding=True)
-        self.bar.setAccessibleName("Pages of the side panel")
-        self.bar.setStyleSheet("QTabBar::tab { padding: 5px 4px }")
+        self.bar = Switch("Pages of the side panel", 4)
+        self.bar.setExpanding(True)
         self._column = column(spacing=2)
         self._page = holding(self._column)
         self._area = scrolling(self._page)

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.state.jobs import Jobs
+from shimstudio.gui.state.pacing import Playback
 from shimstudio.gui.state.workspace import Workspace
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.layouts import label, plain_button
@@ -39,8 +40,10 @@ class StatusBar(QStatusBar):
         link: MapLink,
         jobs: Jobs,
         values_at: Callable[[tuple[int, int]], list[str]],
+        playback: Playback,
     ) -> None:
         super().__init__()
+        self._playback = playback
         self._workspace, self._link, self._jobs, self._values_at = workspace, link, jobs, values_at
         self.readout, self.activity, self._bar = ElidedLabel(), label(), QProgressBar(textVisible=False)
         self._bar.setFixedSize(140, 12)
@@ -93,7 +96,9 @@ class StatusBar(QStatusBar):
         self._bar.setVisible(bool(runners))
         self.stop.setVisible(bool(runners))
         text, done, total = runners[-1].progress if runners else (self._background, 0, 0)
-        if text != self._first_seen[0] or done < self._first_seen[1]:
+        if runners and self._playback.paused:  # The time then depends on the user.
+            text = f"Paused: {text.lower()}"
+        if text != self._first_seen[0] or done < self._first_seen[1] or self._playback.paused:
             self._first_seen = text, done, time.monotonic()
         gained, elapsed = done - self._first_seen[1], time.monotonic() - self._first_seen[2]
         if total and gained and elapsed > _SECONDS_BEFORE_ESTIMATE:

@@ -3,29 +3,17 @@
 from collections.abc import Mapping
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QTabBar, QWidget
+from PySide6.QtWidgets import QWidget
 
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.state.places import SCANNER, STEP_TIPS, STEPS, WORKSPACES, Place
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.layouts import menu_button, row, throttled
-
-_WORKSPACE_STYLE = """
-QTabBar::tab { padding: 6px 16px; border: none; border-radius: 4px; margin: 2px; font-weight: bold }
-QTabBar::tab:hover { background: palette(midlight) }
-QTabBar::tab:selected { background: palette(highlight); color: palette(highlighted-text) }
-"""
-_STEP_STYLE = """
-QTabBar::tab { padding: 5px 12px; border: none; border-bottom: 3px solid palette(midlight); margin: 2px 1px }
-QTabBar::tab:hover { background: palette(midlight) }
-QTabBar::tab:selected { border-bottom: 3px solid palette(highlight) }
-"""
+from shimstudio.gui.widgets.switch import Switch
 
 
-def _switch(name: str, tips: Mapping[str, str], style: str) -> QTabBar:
-    bar = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
-    bar.setAccessibleName(name)
-    bar.setStyleSheet(style)
+def _switch(name: str, tips: Mapping[str, str], prominent: bool = False) -> Switch:
+    bar = Switch(name, 16, prominent)
     for title, tip in tips.items():
         bar.setTabToolTip(bar.addTab(title), tip)
     return bar
@@ -36,9 +24,9 @@ class TopBar(QWidget):
         super().__init__()
         self._context, self._selection, commands = context, context.selection, context.commands
         self._step = Place.DESIGN  # Where Scanner was left.
-        self.workspaces = _switch("Workspaces", WORKSPACES, _WORKSPACE_STYLE)
+        self.workspaces = _switch("Workspaces", WORKSPACES, prominent=True)
         steps = {f"{number}  {step}": tip for number, (step, tip) in enumerate(STEP_TIPS.items(), start=1)}
-        self.steps = _switch("Steps at the scanner", steps, _STEP_STYLE)
+        self.steps = _switch("Steps at the scanner", steps)
         self.selected = ElidedLabel(align=Qt.AlignmentFlag.AlignRight)
         self.selected.setToolTip(
             "Copy, Keep, Check and Export all act on this design. Click a map to select."

@@ -66,8 +66,10 @@ class MainWindow(QMainWindow):
         # It lays out the slice, so it must be the first to hear of a change.
         surfaces = Surfaces(workspace, display_settings, link, jobs)
         selection, waiter = Selection(workspace, jobs), dialogs.Waiter(self, jobs)
-        tabs = TabSet(selection)
-        self.status = StatusBar(workspace, link, jobs, lambda cell: tabs.front.values_at(cell))
+        tabs, solvers = TabSet(selection), Solvers(workspace, selection, jobs)
+        self.status = StatusBar(
+            workspace, link, jobs, lambda cell: tabs.front.values_at(cell), solvers.playback
+        )
         self.setStatusBar(self.status)
         views.register("selection", selection.as_json, selection.from_json)
         views.register("tab", lambda: tabs.front_name, tabs.restore)
@@ -79,7 +81,7 @@ class MainWindow(QMainWindow):
             jobs=jobs,
             workspace=workspace,
             selection=selection,
-            solvers=Solvers(workspace, selection, jobs),
+            solvers=solvers,
             views=views,
             display_settings=display_settings,
             surfaces=surfaces,
@@ -104,10 +106,10 @@ class MainWindow(QMainWindow):
         commands.on("manual", lambda: open_manual(self))
         commands.on(
             "shortcuts",
-            lambda: dialogs.show_text(self, "Keys and mouse", help_texts.shortcuts_text(commands)),
+            lambda: dialogs.show_page(self, "Keys and mouse", help_texts.shortcuts_text(commands)),
         )
-        commands.on("glossary", lambda: dialogs.show_text(self, "Glossary", help_texts.glossary_text()))
-        commands.on("about", lambda: dialogs.show_text(self, "About ShimStudio", help_texts.about_text()))
+        commands.on("glossary", lambda: dialogs.show_page(self, "Glossary", help_texts.glossary_text()))
+        commands.on("about", lambda: dialogs.show_page(self, "About ShimStudio", help_texts.about_text()))
         commands.refused.connect(notice.refuse)
         context.jobs.refused.connect(notice.refuse)
         workspace.refused.connect(notice.refuse)

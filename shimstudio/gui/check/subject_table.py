@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidgetItem
 
 from shimstudio._base.errors import InputError
 from shimstudio.evaluation.evaluate import Evaluation
-from shimstudio.evaluation.figures import COV, LOCAL_SAR, NULLS
+from shimstudio.evaluation.figures import COV, LOCAL_SAR, MEAN_FLIP, NULLS
 from shimstudio.evaluation.findings import over_limit
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.fields.cohort import DESIGN, TEST, Cohort
@@ -24,7 +24,7 @@ _HEADINGS = {
     "Slice": "The slice on which a slice's shim or pulse is played. A double click changes it.",
 }
 _NAME, _TEST, _SLICE = range(len(_HEADINGS))
-_FIGURES = dict(enumerate((COV, NULLS, LOCAL_SAR), start=len(_HEADINGS)))
+_FIGURES = dict(enumerate((COV, NULLS, MEAN_FLIP, LOCAL_SAR), start=len(_HEADINGS)))
 _HEADINGS |= {figure.name: figure.help for figure in _FIGURES.values()}
 _HEADINGS[LOCAL_SAR.name] += f" {DISCLAIMER}"
 

@@ -45,7 +45,8 @@ class ProfilePage(Page):
                 percent = 100 * layout.to_screen(shares)[cells]
                 profiles.append(Series(distances, percent, colour_of(shown.choice)))
                 in_roi[shown.choice] = shares[scene.project.dataset.roi[where.key] & np.isfinite(shares)]
-        along = "Along the line (mm)" if link.profile else f"Along row {across:.0f} of the map (mm)"
+        unit = "mm" if scene.project.dataset.maps.grid.sized else "voxels"
+        along = f"Along the line ({unit})" if link.profile else f"Along row {across:.0f} of the map ({unit})"
         histogram = histogram_panel(
             in_roi, {}, self._selection.name, 100, "|B1+| in the slice's ROI (% of target)"
         )

@@ -31,7 +31,7 @@ from shimstudio.project.project import Project
 from shimstudio.readers import cohorts, loader
 from shimstudio.readers.containers.opening import ENDINGS
 from shimstudio.readers.layouts.general.sets import SeveralSetsError
-from shimstudio.readers.measured_examples import credits_in
+from shimstudio.readers.measured_examples import MEASURED, credits_in
 from shimstudio.readers.options import LoadOptions
 from shimstudio.simulate.examples import PREFIX
 from shimstudio.writers.tables import file_limits_text
@@ -225,6 +225,8 @@ class Documents:
         self._workspace.open(project, saved, () if saved else paths)
         if paths:
             _remember(paths)
+        if paths and (example := MEASURED.get(str(paths[0]))):
+            self._context.display_settings.set(turns=[0, 0, example.turns])
         self._context.notice.tell(join("\n", _first_words(project, saved is not None)))
         (then or self.resume)()
 

@@ -69,7 +69,7 @@ _FILE = (
             Command(
                 "export",
                 "Selected &design…",
-                "The selected design; in the Studies tab, the study",
+                "The selected design; in Studies, the study",
                 "Ctrl+E",
                 "export-variant",
                 short="Export",

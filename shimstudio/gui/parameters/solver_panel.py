@@ -36,7 +36,7 @@ class RunPanel(QWidget):
 
         first, second = (
             row(*buttons("run", "pause", "step"), spacing=4),
-            row(*buttons("new_start", "live"), spacing=4),
+            row(*buttons("new_start"), (commands.check_box("live"), 1), spacing=12),
         )
         self.setLayout(column(first, second, margin=4))
 

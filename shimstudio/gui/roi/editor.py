@@ -1,7 +1,7 @@
 """The mouse and keys on the maps. Every ROI tool comes down to setting or clearing a stencil."""
 
 import numpy as np
-from PySide6.QtCore import QObject, QPointF, QRectF, Qt
+from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QPainterPath, QPolygonF
 
 from shimstudio._base.arrays import Array
@@ -23,7 +23,12 @@ _ARROWS = {
 
 
 class RoiEditor(QObject):
-    """There is one for each surface."""
+    """There is one for each surface.
+
+    After a gesture that has only added to an ROI, `added` gives the ROI as the gesture alone would make it.
+    """
+
+    added = Signal(object)
 
     def __init__(self, workspace: Workspace, surface: Surface, tools: Tools, waiter: Waiter) -> None:
         super().__init__(workspace)
@@ -31,6 +36,7 @@ class RoiEditor(QObject):
         self.link = link = surface.link
         self.tool, self._subtracting = tools.tool, False
         self._points: list[Point] = []
+        self._drawn: Array | None = None  # All that the gesture has covered of the slice.
         tools.changed.connect(self._follow_tools)
         surface.moved.connect(self._follow_slice)
         link.pressed.connect(self._press)
@@ -49,7 +55,7 @@ class RoiEditor(QObject):
         self.link.overlay_changed.emit()
 
     def _follow_slice(self) -> None:
-        self._points = []
+        self._points, self._drawn = [], None
         self._sketch(list(self.link.profile or ()))
         self._follow_tools()
 
@@ -57,6 +63,8 @@ class RoiEditor(QObject):
         tools, where, before = self._tools, self._surface.where, self._tools.mask
         marked = np.zeros_like(before[where.key])
         self.link.layout.to_screen(marked)[:] = stencil
+        if not self._subtracting and tools.active is None:
+            self._drawn = marked if self._drawn is None else self._drawn | marked
         mask = tools.with_planes(
             lambda each: np.where(marked, not self._subtracting, before[each.key]), where, tools.all_slices
         )
@@ -153,6 +161,12 @@ class RoiEditor(QObject):
         self._points = []
         self._workspace.commit()
         self._sketch(list(self.link.profile or ()))
+        drawn, self._drawn = self._drawn, None
+        tools, where = self._tools, self._surface.where
+        if drawn is not None and (tools.mask[where.key] & ~drawn).any():
+            self.added.emit(
+                tools.with_planes(lambda own: tools.mask[own.key] & drawn, where, tools.all_slices)
+            )
 
     def _sketch(self, points: list[Point]) -> None:
         path = QPainterPath()

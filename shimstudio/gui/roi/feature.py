@@ -1,5 +1,8 @@
 """Drawing the ROIs."""
 
+from functools import partial
+
+from shimstudio._base.arrays import Array
 from shimstudio.gui.roi.editor import RoiEditor
 from shimstudio.gui.roi.named import NamedRois
 from shimstudio.gui.roi.operations import Operations
@@ -8,6 +11,7 @@ from shimstudio.gui.roi.tool_bar import ToolBar
 from shimstudio.gui.roi.tools import Tools
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.shell.surfaces import Surface
 from shimstudio.gui.widgets.layouts import reveal
 
 
@@ -131,8 +135,18 @@ def install(context: Context) -> None:
     commands, workspace = context.commands, context.workspace
     tools = Tools(workspace)
     operations = Operations(context, tools)
-    RoiEditor(workspace, context.surfaces.main, tools, context.waiter)
-    context.surfaces.added.connect(lambda surface: RoiEditor(workspace, surface, tools, context.waiter))
+
+    def offer_to_replace(alone: Array) -> None:
+        """A shape may be meant as the whole ROI, and so may the first stroke on the maps' own."""
+        if tools.tool != "brush" or workspace.history.count() <= 1:
+            replace = partial(workspace.edit, "replace the ROI", roi=alone)
+            context.notice.offer("Your drawing was added to the ROI.", "Use only my drawing", replace)
+
+    def edit_on(surface: Surface) -> None:
+        RoiEditor(workspace, surface, tools, context.waiter).added.connect(offer_to_replace)
+
+    edit_on(context.surfaces.main)
+    context.surfaces.added.connect(edit_on)
     named = NamedRois(context, tools)
     # It flags voxels also while not on show, and so is built at once.
     panel = context.panels["ROIs"] = RoiPanel(context, tools, operations, named)

@@ -14,16 +14,21 @@ from PySide6.QtWidgets import (
     QMessageBox,
     QPlainTextEdit,
     QProgressDialog,
+    QTextBrowser,
+    QToolButton,
     QWidget,
 )
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.files import state_folder
+from shimstudio.gui.shell.icons import icon
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.widgets.layouts import column
 
 Result = TypeVar("Result")
 _MILLISECONDS_BEFORE_DIALOG = 300
+_PAGE_WIDTH, _PAGE_HEIGHT = 720, 600
+_ARROWS = {"backButton": "arrow-left", "forwardButton": "arrow-right", "toParentButton": "arrow-up"}
 
 
 def preferences() -> QSettings:
@@ -51,14 +56,39 @@ def ask(parent: QWidget, text: str, answers: Sequence[str] = ("OK",), default: s
 
 
 def show_text(parent: QWidget, title: str, text: str) -> None:
-    dialog, page = QDialog(parent), QPlainTextEdit(text, readOnly=True)
+    """Plain text, whose columns line up."""
+    page = QPlainTextEdit(text, readOnly=True)
     page.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    _show(parent, title, page, 130 + page.fontMetrics().height() * (text.count("\n") + 3))
+
+
+def show_page(parent: QWidget, title: str, html: str) -> None:
+    page = QTextBrowser()
+    page.setHtml(html)
+    page.document().setTextWidth(_PAGE_WIDTH - 50)
+    _show(parent, title, page, 90 + round(page.document().size().height()))
+
+
+def _show(parent: QWidget, title: str, page: QWidget, height: int) -> None:
+    dialog, buttons = QDialog(parent), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    page.setAccessibleName(title)
     buttons.rejected.connect(dialog.reject)
     dialog.setWindowTitle(title)
     dialog.setLayout(column(page, buttons, margin=10, spacing=8))
-    dialog.resize(720, min(600, 130 + page.fontMetrics().height() * (text.count("\n") + 3)))
+    dialog.resize(_PAGE_WIDTH, min(height, _PAGE_HEIGHT))
     run_dialog(dialog)
+
+
+def _mend_arrows(parent: QWidget) -> None:
+    """Where the system has no file chooser, Qt's own opens, with black arrows in any theme."""
+
+    def redraw_arrows() -> None:
+        for chooser in parent.findChildren(QFileDialog):
+            for name, arrow in _ARROWS.items():
+                if button := chooser.findChild(QToolButton, name):
+                    button.setIcon(icon(arrow))
+
+    QTimer.singleShot(0, parent, redraw_arrows)
 
 
 def _filter(name: str, endings: Sequence[str]) -> str:
@@ -70,6 +100,7 @@ def _folder() -> str:
 
 
 def choose_files(parent: QWidget, title: str, kind: str, endings: Sequence[str]) -> list[Path]:
+    _mend_arrows(parent)
     names, _ = QFileDialog.getOpenFileNames(
         parent, title, _folder(), f"{_filter(kind, endings)};;All files (*)"
     )
@@ -79,6 +110,7 @@ def choose_files(parent: QWidget, title: str, kind: str, endings: Sequence[str])
 
 
 def choose_folder(parent: QWidget, title: str) -> list[Path]:
+    _mend_arrows(parent)
     name = QFileDialog.getExistingDirectory(parent, title, _folder())
     if name:  # The next subject's folder lies beside this one.
         preferences().setValue("folder", str(Path(name).parent))
@@ -91,6 +123,7 @@ def choose_target(
     """`kinds` maps names of formats to their endings. Returns the path, and the kind that was chosen."""
     filters = {_filter(kind, [ending]): kind for kind, ending in kinds.items()}
     suggested = Path(_folder()) / re.sub(r"[^\w-]+", "_", stem).strip("_")
+    _mend_arrows(parent)
     name, chosen = QFileDialog.getSaveFileName(parent, title, str(suggested), ";;".join(filters))
     if not name:
         return None

@@ -76,8 +76,10 @@ class Summary(Remark):
         elif choice.kept or choice.method not in _SOLVED:
             self._say(self._selection.absence())
         else:
-            name, place = self._selection.name(choice), scope_text(self._selection.front_task)
-            text = f"{name} has no design for {place} yet."
+            place = scope_text(self._selection.front_task).replace("whole", "the whole")
+            text = f"{self._selection.name(choice)} has no design for {place} yet."
+            if not choice.kind.single_shim:
+                text = f"This page is for {choice.kind.summary}. {text}"
             command = self._context.commands["best" if choice.method is Method.BEST else "run"]
             self._say(text, command.iconText(), command.trigger)
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QImage
 
 from shimstudio._base.arrays import Array
 from shimstudio.evaluation.reference import visible_extent
-from shimstudio.fields.geometry import Layout, Slice
+from shimstudio.fields.geometry import Grid, Layout, Slice
 from shimstudio.fields.maps import Dataset
 from shimstudio.gui.state.display_settings import DisplaySettings
 from shimstudio.gui.state.jobs import Jobs
@@ -21,6 +21,12 @@ from shimstudio.writers.figure import ROI_COLOURS
 
 def layout_of(display: DisplaySettings, dataset: Dataset, axis: int) -> Layout:
     return Layout.of(dataset.maps.grid, axis).turned(display.turns[axis], display.mirrored[axis])
+
+
+def _place_text(grid: Grid, where: Slice) -> str:
+    if grid.oriented:
+        return f"{grid.plane_name(where.axis).capitalize()}, slice {where.index}"
+    return f"Slice {where.index}" if grid.shape[where.axis] > 1 else ""
 
 
 class Surface(QObject):
@@ -105,7 +111,7 @@ class Surface(QObject):
                 layout, layout.to_screen((depth > 0.1 * depth.max()) | dataset.roi.any(where.axis))
             )
         moved, self._shown = anew or where != self._shown, where
-        link.place = f"{dataset.maps.grid.plane_name(where.axis).capitalize()}, slice {where.index}"
+        link.place = _place_text(dataset.maps.grid, where)
         if self._axis is not None or link.probe is not None:
             cursor = [project.plane_at_cursor(axis).index for axis in range(3)]
             link.probe = tuple(layout.cells(np.array(cursor)).tolist())

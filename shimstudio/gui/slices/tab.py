@@ -39,7 +39,7 @@ from shimstudio.writers.scanner_facts import mode_volts
 
 _USUAL = [Choice(method, SLICES) for method in (Method.CP, *GS_METHODS, Method.BEST)]
 _MOST_LABELS = 120
-_HINT = "Run shims every slice of this plane. Find best adds the lowest minimum of each."
+_PURPOSE = "Here each slice of this plane gets a shim of its own, and all are shown side by side."
 
 
 class SlicesTab(Tab):
@@ -123,11 +123,14 @@ class SlicesTab(Tab):
         designs, selected = sheet.designs if sheet else {}, self._selection.choice
         self._offer([each for each in choices if each in designs or each == selected])
         self.summary.show_for(list(designs.values()))
-        self.status.setText(self._status(sheet) if sheet else _HINT)
+        self.status.setText(self._status(sheet) if sheet else "")
         self.card.set_look(colour_of(selected), True)
         if sheet is None or selected not in designs:
             self.view.labels = ()
-            self.view.message = "It was made for another plane." if selected.kept else ""
+            waiting = self._context.solvers.placeholder_text(selected)
+            self.view.message = (
+                "It was made for another plane." if selected.kept else f"{_PURPOSE}\n{waiting}"
+            )
             self.view.set_values(None)
             self.card.figures.show_cells([])
         else:
@@ -157,7 +160,7 @@ class SlicesTab(Tab):
         if all(part.scanner for design in designs.values() for part in design.parts):
             plots[MEAN_FLIP.heading] = lambda shim: MEAN_FLIP.of(shim.evaluation)
             several = any(design.modes > 1 for design in designs.values())
-            name = "Highest mode's line at (V)" if several else "Unit-norm line at (V)"
+            name = "Play the highest mode at (V)" if several else "Play at (V)"
             plots[name] = lambda shim: max(mode_volts(shim))
         panels = [
             Panel("", "Slice", name, [self._series(*each, value) for each in designs.items()])

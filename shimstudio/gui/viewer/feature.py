@@ -15,7 +15,9 @@ from shimstudio.gui.viewer.underlay import load_underlay
 from shimstudio.gui.viewer.view_panel import ViewPanel
 from shimstudio.gui.widgets.colours import COLOUR_MAPS
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
+from shimstudio.gui.widgets.layouts import column, holding, label
 from shimstudio.gui.widgets.map_view import MapView
+from shimstudio.gui.widgets.marks import legend
 from shimstudio.gui.widgets.plots import Plot
 
 _UNITS = {"percent": "Per cent of the target", "degrees": "Degrees", "microtesla": "µT", "per_volt": "nT/V"}
@@ -131,7 +133,8 @@ _GROUPS = {"view": "mode", "unit": "unit", "colours": "colours"}
 def install(context: Context) -> None:
     commands, workspace = context.commands, context.workspace
     context.panels.add("View", lambda: ViewPanel(context))
-    context.panels["Show"], context.panels["Slice"] = ShowBar(context), SliceBar(workspace)
+    context.panels["Show"], context.panels["Slice"] = ShowBar(context), SliceBar(workspace, context.selection)
+    context.panels["Legend"] = holding(column(label("Marks on the maps", bold=True), legend(), margin=4))
     commands.on("next_slice", lambda: workspace.go_to(workspace.project.where.index + 1))
     commands.on("previous_slice", lambda: workspace.go_to(workspace.project.where.index - 1))
     commands.on("next_plane", lambda: workspace.choose_plane((workspace.project.where.axis - 1) % 3))
@@ -171,7 +174,7 @@ def _install_look(context: Context) -> None:
             raise InputError("There is no B0 map. Load one with File ▸ Load B0 map.")
         if value == "per_volt" and not (dataset.maps.weight_unit or project.hardware.calibration):
             show_choices()
-            raise InputError("The maps have no absolute unit. Set “Calibration” in Protocol.")
+            raise InputError("The maps have no absolute unit. Set “Calibration” in Scanner ▸ Design.")
         display.set(**{option: value})
 
     def show_choices() -> None:

@@ -52,7 +52,6 @@ class ViewPanel(Page):
                 self._name,
                 row(label("Opacity"), self.opacity),
                 self._anatomy,
-                None,
                 margin=6,
             )
         )

@@ -50,7 +50,8 @@ COLOUR_MAPS = {
     "turbo": "Turbo",
     "CET-L1": "Grey",
 }
-DIVERGING, CYCLIC = "CET-D1", "CET-C2"
+# With red-green blindness too, the cyclic map gives each phase its own colour, so a vortex still shows.
+DIVERGING, CYCLIC = "CET-D1", "CET-CBC1"
 MAGNITUDE = Scale(0, 100 * MAGNITUDE_TOP, "|B1+| (% of target)")
 PHASE = Scale(-180, 180, "Phase (°)", CYCLIC)
 MZ = Scale(-1, 1, "Mz")
@@ -93,7 +94,7 @@ class ColourBar(QWidget):
         self.setCursor(Qt.CursorShape.SizeAllCursor)
         self.setToolTip(
             "Drag up or down for the level, and left or right for the window; the wheel also sets that.\nA "
-            "double click resets both, and the View panel takes numbers."
+            "double click resets both, and the View page takes numbers."
         )
 
     def mousePressEvent(self, event: QMouseEvent) -> None:

@@ -22,7 +22,7 @@ _WORDS = {
     "SAR": f"Specific absorption rate, in W/kg. {DISCLAIMER}",
     "TBW": "Time-bandwidth product: about the number of zero crossings of a sinc.",
     "TR": "Repetition time. Power and SAR are means over it.",
-    "Unit-norm line": "What Copy gives: amplitudes with a root sum of squares of 1, and phases.",
+    "Play at": "The volts by which to multiply the copied magnitudes, whose root sum of squares is 1.",
 }
 # Of two figures that a caption calls the same, the first is explained.
 _MEANINGS = _WORDS | {figure.name: figure.help for figure in reversed(FIGURES.values())}

@@ -8,7 +8,7 @@ from shimstudio._base.arrays import Array
 from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.map_link import MapLink
 
-BACKGROUND = "#14161a"
+BACKGROUND, OUTLINE = "#14161a", "#dcdfe4"
 _VEIL_OVER_ANATOMY = 0.4
 
 
@@ -57,7 +57,7 @@ class Layers:
                 painter.drawImage(to_screen.mapRect(link.whole), self._veiled(opacity))
                 painter.setTransform(to_screen)
                 for path, colour, width in (
-                    (link.outline, "#dcdfe4", 1),
+                    (link.outline, OUTLINE, 1),
                     *((*each, 2) for each in link.named),
                 ):
                     painter.strokePath(path, cosmetic_pen(colour, width))

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QObject, QRectF, QTimer, Signal
-from PySide6.QtGui import QImage, QPainterPath
+from PySide6.QtGui import QColor, QImage, QPainterPath
 
 from shimstudio._base.arrays import Array
 from shimstudio.fields.geometry import Layout
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.widgets.colours import to_image
 
-_OUTSIDE, _UNUSABLE = (20, 22, 26, 150), (255, 64, 200, 255)
-_FLAGGED = (255, 128, 0, 255)
+UNUSABLE, FLAGGED = "#ff40c8", "#ff8000"
+_OUTSIDE = (20, 22, 26, 150)
 _CLOSEST = 4.0
 _MILLISECONDS_FOR_FIELD = 40
 
@@ -150,15 +150,17 @@ class MapLink(QObject):
     ) -> None:
         """As shown. Outside the ROI is dimmed; inside, unusable voxels are pink and flagged orange."""
         self.outline, self.veil = QPainterPath(), QImage()
+        self.voxel_marks: dict[str, str] = {}  # The meaning and the colour of each that is on show.
         self.named = [(_outline(mask), colour) for mask, colour in named]
         if roi is not None and usable is not None:
             rgba, clear = (
                 np.zeros((*roi.shape, 4), np.uint8),
                 np.any([roi, *(mask for mask, _ in named)], axis=0),
             )
-            rgba[~clear if clear.any() else clear], rgba[roi & ~usable] = _OUTSIDE, _UNUSABLE
-            if flagged is not None:
-                rgba[roi & flagged] = _FLAGGED
+            rgba[~clear if clear.any() else clear] = _OUTSIDE
+            for text, colour, voxels in (("no data", UNUSABLE, ~usable), ("suspect", FLAGGED, flagged)):
+                if voxels is not None and (marked := roi & voxels).any():
+                    rgba[marked], self.voxel_marks[text] = np.array(QColor(colour).getRgb()), colour
             self.veil, self.outline = to_image(rgba), _outline(roi)
         self.overlay_changed.emit()
 

@@ -24,9 +24,10 @@ from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
 from shimstudio.gui.widgets.map_layers import BACKGROUND, Layers, coloured, cosmetic_pen
 from shimstudio.gui.widgets.map_link import MapLink
+from shimstudio.gui.widgets.marks import SKETCH, draw_cursor, draw_minibatch_voxel, draw_null
 from shimstudio.gui.widgets.wording import worded
 
-_INK, _NULL, _SKETCH = "#d5d9e0", "#ff4d4d", "#ffd34d"
+_INK = "#d5d9e0"
 _CONTOURS = ((0.9, "#101a6b"), (1.1, "#d62828"))
 _ALIGN = Qt.AlignmentFlag
 _WHEEL_NOTCH = 120
@@ -158,7 +159,7 @@ class MapView(QWidget):
         painter.setPen(cosmetic_pen(_INK))
         for slope in (0.35, -0.35) if self.crosses else ():
             painter.drawLines([QLineF(x - 0.35, y - slope, x + 0.35, y + slope) for y, x in self.crosses])
-        painter.setPen(cosmetic_pen(_SKETCH, 1.5))
+        painter.setPen(cosmetic_pen(SKETCH, 1.5))
         painter.drawPath(link.sketch)
         if link.cursor is not None and link.brush_radius is not None:
             down, right = (link.brush_radius / spacing for spacing in link.layout.spacing)
@@ -166,10 +167,8 @@ class MapView(QWidget):
 
     def _draw_markers(self, painter: QPainter) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for colour, width in ((BACKGROUND, 3.5), (_NULL, 2)):
-            painter.setPen(cosmetic_pen(colour, width))
-            for null in self.nulls:
-                painter.drawEllipse(self.position_of(null), 11, 11)
+        for null in self.nulls:
+            draw_null(painter, self.position_of(null))
         if self._link.crosshair and self._link.probe is not None:
             centre = self.position_of(self._link.probe)
             painter.setPen(cosmetic_pen("#70ffd34d"))
@@ -179,16 +178,11 @@ class MapView(QWidget):
                     QLineF(centre.x(), 0, centre.x(), self.height()),
                 ]
             )
-        for point, colour in ((self._link.probe, _SKETCH), (self._link.cursor, "#ffffff")):
+        for point, colour in ((self._link.probe, SKETCH), (self._link.cursor, "#ffffff")):
             if point is not None:
-                centre = self.position_of(point)
-                painter.setPen(cosmetic_pen(colour, 1.2))
-                arms = (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1))
-                painter.drawLines([QLineF(centre + arm * 3, centre + arm * 8) for arm in arms])
-        painter.setPen(cosmetic_pen(BACKGROUND))
-        painter.setBrush(QColor("#ffffff"))
+                draw_cursor(painter, self.position_of(point), colour)
         for dot in self.dots:
-            painter.drawEllipse(self.position_of(dot), 3, 3)
+            draw_minibatch_voxel(painter, self.position_of(dot))
 
     def _draw_text(self, painter: QPainter) -> None:
         frame, font = QRectF(self.rect()).adjusted(4, 2, -4, -2), self.font()
@@ -214,8 +208,12 @@ class MapView(QWidget):
                 painter.drawText(frame, side | middle, letter)
             if self._link.simulated:
                 painter.drawText(frame, _ALIGN.AlignBottom | _ALIGN.AlignRight, "simulated")
-        if self.values is not None:
-            painter.drawText(frame, _ALIGN.AlignBottom | _ALIGN.AlignLeft, self._link.place)
+            if self.width() > 2.4 * painter.fontMetrics().horizontalAdvance(self._link.place):
+                painter.drawText(frame, _ALIGN.AlignBottom | _ALIGN.AlignLeft, self._link.place)
+            for line, (meaning, colour) in enumerate(self._link.voxel_marks.items()):
+                painter.setPen(QColor(colour))
+                below = frame.adjusted(0, line * painter.fontMetrics().height(), 0, 0)
+                painter.drawText(below, _ALIGN.AlignTop | _ALIGN.AlignRight, f"■ {meaning}")
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()

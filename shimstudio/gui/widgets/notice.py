@@ -1,8 +1,10 @@
 """A strip for warnings and refusals, which interrupts nothing."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import QRectF, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QPushButton, QWidget
 
 from shimstudio.gui.widgets.layouts import column, label, plain_button, row
 from shimstudio.gui.widgets.plots import translucent
@@ -64,8 +66,12 @@ class Remark(Tinted):
 class Notice(Remark):
     def __init__(self) -> None:
         close = plain_button("Dismiss", "Put this message away")
-        super().__init__(YELLOW, close)
+        cure = QPushButton()
+        super().__init__(YELLOW, cure, close)
         self._warning, self._refusing = "", False
+        self.cure = cure
+        self._act: Callable[[], object] | None = None
+        cure.clicked.connect(lambda: self._act and self._act())
         close.clicked.connect(lambda: self.tell(""))
         self.hide()
 
@@ -79,11 +85,19 @@ class Notice(Remark):
         self._refusing = True
         self._show(text)
 
+    def offer(self, text: str, answer: str, act: Callable[[], object]) -> None:
+        """Like a refusal, with a button that does `act`."""
+        self.refuse(text)
+        self._act = act
+        self.cure.setText(answer)
+        self.cure.show()
+
     def move_on(self) -> None:
         if self._refusing:
             self._refusing = False
             self._show(self._warning)
 
     def _show(self, text: str) -> None:
+        self.cure.hide()
         self.label.setText(with_way_to_controls(text))
         self.setVisible(bool(text))

@@ -15,10 +15,10 @@ DESCRIBING = ("b1_unit", "voxel_size", "isocentre", "field_strength")
 _ELSEWHERE = {
     "b0": "File ▸ Load B0 map",
     "vops": "File ▸ Load SAR matrices",
-    "sar_convention": "“SAR matrices” in Limits",
+    "sar_convention": "“SAR matrices” in Scanner ▸ Subject",
     "dark": "Edit ▸ Named ROIs ▸ Load a dark region",
     "dark_var": "the dark region's variable",
-    "dark_weight": "“Weight” in ROIs",
+    "dark_weight": "“Weight” on the ROI page",
     "labels": "Edit ▸ Named ROIs ▸ Load a label map",
     "labels_var": "the label map's variable",
 }
@@ -29,9 +29,9 @@ _PANELS = {
     TissueFiles: "in Simulate a scene",
     Scene: "in Simulate a scene",
     WaveformSettings: "under Waveforms",
-    Settings: "in Parameters",
-    Limits: "in Limits",
-    Protocol: "in Protocol",
+    Settings: "beside the race",
+    Limits: "in Scanner ▸ Design",
+    Protocol: "in Scanner ▸ Design",
 }
 _CONTROLS = {
     **{
@@ -41,8 +41,8 @@ _CONTROLS = {
     },
     **{name: f"“{caption}”" for name, caption in IMPORT_CONTROLS.items()},
     **_ELSEWHERE,
-    "modes": "“Modes” in Parameters",
-    "robust_b0": "“Robust to ±” in the Pulse tab",
+    "modes": "“Modes” under More",
+    "robust_b0": "“Robust to ±” in Scanner ▸ Design",
     "subjects": "“Open as a cohort”",
     "weights_layout": "the reading of the weights",
     "weights_var": "“Variable”",

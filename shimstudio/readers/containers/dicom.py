@@ -101,7 +101,7 @@ def open_dicom(folder: Path, series: str | None) -> Source | None:
     metadata = {"MagneticFieldStrength": first.get("MagneticFieldStrength")}
     doubts = [
         f"The images in {folder.name} have a RescaleSlope or RescaleIntercept, which is not applied: "
-        "tfl_rfmap codes its maps in the stored values. Look over the Channels tab."
+        "tfl_rfmap codes its maps in the stored values. Look over the channels' maps."
     ]
     return Source(
         folder,
