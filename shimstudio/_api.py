@@ -31,6 +31,7 @@ from shimstudio.design.convention_pulse import USUAL_FLIP
 from shimstudio.design.findings import findings
 from shimstudio.design.kinds import KT_POINTS, SAMPLED, SHIM, SLICES, kind_of
 from shimstudio.design.kt_points.settings import KtSettings
+from shimstudio.design.landscape import landscape_of
 from shimstudio.design.result import Result
 from shimstudio.design.spectral import SpectralSettings
 from shimstudio.design.spokes import SpokesSettings
@@ -47,6 +48,7 @@ from shimstudio.fields.geometry import Grid, Slice
 from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.project import checking
 from shimstudio.project.check_records import Check
+from shimstudio.project.flat_results import NullLandscape as NullLandscape
 from shimstudio.project.flat_results import Pulse, Shim, flatten, unflatten
 from shimstudio.project.flat_results import SubjectResult as SubjectResult
 from shimstudio.project.site_files import read_site
@@ -330,6 +332,33 @@ def design_ktpoints(
     """
     groups = ktpoints or KtSettings(), protocol, hardware, settings, limits
     return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
+
+
+def null_landscape(
+    dataset: Dataset, shim: Shim, *, null: int = 0, settings: Settings | None = None
+) -> NullLandscape:
+    """What holds a null of a shim for one slice: the cost with the null at each voxel, and its way out.
+
+    `null` counts the shim's nulls on this dataset from the deepest. What `settings` does not name is as in
+    the shim. Locked channels are kept throughout, and limits only by the escaped shim.
+    """
+    if not (isinstance(dataset, Dataset) and isinstance(shim, Shim)):
+        raise InputError("A landscape needs one Dataset and one Shim, such as design_shim gives.")
+    maps, given = dataset.maps, unflatten(shim, dataset)
+    if shim.weights.shape[-1] != maps.channels:
+        raise InputError(f"The shim has {shim.weights.shape[-1]} channels, and the maps {maps.channels}.")
+    task = replace(given.task, settings=replace(given.task.settings, **given_values(settings)))
+    if task.scope is None:
+        if 1 not in maps.grid.shape:
+            raise InputError("A landscape is that of one slice. Design the shim with slice=….")
+        axis = 2 - maps.grid.shape[::-1].index(1)
+        task = replace(task, scope=Slice(0, axis), axis=axis)
+    found = landscape_of(Result.of(given.excitation, task, given.method, task.region()), null)
+    if (way_out := found.way_out) is None:
+        raise InputError("The free channels cannot lead this null out of the ROI. Free another channel.")
+    if task.limits.bind_weights:
+        _warn(["The landscape is that of the cost without limits. Only the escaped shim keeps them."])
+    return NullLandscape(found.cost, way_out.ridge, way_out.path, flatten(way_out.escaped))
 
 
 def solve(

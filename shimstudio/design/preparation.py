@@ -25,7 +25,7 @@ from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.simulate.bodies import Body
 from shimstudio.simulate.coils import Coil
 from shimstudio.simulate.voxel_grids import through_isocentre
-from shimstudio.solver.warm_up import warm_up
+from shimstudio.solver.warm_up import warm_up, warm_up_flood
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -46,6 +46,7 @@ def _field_simulator() -> None:
 STAGES: dict[str, Callable[[], object]] = {
     "the solver for shims": warm_up,
     "the denoising of maps": lambda: Region(_noise(), None).denoised,
+    "the landscape of a null": warm_up_flood,
     "the solver for limits": lambda: warm_up(limited=True),
     "the solver for kT-points": lambda: designer_for(
         Task(KT_POINTS, _noise(), kind_settings=KtSettings())

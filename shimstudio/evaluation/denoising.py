@@ -62,6 +62,15 @@ def denoise(
     return DenoisedMaps(rows, matrix if len(rows) == len(matrix) else matrix[rows], noisy)
 
 
+def denoised_plane(maps: FieldMaps, where: Slice, scale: float) -> Array:
+    """A whole slice's denoised maps (…, channels) over `scale`, in the ROI or not. No data is 0."""
+    usable = maps.usable[where.key]
+    plane = np.zeros((*usable.shape, maps.channels), complex)
+    if usable.any():
+        plane[usable] = _fitted_slice(maps, where, np.argwhere(usable), scale)[0]
+    return plane
+
+
 def _lines(maps: FieldMaps, voxels: Array, axis: int) -> tuple[Array, Array]:
     """The maps (5, lines, channels) on a sample of lines through ROI voxels, and each line's step in mm.
 

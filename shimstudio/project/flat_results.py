@@ -174,6 +174,20 @@ class Pulse:
         return Purpose.usual(self.flip, self.selective) is Purpose.INVERSION
 
 
+@dataclass(frozen=True, eq=False)
+class NullLandscape:
+    """The `cost` with a null pinned at each voxel of its slice, in that slice's shape; NaN without data.
+
+    `path` (steps, 2) has the indices of the lowest way out of the ROI that was found, from the null on, and
+    `ridge` is the highest cost on it. `escaped` is the result of exact GS from the path's end.
+    """
+
+    cost: Array
+    ridge: float
+    path: Array
+    escaped: Shim
+
+
 def _filled(record_type: type, values: dict[str, Any]) -> Any:
     return record_type(
         **{each.name: values[each.name] for each in fields(record_type) if each.name in values}

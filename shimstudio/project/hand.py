@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shimstudio._base.arrays import Array
+from shimstudio.design.by_hand import Pin
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,12 +14,14 @@ class Hand:
 
     `dialled` is (channels,), or with several modes (modes, channels). Where maps times weights give `target`,
     spins get the pulse's flip angle. The hand holds its own target, so that its volts stay on another slice.
+    The `pins` belong to these weights, and go when others are copied in.
     """
 
     dialled: Array
     locked: frozenset[int] = frozenset()
     off: frozenset[int] = frozenset()
     target: float | None = None
+    pins: tuple[Pin, ...] = ()
 
     @property
     def weights(self) -> Array:
@@ -34,8 +37,9 @@ class Hand:
 
     def copying(self, weights: Array, target: float | None) -> "Hand":
         """The hand with exactly these weights. Locks stay; a channel stays off only without a weight."""
+        pins = self.pins if np.array_equal(weights, self.weights) else ()
         off = frozenset(channel for channel in self.off if not weights[..., channel].any())
-        return Hand(self._holding(off, weights, target), self.locked, off, target)
+        return Hand(self._holding(off, weights, target), self.locked, off, target, pins)
 
     def with_weight(self, channel: int, weight: complex, mode: int = 0) -> "Hand":
         dialled = self.dialled.astype(complex)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from shimstudio._base.jobs import report
+from shimstudio.solver.flood import Flood
 from shimstudio.solver.gs import Solve
 from shimstudio.solver.limits import Constraints
 from shimstudio.solver.linear_descent import LinearDescent
@@ -24,6 +25,12 @@ def warm_up(limited: bool = False, modes: bool = False) -> None:
         _free(2)
     if limited:
         _limited()
+
+
+def warm_up_flood() -> None:
+    """Load or compile the flood that fills a null's landscape."""
+    problem = _tiny()
+    Flood(problem, problem.matrix[:2], np.array([[1], [0]]), 0, problem.random_start(0)).advance()
 
 
 def _tiny() -> Problem:

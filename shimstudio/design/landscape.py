@@ -1,0 +1,102 @@
+"""The landscape of a null: the cost with that null pinned at each voxel of a slice, and its way out."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy  # Its submodules load on first use, which keeps start-up short.
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError, require_whole
+from shimstudio._base.jobs import report
+from shimstudio.design.by_hand import SIDES, HandSolver
+from shimstudio.design.result import Result
+from shimstudio.design.task import Method
+from shimstudio.excitation.modes import static_shim
+from shimstudio.fields.geometry import Slice
+from shimstudio.solver.flood import Flood
+
+
+@dataclass(frozen=True, eq=False)
+class WayOut:
+    """The lowest way out of the ROI that was found, which is no proof that there is none lower.
+
+    `path` (steps, 2) has indices of the slice, from the null on. `costs` (steps,) and `weights` (steps, …)
+    are those with the null pinned there. `escaped` is exact GS from its end, and has `escaped_cost`.
+    """
+
+    path: Array
+    costs: Array
+    weights: Array
+    escaped: Result
+    escaped_cost: float
+
+    @property
+    def ridge(self) -> float:
+        return float(self.costs.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """`cost` has the shape of the slice `where`, and is NaN where it is not known.
+
+    `own_cost` is that of the shim itself. `way_out` is None until the flood has left the ROI. All costs are
+    those that the solvers lower, over a whole cohort. Only the escaped shim keeps any limits.
+    """
+
+    where: Slice
+    cost: Array
+    own_cost: float
+    way_out: WayOut | None
+    finished: bool
+
+
+def landscapes(solver: HandSolver, weights: Array, voxel: Sequence[int]) -> Iterator[Landscape]:
+    """Ever fuller landscapes of the null at `voxel`, for weights that are meant for the solver's target."""
+    region = solver.region
+    where = Slice(voxel[region.slice_axis], region.slice_axis)
+    plane = solver.plane(where)
+    known = np.asarray(plane.any(axis=-1))
+    cells, nodes = np.argwhere(known), np.full(np.add(known.shape, 2), -1)
+    nodes[1:-1, 1:-1][known] = np.arange(len(cells))
+    neighbours = np.column_stack([nodes[tuple((cells + 1 + side).T)] for side in SIDES])
+    first = int(nodes[*(voxel[axis] + 1 for axis in where.in_plane)])
+    if first < 0:
+        raise InputError(f"The maps have no data at {tuple(voxel)}. Choose another null.")
+    exits = _exits(known, region.dataset.roi[where.key])[known]
+    flood = Flood(solver.problem, plane[known], neighbours, first, solver.x_of(weights))
+    own_cost, way_out = solver.cost(weights), None
+    while not flood.done:
+        flood.advance()
+        report("Filling the null's landscape", len(flood.order), len(cells))
+        if way_out is None and len(left := flood.order[exits[flood.order]]):
+            way_out = _way_out(solver, flood, where, cells, int(left[0]))
+        cost = np.full(known.shape, np.nan)
+        cost[known] = flood.costs
+        yield Landscape(where, cost, own_cost, way_out, flood.done)
+
+
+def landscape_of(result: Result, null: int = 0) -> Landscape:
+    """The whole landscape of one of a shim's nulls, which are numbered from the deepest."""
+    nulls = result.metrics.nulls
+    if not nulls:
+        raise InputError("The shim has no null, and so no landscape. Exact GS from a random start often has.")
+    require_whole("The null", null, 0, len(nulls) - 1)
+    solver = HandSolver(result.task, result.task.region())
+    weights = result.weights * (solver.target / result.excitation.target)
+    return deque(landscapes(solver, weights, nulls[null].voxel), maxlen=1)[0]
+
+
+def _exits(known: Array, roi: Array) -> Array:
+    """The voxels outside the ROI, and those in it where the maps end. A hole in the maps is no way out."""
+    return ~roi | ~scipy.ndimage.binary_erosion(scipy.ndimage.binary_fill_holes(known))
+
+
+def _way_out(solver: HandSolver, flood: Flood, where: Slice, cells: Array, last: int) -> WayOut:
+    nodes = flood.path_to(last)
+    weights, (row, column) = solver.weights_of(flood.x_at(nodes)), cells[last].tolist()
+    released = solver.settled(solver.led_beyond(weights[-1], (), where, (row, column)))
+    task = replace(solver.task, start=weights[-1].ravel())
+    escaped = Result.of(static_shim(released, solver.target), task, Method.EXACT, solver.region)
+    return WayOut(cells[nodes], flood.costs[nodes], weights, escaped, solver.cost(released))
