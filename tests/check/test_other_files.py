@@ -152,12 +152,13 @@ def test_other_channels_and_missing_units_are_refused(subject, tmp_path):
 
 
 def test_an_inversions_sweeps_give_mz(subject, command, tmp_path):
-    design = shimstudio.design_shim(subject, "cp", protocol=shimstudio.Protocol(flip=180))
-    shimstudio.export(path := tmp_path / "inversion.json", design, subject)
+    design = shimstudio.design_ktpoints(subject, "cp", ktpoints=shimstudio.KtSettings(flip=180))
+    shimstudio.export(path := tmp_path / "inversion.npz", design, subject)
     check = shimstudio.evaluate(subject, path)
-    mz = np.cos(np.radians(1.2 * check.flip_angles[subject.roi]))
+    mz = np.cos(np.radians(check.flip_angles[subject.roi]))
     gain = command("evaluate", subject, "--design", path, "--sweep-b0", 100)["sweeps"]["gain"]
-    assert gain["mean_mz"][-1] == pytest.approx(mz.mean(), abs=0.01)
-    assert gain["inverted"][-1] == pytest.approx(np.mean(mz < -0.9), abs=0.02)
+    assert gain["factor"][4] == pytest.approx(1) and gain["mean_mz"][0] != pytest.approx(mz.mean(), abs=0.01)
+    assert gain["mean_mz"][4] == pytest.approx(mz.mean(), abs=0.01)
+    assert gain["inverted"][4] == pytest.approx(np.mean(mz < -0.9), abs=0.02)
     shimstudio.export(tmp_path / "check.html", shimstudio.evaluate(subject, path, sweep_b0=100), subject)
     assert "Mean Mz up to" in (tmp_path / "check.html").read_text()
