@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio.design.design import Design
@@ -31,6 +34,12 @@ class CheckedDesign:
     @cached_property
     def sweeps(self) -> Sweeps | None:
         return sweeps_of(self.played[0], self.reach) if len(self.played) == 1 else None
+
+    @cached_property
+    def over_bands(self) -> Array | None:
+        """The degrees in all bands of a multiband pulse together; None for anything else."""
+        multiband = len(self.played) > 1 and self.design.task.kind.pulsed
+        return np.concatenate([band.roi_degrees for band in self.played]) if multiband else None
 
     @property
     def warnings(self) -> list[str]:
@@ -66,7 +75,7 @@ def measurement_of(design: Design, played: Playback) -> Measurement | None:
     if design.measured is None:
         return None
     if len(design.parts) > 1:
-        text = f"{design.title} has a shim for each slice. To compare a map, check one: see "
+        text = f"{design.title} has a result for each of several slices. To compare a map, check one: see "
         raise InputError(text + setting("slice") + ".")
     return compare(played, design.measured, design.measured_in or Convention())
 

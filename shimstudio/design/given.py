@@ -1,6 +1,6 @@
 """Designs that were not searched for here: a file's shim or pulse, put on a subject."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -11,29 +11,28 @@ from shimstudio._base.jobs import checkpoint, report
 from shimstudio._base.messages import setting
 from shimstudio.design.cohorts import on_cohort
 from shimstudio.design.design import Design
-from shimstudio.design.kinds import SAMPLED, SAMPLED_SLICE, SHIM, SLICES
+from shimstudio.design.kinds import SHIM, SLICES, kind_of_file
+from shimstudio.design.placing import placed
 from shimstudio.design.result import Result
 from shimstudio.design.slices import filled_slices, ranges_text
 from shimstudio.design.task import Method, Task
+from shimstudio.evaluation.evaluate import judged_region
 from shimstudio.evaluation.flip_angles import roi_shares
 from shimstudio.evaluation.reference import reference_field, reference_weights
 from shimstudio.evaluation.region import Region
 from shimstudio.evaluation.scanner import tesla_per_volt, volt_seconds
-from shimstudio.evaluation.slice_search import with_slice_found
 from shimstudio.excitation.conventions import Convention
 from shimstudio.excitation.modes import ShapedShim, static_shim
-from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse
+from shimstudio.excitation.sampled import SampledPulse
 from shimstudio.excitation.spins import Spins
 from shimstudio.excitation.targets import Purpose
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import HZ_PER_TESLA, Dataset
 from shimstudio.readers.played.records import PulseRecord, ShimRecord
 
-# The cosine of the angle by which a pulse's slice may be tilted against those of the maps.
-_PARALLEL = np.cos(np.radians(5))
-# A slice that is found within this share of its thickness from one of the maps' is that one.
-_SAME_SLICE = 0.05
 _SAMPLE_VOXELS = 2048
+# As a share of the mean flip angle.
+_LEAST_NOMINAL = 0.2
 # Large flip angles are not linear in the RF, so a cohort takes several steps to its mean.
 _SCALINGS, _MOST_GAIN = 4, 100
 
@@ -49,7 +48,7 @@ def given_design(
     first = played if isinstance(played, PulseRecord) else played[0]
     notes = [*first.notes, *_convention_doubt(first, task, name)]
     if isinstance(played, PulseRecord):
-        parts = [_pulse(played, _alone_in_tr(task), name, flip, notes)]
+        parts = _pulse(played, _alone_in_tr(task), name, flip, notes)
     else:
         parts = _shims(played, task, name, flip, notes)
     own = replace(parts[0].task, scope=None) if parts[0].task.kind.per_slice else parts[0].task
@@ -96,6 +95,11 @@ def on_subjects(design: Design, flip: float | None) -> Design:
             + setting("slice")
             + ", or check it on one subject."
         )
+    if len(design.parts) > 1:
+        text = (
+            f"{design.title} has several bands, and a cohort has one slice of each subject. Choose one with "
+        )
+        raise InputError(text + setting("slice") + ", or check it on one subject.")
     if task.scope != task.cohort.anchor.where:  # The file has chosen a slice.
         cohort = task.cohort.on_slices(task.scope.axis) if task.scope else task.cohort
         first = cohort.anchor
@@ -117,12 +121,6 @@ def on_subjects(design: Design, flip: float | None) -> Design:
 def _alone_in_tr(task: Task) -> Task:
     """The task with only its own pulses counted in the TR. Only per-slice shims can share a TR."""
     return replace(task, protocol=replace(task.protocol, pulses_per_tr=task.protocol.own_pulses))
-
-
-def _judged(pulse: SampledPulse, task: Task) -> Result:
-    own = replace(task, kind=SAMPLED_SLICE if pulse.selective else SAMPLED, kind_settings=None, modes=1)
-    report("Simulating")
-    return Result.of(pulse, own, Method.GIVEN, own.region())
 
 
 def _held_in(record: PulseRecord | ShimRecord, task: Task) -> Convention:
@@ -212,7 +210,8 @@ def _shim(record: ShimRecord, task: Task, flip: float | None, notes: list[str]) 
     return Result.of(replace(shim, weights=weights * gain), task, Method.GIVEN, region)
 
 
-def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes: list[str]) -> Result:
+def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes: list[str]) -> list[Result]:
+    """A result for the pulse, or for each of its bands. They share one scale and one nominal flip angle."""
     dataset, hardware = task.dataset, task.hardware
     rf, gradient = record.rf, record.gradient
     if record.phase_ppm is not None:
@@ -227,7 +226,6 @@ def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes
     _require_channels(rf.shape[1], dataset, name)
     if gradient.any():
         _require_geometry(dataset, name)
-    whole = Region(dataset)
     pulse = SampledPulse.of(
         rf,
         dwell=record.dwell,
@@ -238,18 +236,43 @@ def _pulse(record: PulseRecord, task: Task, name: str, flip: float | None, notes
         bands=record.bands,
         carrier=record.carrier + _ppm_hertz(record.carrier_ppm, dataset, name),
     )
-    pulse, where = _aimed(with_slice_found(pulse, whole), record.position, task, notes)
-    task = replace(task, scope=where, axis=where.axis if where else 2)
-    region = task.region()
-    gain = _field_per_unit(record, task, region, name, flip is not None, notes)
-    pulse = replace(pulse, weights=pulse.weights * (gain * region.target), target=region.target)
-    if flip is not None:
-        pulse = _scaled(pulse, region, flip, notes)
-    elif record.flip is None:
-        mean = pulse.flip * float(roi_shares(pulse, region).mean())
-        pulse = pulse.with_nominal(max(mean, 1e-6))
-        notes.append(f"{name} states no flip angle, so the NRMSE is against its mean of {mean:.3g}°.")
-    return _judged(replace(pulse, purpose=Purpose.of(record.use, pulse.flip, pulse.selective)), task)
+    tasks, pulses, regions = [], [], []
+    for band, where in placed(pulse, record, task, notes):
+        own = replace(task, kind=kind_of_file(band), kind_settings=None, modes=1)
+        tasks.append(replace(own, scope=where, axis=where.axis if where else 2))
+        regions.append(tasks[-1].region())
+        pulses.append(band)
+    inside = list(map(judged_region, regions, pulses))
+    gain = _field_per_unit(record, task, inside, name, flip is not None, notes)
+    pulses = [
+        replace(band, weights=band.weights * (gain * region.target), target=region.target)
+        for band, region in zip(pulses, regions, strict=True)
+    ]
+    nominal, gain = flip or record.flip, 1.0 if flip is None else _gain_to(flip, pulses, inside, notes)
+    if flip is None and (nominal is None or len(pulses) > 1):
+        mean = _mean_flip(pulses, inside)
+        # The area of a multiband pulse is the flip angle at its carrier, where it need not have a band.
+        if nominal is None or nominal < _LEAST_NOMINAL * mean:
+            nominal = max(mean, 1e-6)
+            notes.append(f"{name} states no flip angle, so the NRMSE is against its mean of {mean:.3g}°.")
+    assert nominal is not None
+    purpose = Purpose.of(record.use, nominal, pulses[0].selects is not None)
+    report("Simulating")
+    return [
+        Result.of(replace(band.with_nominal(nominal, gain), purpose=purpose), own, Method.GIVEN, region)
+        for band, own, region in zip(pulses, tasks, regions, strict=True)
+    ]
+
+
+def _over_voxels(regions: Sequence[Region], means: Iterable[float]) -> float:
+    """The mean over all voxels, from that of each region."""
+    return float(np.average(list(means), weights=[len(region.voxels) for region in regions]))
+
+
+def _mean_flip(pulses: Sequence[SampledPulse], regions: Sequence[Region]) -> float:
+    return pulses[0].flip * _over_voxels(
+        regions, (shares.mean() for shares in map(roi_shares, pulses, regions))
+    )
 
 
 def _require_geometry(dataset: Dataset, name: str) -> None:
@@ -264,14 +287,13 @@ def _require_geometry(dataset: Dataset, name: str) -> None:
 
 def _ppm_hertz(ppm: float, dataset: Dataset, name: str) -> float:
     if ppm and not dataset.maps.field_strength:
-        raise InputError(
-            f"{name} gives an offset in ppm, and the maps state no field strength. Write it in Hz."
-        )
+        text = f"{name} gives an offset in ppm, and the maps state no field strength. Set "
+        raise InputError(text + setting("field_strength") + ".")
     return ppm * 1e-6 * HZ_PER_TESLA * (dataset.maps.field_strength or 0)
 
 
 def _field_per_unit(
-    record: PulseRecord, task: Task, region: Region, name: str, scaled: bool, notes: list[str]
+    record: PulseRecord, task: Task, regions: Sequence[Region], name: str, scaled: bool, notes: list[str]
 ) -> float:
     """What turns the file's RF into Hz for each unit of these maps."""
     maps = task.dataset.maps
@@ -296,72 +318,34 @@ def _field_per_unit(
             f"{name} gives its RF in Hz, and does not say how many volts that is. It is taken as the ROI's "
             "mean field with all channels in CP, so its volts, power and SAR are a guess."
         )
-    return 1 / reference_field(region)
+    return 1 / _over_voxels(regions, map(reference_field, regions))
 
 
-def _aimed(
-    pulse: SampledPulse, moved_to: float | None, task: Task, notes: list[str]
-) -> tuple[SampledPulse, Slice | None]:
-    """Choose the slice to evaluate a file's pulse on. Returns the pulse aligned to it, and the slice."""
-    if not isinstance(pulse, SampledSlicePulse):
-        return pulse, task.scope
-    grid = task.dataset.maps.grid
-    cosines = np.array([grid.plane_axes(axis)[2] @ pulse.normal for axis in range(3)])
-    axis = int(np.argmax(np.abs(cosines)))
-    sign = float(np.sign(cosines[axis]))
-    pulse = replace(pulse, normal=sign * pulse.normal, position=sign * pulse.position)
-    places, counts = grid.slice_positions(axis), task.dataset.usable_counts(axis)
-    aim = pulse.position + (moved_to or 0.0)
-    nearest = int(np.argmin(np.abs(places - aim)))
-    excites = f"The pulse excites {pulse.thickness:.3g} mm at {aim:z.1f} mm from the isocentre"
-    if abs(cosines[axis]) < _PARALLEL:
-        notes.append(
-            f"The pulse's slice is tilted by {np.degrees(np.arccos(abs(cosines[axis]))):.0f}° against those "
-            "of the maps, and is judged as if it lay in one. Check " + setting("gradient_axes") + "."
-        )
-    reach = max(grid.voxel_size[axis], pulse.thickness) / 2
-    if task.scope is not None:
-        where = Slice(task.scope.index, axis)
-        grid.check(where)
-    elif abs(places[nearest] - aim) <= reach and counts[nearest]:
-        where = Slice(nearest, axis)
-    else:
-        where = task.dataset.central_slice(axis)
-        excites += ", where the ROI has no voxel"
-    missed = places[where.index] - aim
-    if abs(missed) <= _SAME_SLICE * pulse.thickness:
-        pulse = replace(pulse, position=pulse.position + missed)
-    elif abs(missed) > reach:
-        notes.append(f"{excites}. It is judged as if the sequence moved it to slice {where.index}.")
-    if task.scope is not None and axis != task.scope.axis:
-        notes.append(
-            f"The pulse selects {grid.plane_name(axis)} slices, so slice {where.index} is one of those."
-        )
-    return pulse, where
-
-
-def _scaled(pulse: SampledPulse, region: Region, flip: float, notes: list[str]) -> SampledPulse:
-    """The pulse with the least gain that gives a mean of `flip` degrees, or else with the highest mean."""
-    rows = np.random.default_rng(0).permutation(len(region.voxels))[:_SAMPLE_VOXELS]
-    spins = Spins.at(region.dataset, region.voxels[rows])
+def _gain_to(
+    flip: float, pulses: Sequence[SampledPulse], regions: Sequence[Region], notes: list[str]
+) -> float:
+    """The least gain that gives a mean of `flip` degrees over all bands, or else the highest mean."""
+    rng, count = np.random.default_rng(0), -(-_SAMPLE_VOXELS // len(regions))
+    samples = [Spins.at(own.dataset, own.voxels[rng.permutation(len(own.voxels))[:count]]) for own in regions]
 
     def mean_at(gain: float) -> float:
         checkpoint()
-        return float(pulse.flip_angles(replace(spins, maps=gain * spins.maps)).mean())
+        driven = (replace(spins, maps=gain * spins.maps) for spins in samples)
+        return _over_voxels(regions, (own.mean() for own in map(SampledPulse.flip_angles, pulses, driven)))
 
     # No spin can turn by more than the area of its field, so this gain is too low.
-    area = pulse.dwell * np.linalg.norm(pulse.waveforms().rf, axis=1).sum()
-    least = flip / (360 * area * np.linalg.norm(spins.maps, axis=1).mean())
+    area = pulses[0].dwell * np.linalg.norm(pulses[0].waveforms().rf, axis=1).sum()
+    least = flip / (360 * area * max(np.linalg.norm(spins.maps, axis=1).mean() for spins in samples))
     gain = _gain_for(mean_at, flip, least / 2)
     # The sample's mean is off by a factor that hardly changes with the gain.
-    whole = flip * float(roi_shares(pulse.with_nominal(flip, gain), region).mean())
+    whole = _mean_flip([pulse.with_nominal(flip, gain) for pulse in pulses], regions)
     if not whole > 1e-3 * flip:
         raise InputError("This pulse tips next to nothing in the ROI, and cannot be scaled. Choose another.")
     wanted = flip * mean_at(gain) / whole
     gain = _gain_for(mean_at, wanted, gain / 2)
     if (reached := flip * mean_at(gain) / wanted) < 0.999 * flip:
         notes.append(f"No gain gives a mean of {flip:g}°. It was scaled to its highest, {reached:.3g}°.")
-    return pulse.with_nominal(flip, gain)
+    return gain
 
 
 def _gain_for(mean_at: Callable[[float], float], wanted: float, start: float) -> float:

@@ -10,7 +10,7 @@ from shimstudio.design.task import METHODS, Kind, LengthSetting, Task
 from shimstudio.evaluation.region import Region
 from shimstudio.excitation.base import StaticShim
 from shimstudio.excitation.kt_points import KtPoints
-from shimstudio.excitation.sampled import SampledPulse, SampledSlicePulse
+from shimstudio.excitation.sampled import SampledPulse, SampledSlabPulse, SampledSlicePulse
 from shimstudio.excitation.selective import SpectralSpatial, Spokes
 from shimstudio.excitation.settings import FOR_INI
 from shimstudio.solver.settings import Settings
@@ -82,7 +82,7 @@ def _no_designer(task: Task, region: Region) -> None:
     require_designed(task.kind)
 
 
-SAMPLED, SAMPLED_SLICE = (
+_OF_FILES = tuple(
     Kind(
         name,
         title,
@@ -96,9 +96,11 @@ SAMPLED, SAMPLED_SLICE = (
     for name, title, excitation in (
         ("sampled", "Sampled pulse", SampledPulse),
         ("sampled_slice", "Sampled slice-selective pulse", SampledSlicePulse),
+        ("sampled_slab", "Sampled slab-selective pulse", SampledSlabPulse),
     )
 )
-KINDS = {kind.name: kind for kind in (SHIM, SLICES, SPOKES, SPECTRAL, KT_POINTS, SAMPLED, SAMPLED_SLICE)}
+SAMPLED = _OF_FILES[0]
+KINDS = {kind.name: kind for kind in (SHIM, SLICES, SPOKES, SPECTRAL, KT_POINTS, *_OF_FILES)}
 
 
 def designed_kinds() -> list[Kind]:
@@ -108,6 +110,10 @@ def designed_kinds() -> list[Kind]:
 
 def pulse_kinds() -> list[Kind]:
     return [kind for kind in designed_kinds() if kind.pulsed]
+
+
+def kind_of_file(pulse: SampledPulse) -> Kind:
+    return next(kind for kind in _OF_FILES if kind.excitation is type(pulse))
 
 
 def kind_of(settings: object) -> Kind:

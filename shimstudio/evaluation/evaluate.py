@@ -86,6 +86,7 @@ def evaluate(
 ) -> Evaluation:
     """Play an excitation on a region of a subject. `beta` weighs the power in the cost."""
     protocol, limits = protocol or Protocol(), limits or Limits()
+    subject, region = region.dataset, judged_region(region, excitation)
     bands, count, approximation = excitation.spin_target.bands, len(region.voxels), None
     responses = [response_on(region, excitation, band.frequency) for band in bands]
     found = _metrics(excitation, region, responses, limits.floor, beta, null_threshold)
@@ -99,8 +100,21 @@ def evaluate(
         approximation = Approximation.of(excitation, [played[:count] for played in responses], predicted)
     scanner = scanner_figures(excitation, region, protocol, found.mean)
     versus = None if scanner else versus_reference(region, found)
-    under = region.dataset, region.where, protocol, limits
+    under = subject, region.where, protocol, limits
     return Evaluation(*under, found, scanner, versus, null_threshold, approximation=approximation)
+
+
+def judged_region(region: Region, excitation: Excitation) -> Region:
+    """The part of a region that lies in the excitation's slab. Without one, or outside it, that is all."""
+    if excitation.slab is None:
+        return region
+    dataset = region.dataset
+    outside = ~excitation.slab.holds(dataset.maps.grid.from_isocentre(region.voxels) / 1e3)
+    if outside.all() or not outside.any():
+        return region
+    roi = dataset.roi.copy()
+    roi[tuple(region.voxels[outside].T)] = False
+    return Region(replace(dataset, roi=roi), region.where, region.target)
 
 
 def response_on(

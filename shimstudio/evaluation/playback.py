@@ -9,7 +9,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint, report
 from shimstudio._base.settings import is_set
 from shimstudio.evaluation import usage
-from shimstudio.evaluation.evaluate import Evaluation
+from shimstudio.evaluation.evaluate import Evaluation, judged_region
 from shimstudio.evaluation.metrics import nrmse
 from shimstudio.evaluation.region import Region
 from shimstudio.evaluation.slice_search import Profile, slice_profile
@@ -43,7 +43,10 @@ class Playback:
     ) -> None:
         self._on_one_slice = per_slice or excitation.selective
         self.excitation, self.evaluation, self.dataset = excitation, evaluation, evaluation.dataset
-        self.region, self.hardware = Region(self.dataset, evaluation.where), hardware
+        self.region, self.hardware = (
+            judged_region(Region(self.dataset, evaluation.where), excitation),
+            hardware,
+        )
         self.modes = excitation.samples(evaluation.protocol)
         self.waveforms, self.flip = self.modes[0], excitation.nominal_flip(evaluation.protocol)
 
@@ -77,6 +80,12 @@ class Playback:
     def roi_degrees(self) -> Array:
         """At each voxel of the region."""
         return self.degrees_at(self.region.voxels)
+
+    @cached_property
+    def water_degrees(self) -> Array | None:
+        """The flip angles of water in the region, if the pulse is aimed at another frequency."""
+        offset = self.excitation.spin_target.offset
+        return self.degrees_at(self.region.voxels, -offset) if offset else None
 
     def shown_voxels(self, where: Slice) -> Array:
         """The usable voxels of a plane; if it is played on one slice, only those in that."""

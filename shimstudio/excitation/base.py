@@ -10,7 +10,7 @@ from shimstudio._base.arrays import Array
 from shimstudio.excitation.settings import Protocol, WaveformSettings
 from shimstudio.excitation.spins import Spins
 from shimstudio.excitation.targets import Target
-from shimstudio.excitation.waveforms import Waveforms
+from shimstudio.excitation.waveforms import SelectedSlice, Waveforms
 
 # A rectangle is one sample, which would show nothing of how the magnetisation builds up.
 _FEWEST_SHIM_SAMPLES = 100
@@ -76,6 +76,11 @@ class Excitation(ABC):
     def spin_target(self) -> Target:
         """What is wanted of each spin."""
         return Target()
+
+    @property
+    def slab(self) -> SelectedSlice | None:
+        """The slab that it excites, if it is judged on the voxels inside one."""
+        return None
 
     @property
     def subpulse_weights(self) -> Array:

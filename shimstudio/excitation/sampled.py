@@ -25,12 +25,14 @@ class SampledPulse(PulseTrain):
 
     The weights are scaled so that their Σ|w|² is that of a rectangle of the same length and energy.
     `carrier` is the frequency in Hz of the spins that the RF is tuned to, and `bands` are its target's.
+    It is judged on spins `judged_at` Hz from water, and any other frequency counts from there.
     """
 
     gradient: Array
     dwell: float
     carrier: float = 0.0
     bands: tuple[Band, ...] = (Band(),)
+    judged_at: float = 0.0
     k: Array = field(init=False)
     times: Array = field(init=False)
     predicts_exactly: ClassVar[bool] = True
@@ -52,7 +54,7 @@ class SampledPulse(PulseTrain):
 
     @property
     def spin_target(self) -> Target:
-        return replace(super().spin_target, bands=self.bands)
+        return replace(super().spin_target, bands=self.bands, offset=self.judged_at)
 
     @property
     def _level(self) -> float:
@@ -72,7 +74,8 @@ class SampledPulse(PulseTrain):
     def waveforms(self) -> Waveforms:
         centre = float(np.argmax(np.linalg.norm(self.weights, axis=1)) + 0.5) * self.dwell
         samples = self.cycles * self._level, self.gradient, self.dwell
-        return Waveforms(*samples, centre, self.hardware, carrier=self.carrier, selects=self.selects)
+        carrier = self.carrier - self.judged_at
+        return Waveforms(*samples, centre, self.hardware, carrier=carrier, selects=self.selects)
 
     @cached_property
     def subpulse_weights(self) -> Array:
@@ -117,3 +120,18 @@ class SampledSlicePulse(SampledPulse):
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {"position_mm": self.position, "thickness_mm": self.thickness}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampledSlabPulse(SampledSlicePulse):
+    """Samples that excite several slices of the maps at once. Its spins are judged where they are."""
+
+    selective: ClassVar[bool] = False
+
+    @property
+    def selects(self) -> SelectedSlice:
+        return super().selects._replace(is_slab=True)
+
+    @property
+    def slab(self) -> SelectedSlice:
+        return self.selects

@@ -17,9 +17,13 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Target:
-    """The nominal flip angle in every spin. The cost covers all `bands`, and other figures the first."""
+    """The nominal flip angle in every spin. The cost covers all `bands`, and other figures the first.
+
+    The spins lie `offset` Hz from water, as those of fat do for its saturation. The bands count from there.
+    """
 
     bands: tuple[Band, ...] = (Band(),)
+    offset: float = 0.0
     inverts: ClassVar[bool] = False
 
     @property
@@ -30,7 +34,7 @@ class Target:
     @property
     def resonances(self) -> dict[str, float]:
         """The frequencies in Hz at which flip angles are shown, by name."""
-        return {"Water": 0.0}
+        return {"Water": 0.0 - self.offset}
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,19 @@ from shimstudio.fields.maps import HZ_PER_TESLA
 
 
 class SelectedSlice(NamedTuple):
-    """The slice that samples excite as they stand: `thickness` mm wide, `position` mm along `normal`."""
+    """The slice that samples excite as they stand: `thickness` mm wide, `position` mm along `normal`.
+
+    A slab is so thick that its spins are judged where they are, and not on its mid-plane.
+    """
 
     normal: Array
     position: float
     thickness: float
+    is_slab: bool = False
+
+    def holds(self, positions: Array) -> Array:
+        """Which of the `positions` (N, 3), in metres, lie inside."""
+        return np.abs(1e3 * positions @ self.normal - self.position) <= self.thickness / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,9 @@ class Waveforms:
 
     def placed(self, spins: Spins) -> Spins:
         """The spins where they are judged: on the mid-plane of any slice, as if a sequence had moved it."""
-        return spins.moved_to(self.selects.normal, self.selects.position) if self.selects else spins
+        if self.selects is None or self.selects.is_slab:
+            return spins
+        return spins.moved_to(self.selects.normal, self.selects.position)
 
     def small_tips(self, positions: Array, rows: Array | slice) -> Array:
         """The seconds (places, rows) for which some samples count at `positions` (places, 3) in metres.

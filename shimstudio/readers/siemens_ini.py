@@ -26,7 +26,7 @@ _SYNONYMS = {"oversample": "oversampling", "maxabsgradient": "maxabsgradient[0]"
 _FIXED = {"dimrf": 2, "dimgradient": 3, "nmultiplepulses": 1, "graddelay": 0}
 # Descriptions, figures for the sequence's own bookkeeping, and a phase that all channels share.
 _WITHOUT_EFFECT = {
-    *("pulsename", "name", "comment", "description", "family", "author", "date", "version"),
+    *("name", "comment", "description", "family", "author", "date", "version"),
     *("asymmetry", "maximalflipangle", "amplint", "absint", "powerint", "minslice", "maxslice", "refgrad"),
     "initialphase",
 }
@@ -81,6 +81,11 @@ class PtxIni:
         pairs = (comment.partition("=") for comment in self.comments)
         values = [value.strip() for name, equals, value in pairs if equals and name.strip() == key]
         return " ".join(values) if values else None
+
+    @property
+    def is_own(self) -> bool:
+        """Whether any release of this program wrote it."""
+        return self._keys.get("pulsename", "").startswith("shimstudio_")
 
     @property
     def holds_shims(self) -> bool:
@@ -252,6 +257,8 @@ class PtxIni:
             earlier = self._keys.setdefault(name, value)
             if earlier != value and _numbers(earlier) != numbers:
                 raise InputError(f"{self.name} states {key} twice, with different values. Remove one.")
+        elif name == "pulsename":
+            self._keys[name] = value
         elif name in _FIXED:
             if numbers != [_FIXED[name]]:
                 raise InputError(

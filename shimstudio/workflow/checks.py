@@ -109,7 +109,7 @@ def _require_checkable(task: Task, options: CheckOptions) -> None:
 def _text(check: CheckedDesign) -> str:
     parts = check.design.parts
     lines = [f"{check.design.title}, on {describe([[part] for part in parts], parts)}", ""]
-    facts: dict[str, str] = {}
+    facts = check_facts.band_facts(check)
     if len(parts) == 1:
         lines.append(facts_text(check_facts.played_facts(parts[0], check.played[0])))
         facts |= {f"Limit on {use.name}": check_facts.use_text(use) for use in check.played[0].uses}

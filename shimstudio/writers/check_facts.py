@@ -6,6 +6,7 @@ from shimstudio.design.check import CheckedDesign
 from shimstudio.design.result import Result
 from shimstudio.evaluation.figures import COV, NRMSE
 from shimstudio.evaluation.measurement import Measurement
+from shimstudio.evaluation.metrics import cov
 from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.sweeps import Sweep, Sweeps
 from shimstudio.evaluation.usage import LimitUse
@@ -19,13 +20,40 @@ def check_json(check: CheckedDesign) -> dict[str, Any]:
         result_json(part)
         | {"mean_flip": mean_flip(part, played), "limits_used": list(map(_use_json, played.uses))}
         | ({"slice_width_mm": played.profile.width} if played.profile else {})
+        | _water_json(played)
         for part, played in zip(parts, check.played, strict=True)
     ]
     return results_json(results, parts[0]) | {
         "design": check.design.title,
+        "all_bands": None
+        if (bands := check.over_bands) is None
+        else {"mean_flip": bands.mean(), "cov": cov(bands)},
         "sweeps": check.sweeps and _sweeps_json(check.sweeps),
         "measured": check.measurement and _measurement_json(check.measurement),
     }
+
+
+def _water_json(played: Playback) -> dict[str, float]:
+    if (water := played.water_degrees) is None:
+        return {}
+    hertz = played.excitation.spin_target.offset
+    return {
+        "frequency_hz": hertz,
+        "water_mean_flip": float(water.mean()),
+        "water_max_flip": float(water.max()),
+    }
+
+
+def band_facts(check: CheckedDesign) -> dict[str, str]:
+    """The flip angles of a multiband pulse, in each band and in all together."""
+    if (bands := check.over_bands) is None:
+        return {}
+    facts = {
+        f"Band at {band.position:z.1f} mm": f"slice {part.slice}, mean flip {mean_flip(part, played):.3g}°"
+        for part, played in zip(check.design.parts, check.played, strict=True)
+        if (band := played.waveforms.selects)
+    }
+    return facts | {"All bands": f"mean flip {bands.mean():.3g}°, {COV.stated(cov(bands))}"}
 
 
 def check_warnings(check: CheckedDesign) -> list[str]:
@@ -92,7 +120,12 @@ def played_facts(result: Result, played: Playback) -> dict[str, str]:
     if pulse.gradient.any():
         facts["Gradient"] = f"{pulse.peak_gradient:.3g} mT/m, {pulse.peak_slew:.0f} T/m/s"
     if pulse.selects and played.profile:
-        facts["Slice"] = f"{played.profile.width:.3g} mm at {pulse.selects.position:z.1f} mm"
+        facts["Slab" if pulse.selects.is_slab else "Slice"] = (
+            f"{played.profile.width:.3g} mm at {pulse.selects.position:z.1f} mm"
+        )
+    if (water := played.water_degrees) is not None:
+        facts["Judged at"] = f"{played.excitation.spin_target.offset:.0f} Hz from water"
+        facts["Water"] = f"{water.mean():.2g}°, at most {water.max():.2g}°"
     if inversion := result.metrics.inversion:
         facts["Inverted"] = f"{inversion.inverted:.1%}, mean Mz {inversion.mean_mz:.3f}"
     return facts

@@ -63,6 +63,8 @@ def _facts(facts: Mapping[str, str]) -> str:
 
 
 def _sections(check: CheckedDesign) -> Iterator[str]:
+    if bands := check_facts.band_facts(check):
+        yield "<h2>Bands</h2>" + _facts(bands)
     if len(check.played) > 1:
         return
     result, played = check.design.parts[0], check.played[0]

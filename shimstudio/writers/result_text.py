@@ -94,7 +94,7 @@ def describe(trials: Sequence[Sequence[Result]], chosen: Sequence[Result]) -> st
         lines += ["", tables.aligned(*tables.roi_table(first.metrics))]
     if shared and first.scanner:
         lines.append(f"All slices together: {facts_text(sequence_facts(first))}")
-    elif len(best) > 1 and first.task.protocol.tr is not None:
+    elif len(best) > 1 and first.task.kind.per_slice and first.task.protocol.tr is not None:
         sharing = setting("pulses_per_tr") + " all"
         lines.append(f"Each slice has a TR of its own here. If they share one, add {sharing}.")
     if first.dataset.sar is not None:

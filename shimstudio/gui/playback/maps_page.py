@@ -29,6 +29,16 @@ class _Planes(NamedTuple):
     figure: Figure
 
 
+def _place(scene: PlaybackScene) -> str:
+    result, parts = scene.result, scene.design.parts
+    if result.slice is None:
+        return "the ROI in the slab" if result.excitation.slab else "the whole ROI"
+    multiband = len(parts) > 1 and result.task.kind.pulsed
+    return f"slice {result.slice}" + (
+        f", band {parts.index(result) + 1} of {len(parts)}" if multiband else ""
+    )
+
+
 class MapsPage(PlaybackPage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -49,7 +59,7 @@ class MapsPage(PlaybackPage):
     def compute(self, scene: PlaybackScene) -> _Planes:
         result, played, evaluation = scene.result, scene.played, scene.result.evaluation
         shares = [np.abs(shares_on(scene.design.parts, where)) for where in planes_of(scene.project)]
-        flips = {"Judged on": "the whole ROI" if result.slice is None else f"slice {result.slice}"}
+        flips = {"Judged on": _place(scene)}
         flips |= figures.texts_of((figures.COV, figures.NRMSE, figures.NULLS, figures.MINIMUM), evaluation)
         flips |= check_facts.played_facts(result, played)
         spent = {name: value for name, value in scanner_facts(result).items() if name not in flips}

@@ -27,7 +27,7 @@ _STOPPED = "Stopped. Run (F5) starts it again."
 
 @dataclass(frozen=True, eq=False)
 class PlaybackScene:
-    """The selected design on screen. Of a shim for each slice, `result` is that of the slice on show."""
+    """The selected design on screen. Of several slices or bands, `result` is that of the slice on show."""
 
     project: Project
     choice: Choice
@@ -41,11 +41,10 @@ def _scene(cache: EvaluationCache, project: Project, choice: Choice, iteration: 
     design = cache.resolve(project, choice, iteration)
     if design is None:
         raise InputError("Select a design, or drop a shim or a pulse on the window.")
-    here = [
-        part for part in design.parts if not choice.kind.per_slice or part.evaluation.where == project.where
-    ]
-    if not here:
+    here = [part for part in design.parts if part.evaluation.where == project.where]
+    if not here and choice.kind.per_slice:
         raise InputError(f"{design.title} has no shim for slice {project.where.index}. Go to another.")
+    here = here or list(design.parts)
     played = cache.playback(here[0], project.hardware)
     return PlaybackScene(
         project, choice, design, here[0], played, Scale(0, highest_flip(played), "Flip angle (°)")

@@ -42,6 +42,7 @@ def pulse_of(ini: PtxIni) -> PulseRecord:
         position=float(moved[1]) if moved else None,
         protocol=stated_tr(played["tr"], played["count"]) if played else {},
         notes=tuple(ini.warnings),
+        one_slice=ini.is_own,
         bands=stated_bands((ini.noted("TargetBands") or "").split(), ini.name),
     )
     return checked(record, ini.name)

@@ -64,7 +64,8 @@ def record_of(pulse: PulseTrain, tesla: float | None) -> PulseRecord:
         to_field=1.0,
         flip=pulse.flip,
         position=waveforms.position if moved and isinstance(waveforms, SliceWaveforms) else None,
-        carrier=waveforms.carrier,
+        carrier=getattr(pulse, "carrier", 0.0),
+        one_slice=isinstance(waveforms, SliceWaveforms),
         use=str(pulse.purpose),
         bands=pulse.spin_target.bands,
     )
@@ -142,6 +143,7 @@ def _sampled_pulse(named: Mapping[str, Variable], name: str) -> PulseRecord:
         ),
         position=_scalar(named, "slice_position_mm") if _scalar(named, "offset_in_sequence") else None,
         protocol=_tr_in(named),
+        one_slice="slice_normal" in named,
     )
     return checked(record, name)
 

@@ -179,6 +179,7 @@ def _pulse(file: PulseqFile, blocks: Sequence[Block]) -> PulseRecord:
             phase_ppm=phase_ppm if phase_ppm.any() else None,
             use=file.use(blocks[0].rf),
             earlier_sense=earlier_sense,
+            one_slice={"SamplesPerChannel", "B1Reference"} <= file.definitions.keys(),
             bands=stated_bands(file.definitions.get("TargetBands", ()), file.name),
         ),
         file.name,

@@ -35,7 +35,8 @@ class PulseRecord:
     slice. carrier and carrier_ppm: the offset of its frequency, in Hz and in ppm; spins at that offset are
     on resonance. phase_ppm (samples,): radians for each MHz of the Larmor frequency, by which `rf` is still
     to be turned. use: what the file says that the pulse is for, such as "saturation". bands: the
-    frequencies that it is judged at.
+    frequencies that it is judged at. one_slice: it is one of this program's, which are designed for the
+    mid-plane of one slice, however thick.
 
     In every format's record the RF has this program's sense of the phase, where a positive offset turns it
     backwards. earlier_sense: the file is a .seq of release 1.2.0 or earlier; see `held_in`.
@@ -58,6 +59,7 @@ class PulseRecord:
     use: str = ""
     earlier_sense: bool = False
     bands: tuple[Band, ...] = (Band(),)
+    one_slice: bool = False
 
     def held_in(self, site: Convention) -> Convention:
         """The conventions to undo for the pulse as designed, and which a scan of its file is compared with.
