@@ -36,6 +36,7 @@ from shimstudio.design.result import Result
 from shimstudio.design.spectral import SpectralSettings
 from shimstudio.design.spokes import SpokesSettings
 from shimstudio.design.task import Kind, PulseStart
+from shimstudio.evaluation.assumptions import assumptions
 from shimstudio.evaluation.limits import Limits
 from shimstudio.evaluation.metrics import Metrics as Metrics
 from shimstudio.evaluation.nulls import Null as Null
@@ -188,6 +189,7 @@ def _designed(
     parts = run.design(replace(steps.task_of(kind, subjects, settings), **start), method)[0].parts
     _warn(steps.setting_warnings(subjects, settings))
     _warn([*(finding.message for finding in findings(parts)), *cohort_notes(parts[0])])
+    _warn(assumptions(parts[0].pulse, parts[0].task.dataset, parts[0].task.scope) if kind.pulsed else [])
     return [flatten(steps.for_site(part, steps.conventions_of(settings))) for part in parts]
 
 
@@ -442,7 +444,7 @@ def convention_pulse(
     protocol: Protocol | None = None,
     hardware: WaveformSettings | None = None,
 ) -> Pulse:
-    """The test pulse: four weak kT-points whose map on this dataset differs under all 96 conventions."""
+    """The test pulse: four weak kT-points whose map on this dataset differs under all 192 conventions."""
     hardware = _without(hardware or WaveformSettings(), KT_POINTS.unused)
     given = _resolver(dataset, limits, _without(protocol or Protocol(), FOR_SHIMS), hardware)
     pulse = conventions.convention_pulse(steps.task_of(KT_POINTS, dataset, given), flip).parts[0]

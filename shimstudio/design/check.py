@@ -49,8 +49,7 @@ class CheckedDesign:
         found = [*self.design.notes, *(finding.message for finding in amiss)]
         if measurement := self.measurement:
             found += measurement.source.notes
-            confirmed = measurement.is_settled and measurement.convention == measurement.stated
-            found += [] if confirmed else [measurement.verdict]
+            found += [] if measurement.is_confirmed else [measurement.verdict]
         return found
 
 

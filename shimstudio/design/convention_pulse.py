@@ -1,13 +1,14 @@
-"""The test pulse: a few weak kT-points whose pattern differs under each of the 96 conventions."""
+"""The test pulse: a few weak kT-points whose pattern differs under each of the 192 conventions."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import report
+from shimstudio._base.messages import setting
 from shimstudio.design.design import Design
 from shimstudio.design.kinds import KT_POINTS
 from shimstudio.design.kt_points.settings import KtSettings
@@ -26,7 +27,9 @@ NAME = "Test pulse"
 USUAL_FLIP = 20.0
 # The NRMSE between any two conventions' maps below which noise may hide the difference.
 CLEAR_SEPARATION = 0.08
-_POINTS, _SUBPULSE_MS, _BLIP_MS = 4, 0.2, 0.1
+_POINTS, _SUBPULSE_MS = 4, 0.2
+# The blips are lengthened, within these ms, until the spread of B0 turns spins by this many cycles in all.
+_BLIP_MS, _B0_CYCLES = (0.1, 1.0), 0.05
 _CANDIDATES, _SAMPLE_VOXELS = 120, 400
 # Cycles of phase across the object that a blip adds on each axis. More would need finer maps to measure.
 _MOST_CYCLES = 0.9
@@ -42,7 +45,13 @@ def convention_pulse(task: Task, flip: float = USUAL_FLIP) -> Design:
     hardware = KT_POINTS.used_hardware(usage.stated_hardware(task.hardware, task.limits, task.dataset))
     region, rng = task.region(), np.random.default_rng(0)
     spins = Spins.at(task.dataset, region.voxels[rng.permutation(len(region.voxels))[:_SAMPLE_VOXELS]])
-    timing, reference = KtTiming(_POINTS, _SUBPULSE_MS, _BLIP_MS), reference_weights(task.dataset)
+    spacing = 1e3 * _B0_CYCLES / (_POINTS - 1) / max(float(spins.off_resonance.std()), 1e-9)
+    blip = (
+        round(float(np.clip(spacing - _SUBPULSE_MS, *_BLIP_MS)), 1)
+        if task.dataset.b0 is not None
+        else _BLIP_MS[0]
+    )
+    timing, reference = KtTiming(_POINTS, _SUBPULSE_MS, blip), reference_weights(task.dataset)
     width = max(float(np.ptp(spins.positions, axis=0).max()), 1e-3)
     most = min(_MOST_CYCLES / width, 0.9 * timing.reach(hardware))
     candidates = []
@@ -51,8 +60,8 @@ def convention_pulse(task: Task, flip: float = USUAL_FLIP) -> Design:
         k = np.cumsum(rng.uniform(-most, most, (_POINTS, 3)), axis=0)
         phases = rng.uniform(0, 2 * np.pi, (_POINTS, 1)) + rng.normal(0, 0.5, (_POINTS, len(reference)))
         weights, k = reference * np.exp(1j * phases), k - k[-1]
-        candidates.append((_separation(spins, weights, k, timing.times), weights, k))
-    separation, weights, k = max(candidates, key=lambda candidate: candidate[0])
+        candidates.append((_separation(spins, weights, k, timing.times).rank, weights, k))
+    _, weights, k = max(candidates, key=lambda candidate: candidate[0])
     weights = weights * (region.target / np.abs(spins.matrix(k, timing.times) @ weights.ravel()).mean())
     for _ in range(_MOST_LENGTHENINGS):
         lengths: dict[str, Any] = {"subpulse_duration": timing.subpulse, "blip_duration": timing.blip}
@@ -71,7 +80,8 @@ def convention_pulse(task: Task, flip: float = USUAL_FLIP) -> Design:
         own = replace(task, kind_settings=KtSettings(points=_POINTS, flip=flip, **lengths))
         result = Result.of(pulse, own, Method.GIVEN, region)
         if not (over := exceeded(result.evaluation.uses)):
-            return Design(own, Method.GIVEN, (result,), name=NAME, notes=(_separation_text(separation),))
+            notes = _separation(spins, weights, k, timing.times).notes(task.dataset.b0 is not None)
+            return Design(own, Method.GIVEN, (result,), name=NAME, notes=notes)
         timing = replace(timing, subpulse=2 * timing.subpulse)
     assert over is not None
     raise InputError(
@@ -79,20 +89,43 @@ def convention_pulse(task: Task, flip: float = USUAL_FLIP) -> Design:
     )
 
 
-def _separation_text(separation: float) -> str:
-    if separation >= CLEAR_SEPARATION:
-        return f"Under any two of the 96 conventions, its maps differ by at least {separation:.0%}."
-    return (
-        f"Under two of the 96 conventions its maps differ by only {separation:.1%}, which noise may hide. "
-        "Use maps of a whole volume."
-    )
+class _Separation(NamedTuple):
+    """The least NRMSE between the maps of two conventions of a file, and between the two signs of B0."""
+
+    files: float
+    b0: float
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """The files' conventions come first. The sign of B0 counts as far as it can be told."""
+        tells_b0 = self.b0 > CLEAR_SEPARATION / 4
+        return min(self.files, CLEAR_SEPARATION), min(self) if tells_b0 else 0.0, self.files
+
+    def notes(self, has_b0: bool) -> tuple[str, ...]:
+        if self.files < CLEAR_SEPARATION:
+            text = f"Under two conventions its maps differ by only {self.files:.1%}, which noise may hide. "
+            return (text + "Use maps of a whole volume.",)
+        if self.b0 >= CLEAR_SEPARATION:
+            return (f"Under any two of the 192 conventions, its maps differ by at least {min(self):.0%}.",)
+        found = (
+            f"Under any two of the 96 conventions of a file, its maps differ by at least {self.files:.0%}."
+        )
+        if not has_b0:
+            return found, "Without a B0 map it cannot tell the sign of one. Load one (" + setting("b0") + ")."
+        return found, (
+            f"B0 is so flat that its sign changes them by only {self.b0:.1%}, which noise may hide. "
+            "To tell that sign, detune a B0 shim and map B0 again."
+        )
 
 
-def _separation(spins: Spins, weights: Array, k: Array, times: Array) -> float:
-    """The least NRMSE, after the best scale, between the small-tip maps of two conventions."""
-    turns = np.array([each.matrix for each in CONVENTIONS if not each.flip_rf_phase])
-    phases = np.exp(2j * np.pi * (spins.positions @ turns.mT @ k.T + np.outer(spins.off_resonance, times)))
-    maps = np.vstack([np.abs((phases * (spins.maps @ each.T)).sum(-1)) for each in (weights, weights.conj())])
+def _separation(spins: Spins, weights: Array, k: Array, times: Array) -> _Separation:
+    """From the small-tip maps of all conventions, each after its best scale."""
+    turns = np.array([convention.matrix for convention in CONVENTIONS if not convention.flip_rf_phase])
+    blips = np.exp(2j * np.pi * (spins.positions @ turns.mT @ k.T))
+    drift = np.exp(2j * np.pi * np.outer(spins.off_resonance, times))
+    tips = [spins.maps @ shims.T * b0 for b0 in (drift, drift.conj()) for shims in (weights, weights.conj())]
+    maps = np.vstack([np.abs((blips * own).sum(-1)) for own in tips])
     maps /= np.linalg.norm(maps, axis=1, keepdims=True)
-    cosines = maps @ maps.T - np.eye(len(maps))
-    return float(np.sqrt(max(1 - cosines.max() ** 2, 0)))
+    errors = np.sqrt(np.maximum(1 - (maps @ maps.T) ** 2, 0))
+    same_file = np.tile(np.eye(len(CONVENTIONS), dtype=bool), (2, 2))
+    return _Separation(float(errors[~same_file].min()), float(errors.diagonal(len(CONVENTIONS)).min()))

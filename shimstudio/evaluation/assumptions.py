@@ -38,6 +38,9 @@ def distance_doubt(dataset: Dataset, where: Slice | None) -> str:
 def assumptions(pulse: PulseTrain, dataset: Dataset, where: Slice | None) -> list[str]:
     """What the user did not state, and the pulse depends on."""
     found = list(filter(None, [geometry_doubt(pulse, dataset) or distance_doubt(dataset, where)]))
+    if dataset.b0 is None:
+        text = "There is no B0 map, so the pulse is designed and judged as if all spins were on resonance. "
+        found.append(text + "Load one (" + setting("b0") + ").")
     assumed = pulse.spin_target.resonances.get("Fat") == FAT_SHIFT_PER_TESLA * ASSUMED_FIELD_STRENGTH
     if assumed and dataset.maps.field_strength is None:
         found.append(

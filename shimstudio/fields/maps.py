@@ -18,6 +18,7 @@ MAX_CHANNELS = 128
 HZ_PER_TESLA = 42.577478e6
 # Units in which a weight is a voltage, with their size in tesla per volt.
 TESLA_PER_VOLT = {"nT/V": 1e-9, "uT/V": 1e-6, "T/V": 1.0}
+B0_SIGNS = ("plus", "minus")
 VOLT_CONVENTIONS = {"rms": "RMS", "peak": "peak"}
 
 
@@ -151,7 +152,8 @@ class Dataset:
 
     `notes` say how the files were read; `warnings` are what the user must not miss. `underlay` is an
     anatomical image that came with the maps, and with which a new project starts. `volts` is "rms" or
-    "peak" where the maps or the user say so. `site` is the profile that it is used under.
+    "peak" where the maps or the user say so. `site` is the profile that it is used under. With a `b0_sign` of
+    "minus", `b0` is the negative of what its file holds.
     """
 
     maps: FieldMaps
@@ -165,6 +167,7 @@ class Dataset:
     underlay: Underlay | None = None
     volts: str = ""
     site: Site | None = None
+    b0_sign: str = "plus"
 
     def __post_init__(self) -> None:
         for name, volume in (
@@ -206,6 +209,12 @@ class Dataset:
         names = (added.name, *(f"{added.name} ({number})" for number in range(2, len(taken) + 3)))
         name = next(name for name in names if name not in taken)
         return replace(self, named=(*self.named, replace(added, name=name)))
+
+    def with_b0_sign(self, sign: str | None) -> "Dataset":
+        """With its B0 map as if that had been read with this sign; None leaves it."""
+        if sign in (None, self.b0_sign):
+            return self
+        return replace(self, b0=None if self.b0 is None else -self.b0, b0_sign=str(sign))
 
     def with_dark(self, mask: Array, weight: float, name: str = "dark") -> "Dataset":
         """Where it overlaps the ROI, the dark region wins."""

@@ -44,7 +44,16 @@ def carried_over(new: Project, previous: Project | None, site: Site | None) -> P
 def in_conventions_of(site: Site, project: Project) -> Project:
     """A saved project with its own settings, but which reads and writes files as the site in force does."""
     stated = {name: site.values[name] for name in FOR_FILES if name in site.values}
-    return project.changed(hardware=replace(project.hardware, **stated))
+    signed = with_b0_sign(project, site.values.get("b0_sign"))
+    return project.changed(hardware=replace(project.hardware, **stated), **signed)
+
+
+def with_b0_sign(project: Project, sign: str | None) -> dict[str, Any]:
+    """The changes that give the B0 maps of all subjects a sign; none for None, or if they have it."""
+    if sign in (None, project.dataset.b0_sign):
+        return {}
+    others = project.others.with_datasets(lambda dataset: dataset.with_b0_sign(sign))
+    return {"b0": project.dataset.with_b0_sign(sign).b0, "b0_sign": sign, "others": others}
 
 
 def _same(first: Site | None, second: Site | None) -> bool:
@@ -88,6 +97,8 @@ def site_of(project: Project, name: str) -> Site:
     # Conventions that are only the default for this kind of file must not be forced on another kind.
     if dataset.volts:
         values["volts"] = dataset.volts
+    if dataset.b0_sign != "plus" or "b0_sign" in values:
+        values["b0_sign"] = dataset.b0_sign
     if dataset.sar and dataset.sar.siemens:
         values["sar_convention"] = dataset.sar.convention
     return Site(name, values)

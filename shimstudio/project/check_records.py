@@ -19,7 +19,7 @@ class Check:
     """What `evaluate` found. `results` has one entry, or one for each slice of a file of per-slice shims.
 
     `measured` compares with a measured map, and has the `gradient_axes` and `flip_rf_phase` that would
-    correct an export.
+    correct an export, and the `b0_sign` to design with.
     """
 
     results: tuple[SubjectResult, ...]

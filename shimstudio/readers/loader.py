@@ -248,7 +248,8 @@ def _attach(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
     if options.b0 is not None:
         opened = b0_maps.open_b0(Path(options.b0), options.b0_var)
         log.opened(opened)
-        dataset = replace(dataset, b0=b0_maps.read_b0(opened, dataset, options, log))
+        stored = replace(dataset, b0=b0_maps.read_b0(opened, dataset, options, log), b0_sign="plus")
+        dataset = stored.with_b0_sign(dataset.b0_sign)
         check_table_position(opened, dataset.maps.grid, log)
     if opened := _open(options.vops, log):
         dataset = replace(dataset, sar=sar_matrices.read_sar(opened, dataset.maps.channels, options, log))
@@ -287,6 +288,9 @@ def _logged(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
         log.warnings.append(
             "There is no B0 map (" + setting("b0") + "), so " + setting("b0_unit") + " has no effect."
         )
+    if options.b0_sign == "minus" != dataset.b0_sign and dataset.b0 is not None:
+        log.notes.append("The B0 map was negated.")
+    dataset = dataset.with_b0_sign(options.b0_sign)
     if options.sar_convention and dataset.sar is None:
         log.warnings.append("There are no SAR matrices, so " + setting("sar_convention") + " has no effect.")
     warnings = tuple(dict.fromkeys([*dataset.warnings, *log.warnings]))

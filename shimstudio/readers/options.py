@@ -7,7 +7,7 @@ from typing import Any
 from shimstudio._base.errors import InputError, checked_position
 from shimstudio._base.messages import setting
 from shimstudio._base.settings import SettingsGroup, declare
-from shimstudio.fields.maps import VOLT_CONVENTIONS
+from shimstudio.fields.maps import B0_SIGNS, VOLT_CONVENTIONS
 
 FilePath = str | PathLike[str]
 
@@ -89,6 +89,12 @@ class LoadOptions(SettingsGroup):
     b0: FilePath | None = declare(None, "B0 map", "A map of the off-resonance, for pulses.")
     b0_var: str | None = declare(None, "B0 variable", "The array that holds the B0 map.")
     b0_unit: str | None = declare(None, "B0 unit", "How the B0 map is stored.", choices=B0_UNITS)
+    b0_sign: str | None = declare(
+        None,
+        "B0 sign",
+        "With plus, the B0 map is positive where spins precess faster. With minus, it is negated.",
+        choices=B0_SIGNS,
+    )
     vops: FilePath | None = declare(
         None, "SAR file", "Local-SAR matrices. SAR figures are estimates, and no safety system."
     )

@@ -120,7 +120,9 @@ def _text(check: CheckedDesign) -> str:
     lines += [f"{name}: {value}" for name, value in facts.items()]
     if found := check.measurement:
         lines.append(found.verdict)
-        if found.is_settled and found.convention != found.stated:
+        if found.is_clear and found.b0_sign not in (None, found.stated_b0_sign):
+            lines.append(f"Design with --b0-sign {found.b0_sign}, or put that into your site profile.")
+        if found.is_clear and found.convention != found.stated:
             axes = [f"--gradient-axes={found.convention.gradient_axes}"] if found.finds_axes else []
             phase = "--flip-rf-phase" if found.convention.flip_rf_phase else "--no-flip-rf-phase"
             lines.append(f"Export with {' '.join([*axes, phase])}, or put that into your site profile.")

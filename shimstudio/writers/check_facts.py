@@ -97,6 +97,8 @@ def _measurement_json(found: Measurement) -> dict[str, Any]:
         "scale": found.best.scale,
         "nrmse": found.best.nrmse,
         **found.convention._asdict(),
+        "b0_sign": found.b0_sign,
+        "noise": found.best.noise,
         "fits": found.fits,
         "settled": found.is_settled,
         "alike": [each._asdict() for each in found.alike],
@@ -104,7 +106,8 @@ def _measurement_json(found: Measurement) -> dict[str, Any]:
         "as_stated": found.stated._asdict()
         | {"scale": found.as_stated.scale, "nrmse": found.as_stated.nrmse},
         "ranking": [
-            each.convention._asdict() | {"scale": each.scale, "nrmse": each.nrmse} for each in found.ranking
+            each.convention._asdict() | {"b0_sign": each.b0_sign, "scale": each.scale, "nrmse": each.nrmse}
+            for each in found.ranking
         ],
     }
 
@@ -158,8 +161,8 @@ def sweep_facts(sweeps: Sweeps) -> dict[str, str]:
 def measurement_facts(found: Measurement) -> dict[str, str]:
     facts = {"Measured map": f"{found.source.name}, {len(found.best.voxels):,} voxels"}
     compared = {f"As written ({found.stated})": found.as_stated}
-    if found.convention != found.stated:
-        compared[f"Best ({found.convention})"] = found.best
+    if not found.is_stated(found.ranking[0]):
+        compared[f"Best ({found.ranking[0]})"] = found.best
     return facts | {
         name: f"scale {each.scale:.4g}, {NRMSE.stated(each.nrmse)}" for name, each in compared.items()
     }

@@ -127,12 +127,9 @@ def _measurement_section(played: Playback, found: Measurement) -> Iterator[str]:
     yield "<h2>Against the measurement</h2>"
     yield f"<p>{escape(found.verdict)}</p>"
     yield _facts(check_facts.measurement_facts(found))
-    caption = f"Slice {where.index}, with {found.convention}, in the measurement's unit"
+    caption = f"Slice {where.index}, with {found.ranking[0]}, in the measurement's unit"
     yield report.image(Figure([panels, [check_figures.scatter_panel(best)]], caption), "The comparison")
     yield report.table(
         ["The best conventions, on a sample of the voxels", "Scale", NRMSE.name],
-        (
-            [each.convention, f"{each.scale:.4g}", NRMSE.text(each.nrmse)]
-            for each in found.ranking[:_MOST_RANKED]
-        ),
+        ([str(each), f"{each.scale:.4g}", NRMSE.text(each.nrmse)] for each in found.ranking[:_MOST_RANKED]),
     )

@@ -77,6 +77,8 @@ def cohort_notes(result: Result) -> list[str]:
             found.append(f"{name} lacks the unit or the matrices to check {limits}.")
         if result.task.kind.pulsed and (doubt := geometry_doubt(result.pulse, subject.dataset)):
             found.append(f"{name}. " + doubt)
+        if result.task.kind.pulsed and subject.dataset.b0 is None and result.task.dataset.b0 is not None:
+            found.append(f"{name} has no B0 map, and is taken to be on resonance.")
     without = [each.name for each in cohort.leading if each.dataset.sar is None]
     if without and result.dataset.sar is not None:
         found.append(f"The cohort's SAR leaves out {', '.join(without)}, for want of matrices.")

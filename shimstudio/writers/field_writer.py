@@ -66,7 +66,8 @@ def write_dataset(path: Path, dataset: Dataset, underlay_path: Path | None = Non
     """Write the maps with their `companions`, and the underlay if it has a path: all files or none."""
     if underlay_path is not None and (underlay := dataset.underlay):
         write_nifti(underlay_path, underlay.values, underlay.grid, underlay.name)
-    maps = dataset.maps
+    # As it was stored, so that a site that negates its B0 maps reads this one right too.
+    maps, dataset = dataset.maps, dataset.with_b0_sign("plus")
     info = {"simulated": maps.simulated, "b1_unit": maps.unit, "MagneticFieldStrength": maps.field_strength}
     if not path.name.lower().endswith(DATASET_ENDINGS):
         raise InputError(

@@ -167,6 +167,7 @@ def test_a_design_is_checked_on_another_subject(user, answers, tmp_path):
 
 def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
     dataset, hidden = user.project.dataset, ("z,-x,y", True)
+    user.workspace.change(b0=-dataset.b0)
     (site := tmp_path / "site.toml").write_text("max_volts = 500\n")
     answers.files += [site, tmp_path / "first.ini", tmp_path / "second.seq", tmp_path / "saved.shimstudio"]
 
@@ -189,7 +190,7 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
     for _ in range(2):  # Neither a second click nor the same scan again may turn the axes further.
         drop(user, tmp_path / "scan.nii")
         user.settle()
-        assert measurement.ranking.item(0, 0).text() == "axes z,-x,y, RF conjugated"
+        assert measurement.ranking.item(0, 0).text() == "axes z,-x,y, RF conjugated, B0 sign minus"
         assert_shows(user, measurement.views[0], volume[dataset.roi])
         QTest.mouseClick(measurement.store, LEFT)
         user.settle()
@@ -197,7 +198,9 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
         "max_volts": 500,
         "gradient_axes": hidden[0],
         "flip_rf_phase": True,
+        "b0_sign": "minus",
     }
+    np.testing.assert_array_equal(user.project.dataset.b0, dataset.b0)
     user.do("Ctrl+E", "Ctrl+S")
     assert_shows(user, page(user, "Flip angles").planes.views[2], scanned("second.seq"))
     np.testing.assert_array_equal(

@@ -52,7 +52,7 @@ _CHECK = (
     Command(
         "test_pulse",
         "Make the &test pulse",
-        "A short, weak pulse whose map on this phantom tells all 96 conventions of a scanner apart",
+        "A short, weak pulse whose map on this phantom tells all 192 conventions of a scanner apart",
         icon="flask-outline",
     ),
     Command(

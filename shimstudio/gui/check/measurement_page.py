@@ -19,12 +19,12 @@ from shimstudio.writers import check_figures
 from shimstudio.writers.figure import GREY, YELLOW, Figure
 
 _HEADINGS = {
-    "Convention": "The world axes that the scanner plays a file's three gradients along, and its RF phase",
+    "Convention": "The world axes of a file's three gradients, its RF phase, and the sign of its B0 maps",
     "Scale": "The measurement over the prediction",
     NRMSE.label: "What remains after that scale, on a sample of the voxels",
 }
 _STEPS = (
-    "One phantom scan tells your scanner's gradient axes and the sign of its RF phase.\n\n"
+    "One phantom scan tells your scanner's gradient axes, and the signs of its RF phase and its B0 maps.\n\n"
     "1. Open the maps of a phantom, and make the test pulse.\n"
     f"2. Export it ({key_name('Ctrl+E')}), play it, and measure its flip angles.\n"
     "3. Load that map here, or drop it on this page.\n\n"
@@ -114,14 +114,13 @@ class MeasurementPage(PlaybackPage):
             bar.set_scale(scale)
         self.scatter.show_figure(Figure([[check_figures.scatter_panel(comparison)]]))
         self.verdict.setText(" ".join([f"{computed.source.name}.", computed.verdict, *computed.source.notes]))
-        confirmed = computed.is_settled and computed.convention == computed.stated
-        self._verdict_strip.set_colour(GREY if confirmed else YELLOW)
-        self.store.setVisible(computed.is_settled)
+        self._verdict_strip.set_colour(GREY if computed.is_confirmed else YELLOW)
+        self.store.setVisible(computed.is_clear)
 
     def _rank(self, found: Measurement) -> None:
         self.ranking.setRowCount(len(found.ranking))
         for line, each in enumerate(found.ranking):
-            name = f"{each.convention}{' (as written)' if each.convention == found.stated else ''}"
+            name = f"{each}{' (as written)' if found.is_stated(each) else ''}"
             for position, text in enumerate((name, f"{each.scale:.3g}", NRMSE.text(each.nrmse))):
                 set_cell(self.ranking, line, position, text)
 
@@ -129,7 +128,7 @@ class MeasurementPage(PlaybackPage):
         self.found = found
         self._findings.setVisible(found is not None)
         self._empty.setVisible(found is None)
-        self.shown.setVisible(found is not None and found.convention != found.stated)
+        self.shown.setVisible(found is not None and not found.is_stated(found.ranking[0]))
 
     def clear(self, message: str) -> None:
         self._show(None)

@@ -15,6 +15,7 @@ from shimstudio.gui.check import questions
 from shimstudio.gui.check.actions import keep
 from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
+from shimstudio.project.carrying import with_b0_sign
 from shimstudio.project.site_files import SITE_ENDING, write_site
 from shimstudio.readers.containers.opening import ENDINGS
 from shimstudio.readers.measured_maps import read_measured
@@ -44,7 +45,7 @@ class Measuring:
         design, project = self._context.selection.design(), self._workspace.project
         if len(design.parts) > 1:
             raise InputError(
-                "A map is compared with one shim. Open the slice that was measured, and load it there."
+                "A map is compared with one slice. Open the one that was measured, and load it there."
             )
         grid = project.dataset.maps.grid
         measured = questions.read_asking(
@@ -78,10 +79,14 @@ class Measuring:
             if (target := dialogs.choose_target(self._window, "Start a site profile", "site", kinds)) is None:
                 return
             path, site = target[0], project.dataset.site or Site(target[0].stem, {})
-        stored = replace(site, values=site.values | values)
+        stored = replace(
+            site, values=site.values | values | ({"b0_sign": found.b0_sign} if found.b0_sign else {})
+        )
         if not site.values or (project.dataset.site and project.dataset.site.name == site.name):
             site_choice.save_site(self._workspace, path, stored)
         else:  # This project is not under the profile, whose other keys must not seem to apply.
             write_site(path, stored)
-        self._workspace.edit("take the conventions", hardware=replace(project.hardware, **values))
-        self._context.say(f"Stored in {path}. Export your pulses again, and they play as designed")
+        signed = with_b0_sign(project, found.b0_sign)
+        self._workspace.edit("take the conventions", hardware=replace(project.hardware, **values), **signed)
+        again = "Design and export" if signed else "Export"
+        self._context.say(f"Stored in {path}. {again} your pulses again, and they play as designed")

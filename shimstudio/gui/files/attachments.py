@@ -36,7 +36,7 @@ class _Part(NamedTuple):
 
 _PARTS = {
     "mask": _Part("Load mask", "roi", ("mask_var",)),
-    "b0": _Part("Load B0 map", "b0", ("b0_var", "b0_unit")),
+    "b0": _Part("Load B0 map", "b0", ("b0_var", "b0_unit", "b0_sign")),
     "vops": _Part("Load SAR matrices", "sar", ("vops_var",)),
 }
 
@@ -142,7 +142,9 @@ class Attachments:
                 raise InputError("With this choice the maps have another shape. Open the file again instead.")
             notes = (*old.notes, *(note for note in new.notes if note not in old.notes))
             warnings = tuple(warning for warning in new.warnings if warning not in old.warnings)
-            return replace(old, notes=notes, warnings=warnings, **{part.field: getattr(new, part.field)})
+            sign = options.b0_sign or old.b0_sign
+            taken = {part.field: getattr(new.with_b0_sign(sign), part.field)}
+            return replace(old, notes=notes, warnings=warnings, b0_sign=sign, **taken)
 
         dialog = self._dialog(part, Import(f"{part.title} from {Path(paths[0]).name}", read, variables=names))
         another = dialog.buttons.addButton("Another file…", QDialogButtonBox.ButtonRole.ResetRole)
@@ -159,6 +161,7 @@ class Attachments:
     def _take(self, part: _Part, old: Dataset, new: Dataset | None) -> None:
         if new is not None and self._workspace.project.dataset.maps is old.maps:
             changes: dict[str, Any] = {part.field: getattr(new, part.field), "notes": new.notes}
+            changes["b0_sign"] = new.b0_sign
             self._workspace.edit(
                 part.title[0].lower() + part.title[1:], warnings=(*old.warnings, *new.warnings), **changes
             )

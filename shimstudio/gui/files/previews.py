@@ -137,7 +137,7 @@ class ReadingPreview:
         answers = ", ".join(f"{IMPORT_CONTROLS[name]}: {getattr(options, name)}" for name in answered)
         facts = f"{dataset.maps.channels} × {shape_text(dataset.maps.grid.shape)}"
         facts = facts.replace(" × ", " channels, " if dataset.maps.channels > 1 else " channel, ")
-        of_b0 = dataset.b0 is not None and bool({"b0_var", "b0_unit"} & set(answered))
+        of_b0 = dataset.b0 is not None and bool({"b0_var", "b0_unit", "b0_sign"} & set(answered))
         if of_b0 and dataset.b0 is not None and dataset.roi.any():
             facts = "{:.3g} to {:.3g} Hz in the ROI".format(*np.percentile(dataset.b0[dataset.roi], [1, 99]))
         elif not channels:

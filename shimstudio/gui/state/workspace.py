@@ -33,6 +33,7 @@ class Changes(TypedDict, total=False):
     maps: FieldMaps
     roi: Array
     b0: Array | None
+    b0_sign: str
     sar: SarMatrices | None
     scanner: Scanner | None
     named: tuple[NamedRoi, ...]

@@ -53,7 +53,7 @@ _CONTROLS = {
 _WAYS = {
     "File ▸ Geometry and units": DESCRIBING,
     "File ▸ Load mask": ("mask_var",),
-    "File ▸ Load B0 map": ("b0_var", "b0_unit"),
+    "File ▸ Load B0 map": ("b0_var", "b0_unit", "b0_sign"),
 }
 
 
