@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QSizePolicy
+
 from shimstudio.fields.maps import VOLT_CONVENTIONS
 from shimstudio.gui.channels.tab import ChannelsPage
 from shimstudio.gui.shell.context import Context
@@ -49,8 +52,12 @@ class SubjectPanel(Page):
         cohort = menu_button(
             "Cohort", "Design one shim or pulse for several subjects", commands.menus["Cohort"]
         )
+        cohort.setAutoRaise(False)
+        cohort.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         names = "open_folder", "open_mask", "open_b0", "open_sar", "describe", "details"
         buttons = [commands.button(name, text=True, flat=False, wide=True) for name in names]
+        for button in buttons:
+            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
         self.volts = Form(fields_of(LoadOptions, "volts", kind=VOLT_CONVENTIONS))
         self.convention = Form(fields_of(LoadOptions, "sar_convention", kind=SAR_CONVENTIONS))
         self.volts.edited.connect(lambda _, volts: self._workspace.edit("set the volts", volts=volts))

@@ -131,7 +131,7 @@ class Scrubber(QWidget):
         self.slider.setRange(0, 0)
         self.text.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.text.setFixedWidth(
-            self.fontMetrics().horizontalAdvance("Iteration 000: minibatch of 000 voxels")
+            self.fontMetrics().horizontalAdvance("Iteration 0000: descent under the limits")
         )
         self.setLayout(row(label("Replay"), (self.slider, 1), self.text))
         self.slider.valueChanged.connect(selection.replay)

@@ -13,7 +13,7 @@ from shimstudio.gui.shell.summary import Summary
 from shimstudio.gui.widgets.layouts import column, row, text_button
 from shimstudio.project.evaluation_cache import REFERENCE
 
-_LAST = 2
+_LAST, _LINES_OF_FIGURES = 2, 18
 
 
 class DesignTab(ShimTab):
@@ -28,7 +28,7 @@ class DesignTab(ShimTab):
         self.pages = PlotPages(
             context, self.maps, "design page", ("Figures", "Nulls"), {"Figures": self.figures}
         )
-        self.setLayout(column(self.pages.under(self.maps)))
+        self.setLayout(column(self.pages.under(self.maps, _LINES_OF_FIGURES)))
         for position, (card, chooser) in enumerate(zip(self.maps.cards, choosers, strict=True)):
             card.chosen.connect(partial(self.maps.select, position))
             chooser.picked.connect(partial(self._put, position))

@@ -60,10 +60,15 @@ class PlotPages(Pages):
         if fold.isChecked():
             self.hide()
 
-    def under(self, maps: QWidget) -> QSplitter:
+    def under(self, maps: QWidget, lines: int = 0) -> QSplitter:
+        """The pages get a share of the height, or else that of so many `lines` of text."""
         splitter = QSplitter(Qt.Orientation.Vertical)
         splitter.addWidget(maps)
         splitter.addWidget(self)
         splitter.setCollapsible(0, False)
-        splitter.setSizes([round(1e4 * (1 - _PAGES_SHARE)), round(1e4 * _PAGES_SHARE)])
+        if lines:
+            splitter.setStretchFactor(0, 1)
+            splitter.setSizes([1, lines * self.fontMetrics().height()])
+        else:
+            splitter.setSizes([round(1e4 * (1 - _PAGES_SHARE)), round(1e4 * _PAGES_SHARE)])
         return splitter

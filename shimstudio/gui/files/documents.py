@@ -23,6 +23,7 @@ from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.state.places import STEPS, Place
+from shimstudio.gui.state.selection import SCANNER_CARDS
 from shimstudio.gui.state.showcase import HEAD, showcase
 from shimstudio.gui.widgets.wording import names_an_import_control, worded
 from shimstudio.project import storage
@@ -128,7 +129,7 @@ class Documents:
         stays = selection.place in STEPS and _is_subject(self._workspace.sources)
         if stays or project.cohort is not None or (_from_scanner(project.dataset) and not project.results):
             context.tabs.show_tab(selection.place if stays else Place.DESIGN)
-            selection.select(Choice(Method.BEST, kind if stays and kind.methods else SHIM))
+            selection.arrange(SCANNER_CARDS, Choice(Method.BEST, kind if stays and kind.methods else SHIM))
             if project.cohort is not None:
                 context.commands["cohort_page"].trigger()
             context.solvers.find_best(selection.kind, unasked=True)

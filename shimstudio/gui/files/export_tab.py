@@ -11,7 +11,7 @@ from shimstudio.gui.shell.tab import Tab
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.facts_view import FactsView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
-from shimstudio.writers.scanner_facts import line_scale, scanner_facts, unit_line
+from shimstudio.writers.scanner_facts import line_scale, line_volts, scanner_facts, unit_line
 
 _NOT_TRIED = "No export has been tried on a scanner. Confirm your site's conventions first."
 _HEADINGS = {
@@ -35,7 +35,10 @@ class ExportTab(Tab):
         names = "copy", "export", "export_report", "export_field", "open_folder"
         buttons = [context.commands.button(name, text=True, flat=False) for name in names]
         figures = holding(column(label("Figures", bold=True), self.facts, self._note, None, spacing=8))
-        body = row((column(self.level, (self.table, 1), spacing=8), 3), (figures, 2), spacing=24)
+        weights = holding(column(self.level, (self.table, 1), spacing=8))
+        for part, lines in ((weights, 45), (figures, 30)):  # Wider lines are hard to follow.
+            part.setMaximumWidth(lines * self.fontMetrics().height())
+        body = row((weights, 300), (figures, 200), None, spacing=24)
         self.setLayout(
             column(self.title, row(*buttons[:-1], None, buttons[-1]), (body, 1), margin=10, spacing=10)
         )
@@ -81,7 +84,12 @@ def _lines(part: Result) -> list[list[str]]:
             "" if len(rows) == 1 else f"{kind.part_name(number) if kind.pulsed else f'Mode {number + 1}'}, "
         )
         polar = (np.abs(weights), np.angle(weights, deg=True)) if kind.pulsed else unit_line(weights)
-        volts = np.abs(np.atleast_2d(part.scanner.volts)[number]) if part.scanner else np.zeros(len(weights))
+        if part.scanner is None:
+            volts = np.zeros(len(weights))
+        elif kind.pulsed:
+            volts = np.abs(np.atleast_2d(part.scanner.volts)[number])
+        else:  # What the rounded line plays.
+            volts = line_volts(part, number) * polar[0]
         for channel, (magnitude, degrees, peak) in enumerate(zip(*polar, volts, strict=True), start=1):
             lines.append([f"{name}Tx{channel}", f"{magnitude:.3f}", f"{degrees:z.1f}", f"{peak:.4g}"])
     return lines

@@ -154,6 +154,12 @@ def popup(parent: QWidget, content: QWidget) -> QMenu:
     return menu
 
 
+def _aligned(position: int) -> Qt.AlignmentFlag:
+    """A table's first column has names, and the others numbers."""
+    side = Qt.AlignmentFlag.AlignRight if position else Qt.AlignmentFlag.AlignLeft
+    return Qt.AlignmentFlag.AlignVCenter | side
+
+
 def table(headings: Mapping[str, str]) -> QTableWidget:
     """`headings` maps each to its tooltip. Rows are selected whole."""
     widget = QTableWidget(0, len(headings))
@@ -161,6 +167,7 @@ def table(headings: Mapping[str, str]) -> QTableWidget:
     for index, (heading, tip) in enumerate(headings.items()):
         item = QTableWidgetItem(heading)
         item.setToolTip(tip)
+        item.setTextAlignment(_aligned(index))
         widget.setHorizontalHeaderItem(index, item)
     widget.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
     widget.setShowGrid(False)
@@ -182,10 +189,7 @@ def set_cell(
     item = widget.item(line, position)
     if item is None:
         item = QTableWidgetItem()
-        item.setTextAlignment(
-            Qt.AlignmentFlag.AlignVCenter
-            | (Qt.AlignmentFlag.AlignRight if position else Qt.AlignmentFlag.AlignLeft)
-        )
+        item.setTextAlignment(_aligned(position))
         if not editable:
             item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
         widget.setItem(line, position, item)
