@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from shimstudio._base.errors import InputError
 from shimstudio._base.resolver import Resolver
 from shimstudio.cli import console, data, prepare, studies
 from shimstudio.cli.parser import build_parser
@@ -9,7 +10,7 @@ from shimstudio.design.kinds import KINDS, SLICES
 from shimstudio.project.site_files import read_site
 from shimstudio.workflow import checks, designs, shims
 from shimstudio.workflow.steps import Outcome
-from shimstudio.writers import check_writer, pulse_writer, shim_writer
+from shimstudio.writers import check_writer, field_writer, pulse_writer, shim_writer
 
 
 def _design(flags: Resolver) -> Outcome:
@@ -21,6 +22,13 @@ def _design(flags: Resolver) -> Outcome:
 
 def _evaluate(flags: Resolver) -> Outcome:
     console.claim([flags.get("output")], flags.get("force"), check_writer.ENDINGS)
+    console.claim([flags.get("image")], flags.get("force"), field_writer.NIFTI_ENDINGS)
+    if (
+        flags.get("image")
+        and flags.get("output")
+        and flags.get("image").resolve() == flags.get("output").resolve()
+    ):
+        raise InputError("--image and --output name one file. Give each its own.")
     return checks.run(flags.get("maps"), flags.get("design"), flags, flags.get("output"))
 
 

@@ -12,6 +12,7 @@ from shimstudio._base.settings import Setting, is_set, settings_of
 from shimstudio._base.version import __version__
 from shimstudio.design.kinds import SAMPLED, SHIM, pulse_kinds
 from shimstudio.design.task import Aim, Kind
+from shimstudio.evaluation.image import ImageSettings
 from shimstudio.evaluation.limits import IN_SCANNER_UNITS, ON_WEIGHTS, Limits
 from shimstudio.evaluation.sweeps import SweepSettings
 from shimstudio.excitation.settings import FOR_INI, FOR_SHIMS, Protocol, WaveformSettings
@@ -192,6 +193,9 @@ def _add_evaluate(commands: Any) -> None:
     _group(parser, "protocol", Protocol, but=("flip",))
     _group(parser, "hardware and conventions", WaveformSettings, but=(*SAMPLED.unused, "calibration"))
     _group(parser, "sweeps", SweepSettings)
+    _group(parser, "predicted image", ImageSettings).add_argument(
+        "--image", type=Path, metavar="FILE", help="write the image that the design would give, as NIfTI"
+    )
 
 
 def _add_study(commands: Any) -> None:

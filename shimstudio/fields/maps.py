@@ -12,6 +12,7 @@ from shimstudio._base.jobs import checkpoint
 from shimstudio._base.messages import Message
 from shimstudio._base.site import Site
 from shimstudio.fields.geometry import Grid, Slice
+from shimstudio.fields.tissue_map import TissueMap
 from shimstudio.fields.underlay import Underlay
 
 MAX_CHANNELS = 128
@@ -24,7 +25,10 @@ VOLT_CONVENTIONS = {"rms": "RMS", "peak": "peak"}
 
 @dataclass(frozen=True, eq=False)
 class FieldMaps:
-    """One complex map per channel: `data` is complex64 of shape (x, y, z, channels)."""
+    """One complex map per channel: `data` is complex64 of shape (x, y, z, channels).
+
+    `tissues` are known only of the anatomical head.
+    """
 
     data: Array
     grid: Grid
@@ -32,6 +36,7 @@ class FieldMaps:
     unit: str = ""
     simulated: bool = False
     field_strength: float | None = None
+    tissues: TissueMap | None = field(default=None, repr=False)
     usable: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -6,6 +6,8 @@ from functools import cached_property
 from shimstudio._base.arrays import Array
 from shimstudio.design.check import CheckedDesign
 from shimstudio.design.flip_maps import flip_volume
+from shimstudio.design.images import image_model, image_volume
+from shimstudio.evaluation.image import GRE, ImageSettings
 from shimstudio.evaluation.measurement import Measurement
 from shimstudio.evaluation.metrics import Metrics
 from shimstudio.evaluation.scanner import ScannerFigures
@@ -57,3 +59,19 @@ class Check:
     def flip_angles(self) -> Array:
         """The degrees on the grid of the maps, with NaN without data and beside an excited slice."""
         return flip_volume(self.source.design.parts)
+
+    def image(
+        self,
+        contrast: str = GRE,
+        *,
+        te: float | None = None,
+        t1: float | None = None,
+        t2: float | None = None,
+    ) -> tuple[Array, Array]:
+        """The predicted signal as a share of water's magnetisation, and the affine of its grid.
+
+        `contrast` is "gre" or "spin-echo", and times are in ms. The grid is that of the maps, or on the
+        anatomical head that of its tissues, unless `t1` makes the tissue uniform.
+        """
+        parts, settings = self.source.design.parts, ImageSettings(contrast=contrast, te=te, t1=t1, t2=t2)
+        return image_volume(parts, settings), image_model(parts[0], settings).grid.affine

@@ -17,6 +17,7 @@ from shimstudio._base.version import __version__
 from shimstudio.design.kinds import designed_kinds
 from shimstudio.fields.cohort import Cohort
 from shimstudio.fields.maps import Dataset, FieldMaps
+from shimstudio.fields.tissue_map import TissueMap
 from shimstudio.project import format_1, format_2, format_3, schema
 from shimstudio.project.codecs import Decoder, Encoder
 from shimstudio.project.project import Project
@@ -24,6 +25,7 @@ from shimstudio.readers import cohorts, loader
 from shimstudio.readers.containers import source
 from shimstudio.readers.containers.numpy_files import open_npz
 from shimstudio.readers.options import FilePath, LoadOptions
+from shimstudio.simulate.anatomy.labels import Label
 
 ENDING = ".shimstudio"
 FORMAT_VERSION = 4
@@ -54,7 +56,7 @@ def save_project(path: Path, project: Project) -> None:
         archive.writestr(_MANIFEST, json.dumps(manifest))
         for name, array in out.arrays().items():
             checkpoint()
-            small = array.nbytes <= _MAX_DEFLATED_BYTES or array.dtype == bool
+            small = array.nbytes <= _MAX_DEFLATED_BYTES or array.dtype in (bool, np.uint8)
             archive.compression = zipfile.ZIP_DEFLATED if small else zipfile.ZIP_STORED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -163,4 +165,10 @@ def _fits(dataset: Dataset, maps: FieldMaps) -> bool:
         own.data.shape == (*own.grid.shape, maps.channels) == maps.data.shape
         and own.grid.affine.shape == (4, 4)
         and dataset.roi.dtype == bool
+        and (own.tissues is None or _is_sound(own.tissues))
     )
+
+
+def _is_sound(tissues: TissueMap) -> bool:
+    labels = tissues.labels
+    return labels.shape == tissues.grid.shape and labels.dtype == np.uint8 and labels.max() < len(Label)

@@ -26,7 +26,7 @@ from shimstudio.readers.measured_maps import read_measured
 from shimstudio.readers.options import FilePath, WeightsOptions
 from shimstudio.readers.played.opening import chosen
 from shimstudio.readers.played.records import PulseRecord, ShimRecord
-from shimstudio.workflow import steps
+from shimstudio.workflow import images, steps
 from shimstudio.workflow.steps import Outcome, Subjects
 from shimstudio.writers import check_facts, check_writer
 from shimstudio.writers.result_text import describe
@@ -35,12 +35,13 @@ from shimstudio.writers.scanner_facts import facts_text
 
 def run(maps: Sequence[FilePath], path: Path, settings: Resolver, output: Path | None = None) -> Outcome:
     """Check a file on some maps, and write that to `output`. The settings are the flags of `evaluate`."""
-    subjects = steps.load(maps, settings)
+    image, subjects = images.image_settings(settings), steps.load(maps, settings)
     found = check(read(path, subjects, settings), path.name, subjects, settings)
     if output:
         check_writer.write_check(output, found)
     warnings = [*steps.input_warnings(subjects), *check_facts.check_warnings(found)]
-    return Outcome(check_facts.check_json(found), _text(found), warnings)
+    outcome = Outcome(check_facts.check_json(found), _text(found), warnings)
+    return images.with_image(outcome, found.design.parts, settings.get("image"), image) if image else outcome
 
 
 def read(path: Path, subjects: Subjects, settings: Resolver) -> Played:

@@ -14,7 +14,7 @@ from shimstudio.fields.stencils import Point
 from shimstudio.gui.compare.display import Display
 from shimstudio.gui.compare.mode_maps import ModeMaps
 from shimstudio.gui.compare.scene import ShimScene, ShownShim
-from shimstudio.gui.shell import scales
+from shimstudio.gui.shell import images, scales
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.tab import Page
@@ -181,6 +181,8 @@ class ShimMaps(Page):
     def _values(self, scene: ShimScene) -> list[Array | None]:
         """Each map's, in the chosen mode and unit. The colour bar is fitted to them."""
         dataset, where, mode = scene.project.dataset, scene.project.where, self._display_settings.mode
+        if mode == "image":
+            return self._images(scene)
         units = [
             scales.in_unit(self._display_settings.unit, shown.measured, dataset.maps) for shown in scene.shown
         ]
@@ -199,6 +201,22 @@ class ShimMaps(Page):
         )
         return values
 
+    def _images(self, scene: ShimScene) -> list[Array | None]:
+        """Each map's predicted image. The colour bar is fitted to them."""
+        roi = scene.project.dataset.roi[scene.project.where.key]
+        values = [
+            None if shown.field is None else self._image(scene, shown, shown.modes or [shown.field])
+            for shown in scene.shown
+        ]
+        if designs := [shown.design for shown in scene.shown if shown.design]:
+            scale = images.image_scale(self._display_settings, designs[0].parts[0])
+            self._bar.fit(scale, [images.inside(image, roi) for image in values if image is not None])
+        return values
+
+    def _image(self, scene: ShimScene, shown: ShownShim, shares: Sequence[Array]) -> Array:
+        assert shown.design is not None
+        return images.image_values(self._display_settings, shown.design.parts, scene.project.where, shares)
+
     def _field(self, shown: ShownShim) -> Array:
         """The field that the view asks for. Only a single mode has a phase."""
         assert shown.field is not None and shown.weights is not None
@@ -214,7 +232,11 @@ class ShimMaps(Page):
             self.mode_maps[position].show_modes([], self._bar.scale)
             return
         target, _ = scales.in_unit(self._display_settings.unit, shown.measured, scene.project.dataset.maps)
-        maps = [self._link.layout.to_screen(scales.values_of(mode, each, target)) for each in shown.modes]
+        planes = [
+            self._image(scene, shown, [own]) if mode == "image" else scales.values_of(mode, own, target)
+            for own in shown.modes
+        ]
+        maps = list(map(self._link.layout.to_screen, planes))
         framed = self._selection.row_of(shown.weights) if shown.choice == self._selection.choice else None
         self.mode_maps[position].show_modes(maps, self._bar.scale, framed, colour_of(shown.choice))
 
@@ -240,11 +262,14 @@ class ShimMaps(Page):
             return
         difference, unit = (
             left - middle,
-            {"phase": "°", "b0": "Hz"}.get(self._display_settings.mode, scales.UNITS[self._unit]),
+            {"phase": "°", "b0": "Hz", "image": "% of M0"}.get(
+                self._display_settings.mode, scales.UNITS[self._unit]
+            ),
         )
         if self._display_settings.mode == "phase":
             difference = (difference + 180) % 360 - 180
-        inside = difference[scene.project.dataset.roi[scene.project.where.key] & np.isfinite(difference)]
+        inside = images.inside(difference, scene.project.dataset.roi[scene.project.where.key])
+        inside = inside[np.isfinite(inside)]
         if inside.size:
             short = "%" if unit.startswith("%") else f" {unit}"
             card.figures.show_cells(

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from shimstudio.gui.planes.scene import PlanesScene, compose
-from shimstudio.gui.shell import scales
+from shimstudio.gui.shell import images, scales
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.histogram import histogram_panel
 from shimstudio.gui.shell.scales import LevelBar
@@ -66,7 +66,8 @@ class PlanesTab(Tab):
             self.histogram.show_message("")
             return
         has_phase = not design.task.kind.pulsed and design.modes == 1
-        mode = "magnitude" if not has_phase and self._display.mode == "phase" else self._display.mode
+        lacking = ("image",) if has_phase else ("image", "phase")
+        mode = "magnitude" if self._display.mode in lacking else self._display.mode
         wanted_unit = "degrees" if design.task.kind.pulsed else self._display.unit
         target, unit = scales.in_unit(wanted_unit, design.parts[0], dataset.maps)
         values = [scales.values_of(mode, share, target) for share in scene.shares]
@@ -81,8 +82,12 @@ class PlanesTab(Tab):
             denoised = scene.denoised[axis] if scene.denoised else None
             view.crosses = surface.link.layout.cells(denoised.left_out).tolist() if denoised else ()
             view.corner = denoised.legend if denoised else ""
-        scale = self._bar.fit(default, in_roi(project, values))
-        self.planes.show_design(project, design, values, scale, [np.abs(plane) for plane in scene.shares])
+        shares = [np.abs(plane) for plane in scene.shares]
+        if images.shows_image(self._display, design.parts[0]):
+            self.planes.show_image(project, design, shares, self._bar)
+        else:
+            scale = self._bar.fit(default, in_roi(project, values))
+            self.planes.show_design(project, design, values, scale, shares)
         counted = design.weights.tobytes(), design.task.inputs, target
         if counted != self._counted and scene.sample is not None:
             self._counted, heading = counted, scales.default_scale("magnitude", target, unit).label

@@ -11,6 +11,7 @@ from shimstudio.evaluation import figures
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.gui.playback.page import PlaybackPage, PlaybackScene
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.images import shows_image
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.three_planes import ThreePlanes, in_roi, planes_of
 from shimstudio.gui.widgets.facts_view import FactsView
@@ -69,9 +70,12 @@ class MapsPage(PlaybackPage):
         return _Planes(shares, flips, spent, Figure([[check_figures.flip_histogram(played), *profile]]))
 
     def draw(self, scene: PlaybackScene, computed: _Planes) -> None:
-        degrees = [scene.played.flip * plane for plane in computed.shares]
-        scale = self._bar.fit(scene.scale, in_roi(scene.project, degrees))
-        self.planes.show_design(scene.project, scene.design, degrees, scale, computed.shares)
+        if shows_image(self._context.display_settings, scene.result):
+            self.planes.show_image(scene.project, scene.design, computed.shares, self._bar)
+        else:
+            degrees = [scene.played.flip * plane for plane in computed.shares]
+            scale = self._bar.fit(scene.scale, in_roi(scene.project, degrees))
+            self.planes.show_design(scene.project, scene.design, degrees, scale, computed.shares)
         self.flip_facts.show_facts(computed.flip_facts)
         self.scanner_facts.show_facts(computed.scanner_facts)
         self._disclaimer.setVisible(scene.result.dataset.sar is not None)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from shimstudio._base.arrays import Array
 from shimstudio.fields.geometry import Slice
 from shimstudio.gui.pulses import pulse_figures
 from shimstudio.gui.pulses.kspace_plot import KspacePlot
 from shimstudio.gui.pulses.race_page import SIDES, RacePage
 from shimstudio.gui.pulses.scene import ShownPulse
+from shimstudio.gui.shell import images
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.widgets.colours import Scale, colour_of, flip_scale
@@ -51,17 +53,20 @@ class DesignPage(RacePage):
             {each.choice: each.result for each in shown if each.result},
             shown[0].choice.kind.spectral,
         )
-        if pulses:
-            flip = pulses.get(selected, next(iter(pulses.values()))).pulse.flip
-            inside = project.dataset.roi[project.where.key]
-            for band, scale in enumerate((flip_scale(flip), Scale(0, flip / 5, "In fat (°)"))):
+        first = pulses.get(selected, next(iter(pulses.values()), None))
+        as_image = images.shows_image(display := self._context.display_settings, first)
+        planes = [self._planes(project, own, as_image) for own in shown]
+        if first is not None:
+            flip, roi = first.pulse.flip, project.dataset.roi[project.where.key]
+            water = images.image_scale(display, first) if as_image else flip_scale(flip)
+            for band, scale in enumerate((water, Scale(0, flip / 5, "In fat (°)"))):
                 self._bars[band].fit(
-                    scale, [each.maps[band][inside] for each in shown if len(each.maps) > band]
+                    scale, [images.inside(own[band], roi) for own in planes if len(own) > band]
                 )
         self._bars[1].setVisible(banded)
-        for each, card in zip(shown, self.cards, strict=False):
+        for each, card, own in zip(shown, self.cards, planes, strict=False):
             card.views[1].setVisible(banded)
-            self._show_card(project, each, card)
+            self._show_card(project, each, card, own)
         self.kspace.setVisible(not banded)
         k = pulses[selected].pulse.k if selected in pulses and not banded else np.zeros((0, 3))
         self.kspace.show_spokes(
@@ -87,7 +92,14 @@ class DesignPage(RacePage):
             tuple(inside[np.argmin(np.abs(inside - inside.mean(0)).sum(1))].tolist()) if len(inside) else None
         )
 
-    def _show_card(self, project: Project, shown: ShownPulse, card: MapCard) -> None:
+    def _planes(self, project: Project, shown: ShownPulse, as_image: bool) -> list[Array]:
+        """What a pulse's maps show: its flip angles in water or else its image, and then those in fat."""
+        if not as_image or shown.design is None or not shown.maps:
+            return list(shown.maps)
+        shares, display = shown.maps[0] / shown.design.pulse.flip, self._context.display_settings
+        return [images.image_values(display, shown.design.parts, project.where, [shares]), *shown.maps[1:]]
+
+    def _show_card(self, project: Project, shown: ShownPulse, card: MapCard, planes: list[Array]) -> None:
         layout = self._link.layout
         if shown.design is None or shown.result is None:
             strength = layout.to_screen(project.dataset.maps.strength(project.where))
@@ -101,9 +113,10 @@ class DesignPage(RacePage):
                 if null.voxel[project.where.axis] == project.where.index
             ]
             view.nulls = [] if band else [tuple(layout.cells(np.array(voxel))) for voxel in nulls]
-            view.message, view.corner = "", ("Water", "Fat")[band] if len(shown.maps) > 1 else ""
+            named = len(shown.maps) > 1 and planes[band] is degrees
+            view.message, view.corner = "", ("Water", "Fat")[band] if named else ""
             view.set_values(
-                layout.to_screen(degrees),
+                layout.to_screen(planes[band]),
                 self._bars[band].scale,
                 layout.to_screen(degrees / shown.design.pulse.flip) if band == 0 else None,
             )

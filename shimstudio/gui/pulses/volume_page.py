@@ -8,6 +8,7 @@ from shimstudio.gui.pulses import pulse_figures
 from shimstudio.gui.pulses.kspace_plot import KspacePlot
 from shimstudio.gui.pulses.race_page import SIDES, RacePage
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.images import shows_image
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.three_planes import ThreePlanes, in_roi, planes_of
 from shimstudio.gui.widgets.colours import MZ, colour_of, flip_scale
@@ -58,7 +59,8 @@ class VolumePage(RacePage):
         values = [
             [np.cos(np.radians(plane)) if as_mz else plane for plane in each.maps] for each in self.shown
         ]
-        if first is not None:
+        as_image = shows_image(self._context.display_settings, first)
+        if first is not None and not as_image:
             inside = [part for planes in values for part in in_roi(project, planes)]
             self._bar.fit(MZ if as_mz else flip_scale(first.pulse.flip), inside)
         for shown, planes, own in zip(self.shown, self.planes, values, strict=False):
@@ -67,7 +69,10 @@ class VolumePage(RacePage):
                 planes.show_nothing(project, shown.refusal)
             else:
                 shares = [plane / shown.design.pulse.flip for plane in shown.maps]
-                planes.show_design(project, shown.design, own, self._bar.scale, shares)
+                if as_image:
+                    planes.show_image(project, shown.design, shares, self._bar)
+                else:
+                    planes.show_design(project, shown.design, own, self._bar.scale, shares)
         k = pulses[selected].pulse.k if selected in pulses else np.zeros((0, 3))
         for plot, axes in zip(self.kspace, _K_PLANES, strict=True):
             plot.show_points(k, axes, colour_of(selected))

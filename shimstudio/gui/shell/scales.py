@@ -12,7 +12,7 @@ from shimstudio.design.result import Result
 from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.fields.maps import HZ_PER_TESLA, FieldMaps
 from shimstudio.gui.state.display_settings import DisplaySettings, Span, Unit
-from shimstudio.gui.widgets.colours import CYCLIC, DIVERGING, PHASE, ColourBar, Scale
+from shimstudio.gui.widgets.colours import CYCLIC, DIVERGING, PHASE, SCAN, ColourBar, Scale
 from shimstudio.writers.figure import MAGNITUDE_TOP
 
 UNITS: dict[Unit, str] = {"percent": "% of target", "degrees": "°", "microtesla": "µT", "per_volt": "nT/V"}
@@ -68,7 +68,7 @@ class LevelBar(ColourBar):
     def fit(self, default: Scale, inside: Sequence[Array]) -> Scale:
         """`inside` are the values in the ROI of each map that it serves."""
         display, scale = self._display_settings, default
-        if default.colours not in (DIVERGING, CYCLIC):
+        if default.colours not in (DIVERGING, CYCLIC, SCAN):
             scale = replace(scale, colours=display.colours)
         span = display.levels.get(default.label)
         if (

@@ -10,7 +10,9 @@ from PySide6.QtWidgets import QLayout, QWidget
 from shimstudio._base.arrays import Array
 from shimstudio.design.design import Design
 from shimstudio.fields.geometry import Slice
+from shimstudio.gui.shell import images
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.surfaces import Surface
 from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.map_view import MapView, show_anatomy
@@ -23,7 +25,10 @@ def planes_of(project: Project) -> list[Slice]:
 
 def in_roi(project: Project, planes: Sequence[Array]) -> list[Array]:
     """The ROI's values in images of the three planes."""
-    return [plane[project.dataset.roi[at.key]] for plane, at in zip(planes, planes_of(project), strict=False)]
+    return [
+        images.inside(plane, project.dataset.roi[at.key])
+        for plane, at in zip(planes, planes_of(project), strict=False)
+    ]
 
 
 class ThreePlanes(QWidget):
@@ -83,6 +88,16 @@ class ThreePlanes(QWidget):
             layout, axis = surface.link.layout, where.axis
             view.message, view.nulls = "", layout.cells(nulls[nulls[:, axis] == where.index]).tolist()
             view.set_values(layout.to_screen(values[axis]), scale, layout.to_screen(shares[axis]))
+
+    def show_image(self, project: Project, design: Design, shares: Sequence[Array], bar: LevelBar) -> None:
+        """The design's predicted image, given its `shares` of the target on the three planes."""
+        display = self._context.display_settings
+        values = [
+            images.image_values(display, design.parts, where, [own] if design.modes == 1 else ())
+            for where, own in zip(planes_of(project), shares, strict=True)
+        ]
+        scale = bar.fit(images.image_scale(display, design.parts[0]), in_roi(project, values))
+        self.show_design(project, design, values, scale, shares)
 
     def show_nothing(self, project: Project, message: str = "") -> None:
         self._quantity = ""

@@ -16,7 +16,7 @@ from shimstudio.design.task import GS_METHODS, Method
 from shimstudio.evaluation.figures import COV, MEAN_FLIP, MINIMUM, NULLS
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
-from shimstudio.gui.shell import scales
+from shimstudio.gui.shell import images, scales
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.summary import Summary
@@ -105,12 +105,17 @@ class SlicesTab(Tab):
             if each and each.task.axis == project.where.axis
         }
         layout = layout_of(self._display_settings, project.dataset, project.where.axis)
-        if self._sheet is not None and (self._sheet.designs, self._sheet.layout) == (designs, layout):
+        image = self._display_settings.image_settings if self._display_settings.mode == "image" else None
+        if self._sheet and (self._sheet.designs, self._sheet.layout, self._sheet.image) == (
+            designs,
+            layout,
+            image,
+        ):
             self._runner.cancel()
             self._draw(choices, self._sheet)
         elif designs:
             self._runner.submit(
-                lambda: self._tiler.sheet(designs, layout),
+                lambda: self._tiler.sheet(designs, layout, image),
                 lambda sheet: self._draw(choices, sheet),
                 patience=1.0,
             )
@@ -171,6 +176,12 @@ class SlicesTab(Tab):
     def _montages(self, sheet: Sheet) -> dict[Choice, Array]:
         """In the chosen unit. The colour bar is fitted to them."""
         assert self._montage is not None
+        self._link.contours = self._display_settings.contours
+        if sheet.image:
+            joined = {choice: self._montage.join(tiles) for choice, tiles in sheet.images.items()}
+            first = next(iter(sheet.designs.values())).parts[0]
+            self._bar.fit(images.image_scale(self._display_settings, first), list(joined.values()))
+            return joined
         mode = "error" if self._display_settings.mode == "error" else "magnitude"
         montages: dict[Choice, Array] = {}
         units: list[tuple[float, Unit]] = []
@@ -186,7 +197,6 @@ class SlicesTab(Tab):
             )
             units += own.values()
         self._bar.fit(scales.default_scale(mode, *sorted(units)[len(units) // 2]), list(montages.values()))
-        self._link.contours = self._display_settings.contours
         return montages
 
     def _series(self, choice: Choice, design: Design, value: Callable[[Result], float]) -> Series:

@@ -5,9 +5,10 @@ from typing import Any, Literal, TypedDict, Unpack
 from PySide6.QtCore import QObject, Signal
 
 from shimstudio._base.arrays import Array
+from shimstudio.evaluation.image import ImageSettings
 from shimstudio.fields.maps import FieldMaps
 
-Mode = Literal["magnitude", "denoised", "phase", "error", "b0"]
+Mode = Literal["magnitude", "image", "denoised", "phase", "error", "b0"]
 Unit = Literal["percent", "degrees", "microtesla", "per_volt"]
 Span = tuple[float, float]
 
@@ -16,6 +17,7 @@ class DisplayOptions(TypedDict, total=False):
     """The settings that can be changed.
 
     `levels` are set by hand, under the label of their scale. `turns` and `mirrored` go by array axis.
+    `image` has the values of the `ImageSettings`.
     """
 
     mode: Mode
@@ -31,6 +33,7 @@ class DisplayOptions(TypedDict, total=False):
     anatomy_levels: Span | None
     turns: list[int]
     mirrored: list[bool]
+    image: dict[str, Any]
 
 
 class DisplaySettings(QObject):
@@ -46,7 +49,12 @@ class DisplaySettings(QObject):
         self.opacity, self.drawing_opacity = 0.75, 1.0
         self.anatomy_levels: Span | None = None
         self.turns, self.mirrored = [0, 0, 0], [False, False, False]
+        self.image: dict[str, Any] = {}
         self._flagged: tuple[FieldMaps, Array] | None = None
+
+    @property
+    def image_settings(self) -> ImageSettings:
+        return ImageSettings(**self.image)
 
     def flag(self, maps: FieldMaps, voxels: Array) -> None:
         """Mark the voxels of these maps that should not be trusted."""
@@ -72,4 +80,5 @@ class DisplaySettings(QObject):
 
     def from_json(self, stored: dict[str, Any]) -> None:
         known: Any = {name: stored[name] for name in self.as_json() if name in stored}
+        ImageSettings(**known.get("image", {}))  # Raises if the file holds a bad value.
         self.set(**known)

@@ -5,6 +5,7 @@ from PySide6.QtCore import QSignalBlocker
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import UNITS, LevelBar
 from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.viewer.image_panel import ImagePanel
 from shimstudio.gui.widgets.colours import COLOUR_MAPS
 from shimstudio.gui.widgets.forms import Field, NumberBox
 from shimstudio.gui.widgets.layouts import column, combo, fill_combo, holding, label, labelled, row, slider
@@ -37,8 +38,11 @@ class ViewPanel(Page):
         self._name.setMinimumWidth(60)
         self._anatomy = holding(labelled({"Level": row(self.level), "Window": row(self.contrast)}))
         self._anatomy.layout().setContentsMargins(0, 0, 0, 0)  # type: ignore[union-attr]
+        self.image: ImagePanel | None = None
+        self._image_place = column()
         self.setLayout(
             column(
+                self._image_place,
                 row(self.unit, self.colours, spacing=4),
                 row(self.low, label("to"), self.high, spacing=4),
                 commands.check_box("auto_levels"),
@@ -106,8 +110,19 @@ class ViewPanel(Page):
             )
             self._display_settings.set(anatomy_levels=(middle - half, middle + half))
 
+    def _offer_image(self, shown: bool) -> None:
+        """An image has its own unit and colours."""
+        if shown and self.image is None:
+            self.image = ImagePanel(self._context)
+            self._image_place.addWidget(self.image)
+        if self.image is not None:
+            self.image.setVisible(shown)
+        for box in (self.unit, self.colours):
+            box.setVisible(not shown)
+
     def redraw(self) -> None:
         display, underlay, bar = self._display_settings, self._context.workspace.project.underlay, self._bar()
+        self._offer_image(display.mode == "image")
         fill_combo(self.unit, UNITS, display.unit)
         fill_combo(self.colours, COLOUR_MAPS, display.colours)
         for box, value in (

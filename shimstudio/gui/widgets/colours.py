@@ -38,6 +38,8 @@ def _pixels(colours: str) -> Array:
 
 @cache
 def _table(colours: str) -> Array:
+    if colours == SCAN:
+        return np.repeat(np.arange(256, dtype=np.uint8)[:, None], 3, axis=1)
     if colours == "grey":
         return np.repeat(np.linspace(25, 150, 256).astype(np.uint8)[:, None], 3, axis=1)
     return pg.colormap.get(colours).getLookupTable(nPts=256, alpha=False)
@@ -52,6 +54,8 @@ COLOUR_MAPS = {
 }
 # With red-green blindness too, the cyclic map gives each phase its own colour, so a vortex still shows.
 DIVERGING, CYCLIC = "CET-D1", "CET-CBC1"
+# From black to white, for a predicted image.
+SCAN = "scan"
 MAGNITUDE = Scale(0, 100 * MAGNITUDE_TOP, "|B1+| (% of target)")
 PHASE = Scale(-180, 180, "Phase (°)", CYCLIC)
 MZ = Scale(-1, 1, "Mz")

@@ -29,11 +29,14 @@ def coloured(values: Array, scale: Scale) -> QImage:
 
 
 class Layers:
-    """From the bottom: anatomy, the field, the veil outside the ROI, and the outlines."""
+    """From the bottom: anatomy, the field, the veil outside the ROI, and the outlines.
+
+    A field that `is_image` stands alone on black, as a scan does, unless the ROI is being drawn.
+    """
 
     def __init__(self, link: MapLink) -> None:
         self._link = link
-        self.field = QImage()
+        self.field, self.is_image = QImage(), False
         self._picture, self._ground = QPixmap(), QPixmap()
         self._drawn: object = None
         self._grounded: object = None
@@ -41,6 +44,8 @@ class Layers:
     def picture(self, size: QSize, ratio: float, to_screen: QTransform, opacity: float | None) -> QPixmap:
         """With the field's `opacity`, the anatomy shows through."""
         link = self._link
+        if self.is_image and not link.drawing:
+            return self._image(size, ratio, to_screen)
         anatomy = QImage() if opacity is None else link.anatomy
         ground = size, ratio, to_screen, link.whole, anatomy.cacheKey()
         if ground != self._grounded:
@@ -61,6 +66,17 @@ class Layers:
                     *((*each, 2) for each in link.named),
                 ):
                     painter.strokePath(path, cosmetic_pen(colour, width))
+        return self._picture
+
+    def _image(self, size: QSize, ratio: float, to_screen: QTransform) -> QPixmap:
+        wanted = size, ratio, to_screen, self.field.cacheKey()
+        if wanted != self._drawn:
+            self._picture, self._drawn = QPixmap(size * ratio), wanted
+            self._picture.setDevicePixelRatio(ratio)
+            self._picture.fill(QColor("black"))
+            with QPainter(self._picture) as painter:
+                painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+                painter.drawImage(to_screen.mapRect(self._link.whole), self.field)
         return self._picture
 
     def _veiled(self, opacity: float | None) -> QImage:

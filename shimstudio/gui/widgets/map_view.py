@@ -20,7 +20,7 @@ from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QSizePo
 
 from shimstudio._base.arrays import Array
 from shimstudio.fields.stencils import Point
-from shimstudio.gui.widgets.colours import Scale
+from shimstudio.gui.widgets.colours import SCAN, Scale
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
 from shimstudio.gui.widgets.map_layers import BACKGROUND, Layers, coloured, cosmetic_pen
 from shimstudio.gui.widgets.map_link import MapLink
@@ -82,6 +82,7 @@ class MapView(QWidget):
         )
         self.values, self._scale, self._shares, self._contours = values, scale, shares, None
         self._placeholder = scale is not None and scale.colours == "grey"
+        self._layers.is_image = scale is not None and scale.colours == SCAN
         if not same and values is not None and scale is not None:
             self._layers.field = coloured(values, scale)
         marks = self.nulls, self.dots, self.crosses, self.labels
@@ -120,7 +121,7 @@ class MapView(QWidget):
             else:
                 opacity = (
                     None
-                    if link.anatomy.isNull() or not self.blends
+                    if link.anatomy.isNull() or not self.blends or self._layers.is_image
                     else link.opacity * (not self._placeholder)
                 )
                 painter.drawPixmap(
@@ -206,8 +207,8 @@ class MapView(QWidget):
             middles = (_ALIGN.AlignHCenter, _ALIGN.AlignHCenter, _ALIGN.AlignVCenter, _ALIGN.AlignVCenter)
             for letter, side, middle in zip(self._link.layout.letters, sides, middles, strict=False):
                 painter.drawText(frame, side | middle, letter)
-            if self._link.simulated:
-                painter.drawText(frame, _ALIGN.AlignBottom | _ALIGN.AlignRight, "simulated")
+            origin = ["predicted"] * self._layers.is_image + ["simulated"] * self._link.simulated
+            painter.drawText(frame, _ALIGN.AlignBottom | _ALIGN.AlignRight, "\n".join(origin))
             if self.width() > 2.4 * painter.fontMetrics().horizontalAdvance(self._link.place):
                 painter.drawText(frame, _ALIGN.AlignBottom | _ALIGN.AlignLeft, self._link.place)
             for line, (meaning, colour) in enumerate(self._link.voxel_marks.items()):

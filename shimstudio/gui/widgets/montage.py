@@ -35,8 +35,12 @@ class Montage:
         return tile if tile < self._count else None
 
     def join(self, tiles: Iterable[Array]) -> Array:
-        whole = np.full(self.layout.shape, np.nan, np.float32)
+        """Tiles that are some times finer than the stated shape give a whole that is as much finer."""
+        tiles = list(tiles)
+        rows, columns = tiles[0].shape
+        factors = np.array([rows // (self._pitch[0] - 2), columns // (self._pitch[1] - 2)])
+        whole = np.full(factors * self.layout.shape, np.nan, np.float32)
         for number, tile in enumerate(tiles):
-            top, left = self.corner(number)
-            whole[top + 1 : top + self._pitch[0] - 1, left + 1 : left + self._pitch[1] - 1] = tile
+            top, left = factors * np.add(self.corner(number), 1)
+            whole[top : top + rows, left : left + columns] = tile
         return whole

@@ -8,6 +8,7 @@ import scipy
 from shimstudio._base.arrays import Array
 from shimstudio.fields.geometry import Grid
 from shimstudio.fields.maps import Dataset
+from shimstudio.fields.tissue_map import TissueMap
 from shimstudio.fields.underlay import Underlay
 from shimstudio.simulate.anatomy import packaged
 from shimstudio.simulate.anatomy.head import draw_head, head_shape
@@ -59,7 +60,9 @@ class AnatomyExample:
             simulation = Simulation.cached((self, body.digest), lambda: self.solve(body))
         dataset = simulation.dataset(self.name, self.frequency, self.coil, _ABOUT)
         return replace(
-            dataset, underlay=Underlay(_t1_image(body.labels), body.grid, "T1-like image (simulated)")
+            dataset,
+            maps=replace(dataset.maps, tissues=TissueMap(body.labels, body.grid)),
+            underlay=Underlay(_t1_image(body.labels), body.grid, "T1-like image (simulated)"),
         )
 
 
