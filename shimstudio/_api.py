@@ -159,6 +159,7 @@ def from_arrays(
     dark: ArrayLike | None = None,
     dark_weight: float = 1.0,
     volts: str | None = None,
+    drop_background: bool = False,
 ) -> Dataset:
     """Complex maps (x, y[, z], channels), with masks and B0 in Hz on the same grid. Sizes are in mm."""
     if not np.iscomplexobj(b1) or np.ndim(b1) not in (3, 4):
@@ -167,9 +168,8 @@ def from_arrays(
     maps = FieldMaps(data, Grid.centred(data.shape, voxel_size))
     inside = roi.automatic(maps) if mask is None else np.nan_to_num(np.atleast_3d(mask)) != 0
     hertz = None if b0 is None else np.nan_to_num(np.atleast_3d(b0), posinf=0, neginf=0)
-    return _darkened(
-        Dataset(maps, inside, hertz, volts=LoadOptions(volts=volts).volts or ""), dark, dark_weight
-    )
+    dataset = _darkened(Dataset(maps, inside, hertz), dark, dark_weight)
+    return amend(dataset, LoadOptions(volts=volts, drop_background=drop_background))
 
 
 def _darkened(dataset: Dataset, dark: ArrayLike | FilePath | None, weight: float) -> Dataset:
@@ -187,7 +187,7 @@ def _designed(
     kind: Kind, subjects: Dataset | Cohort, method: str, settings: Resolver, **start: Any
 ) -> list[Any]:
     parts = run.design(replace(steps.task_of(kind, subjects, settings), **start), method)[0].parts
-    _warn(steps.setting_warnings(subjects, settings))
+    _warn([*steps.background_warnings(subjects), *steps.setting_warnings(subjects, settings)])
     _warn([*(finding.message for finding in findings(parts)), *cohort_notes(parts[0])])
     _warn(assumptions(parts[0].pulse, parts[0].task.dataset, parts[0].task.scope) if kind.pulsed else [])
     return [flatten(steps.for_site(part, steps.conventions_of(settings))) for part in parts]

@@ -3,13 +3,14 @@
 Noise belongs to the maps and not to a design, so no design can move a hole to where it passes for noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy  # Its submodules load on first use, which keeps start-up short.
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
+from shimstudio.fields.background import background, is_background
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import FieldMaps
 
@@ -44,8 +45,19 @@ def denoise(
 ) -> DenoisedMaps:
     """For the usable ROI `voxels` (N, 3), whose maps over `scale` are `matrix`, in slices along `axis`.
 
-    `dark` (M, 3) are the voxels of dark regions.
+    `dark` (M, 3) are the voxels of dark regions. The background is neither trusted nor a neighbour, unless
+    the ROI has nothing else.
     """
+    signal = np.flatnonzero(~is_background(maps, voxels))
+    if len(signal) in (0, len(voxels)):
+        return _denoise_all(maps, voxels, matrix, scale, axis, dark)
+    found = _denoise_all(maps, voxels[signal], matrix[signal], scale, axis, dark)
+    return replace(found, rows=signal[found.rows])
+
+
+def _denoise_all(
+    maps: FieldMaps, voxels: Array, matrix: Array, scale: float, axis: int, dark: Array | None
+) -> DenoisedMaps:
     if 1 in maps.grid.shape:
         axis = 2 - maps.grid.shape[::-1].index(1)
     lines, steps = _lines(maps, voxels, axis)
@@ -140,6 +152,7 @@ def _fitted_slice(maps: FieldMaps, where: Slice, cells: Array, scale: float) -> 
     parts = scipy.ndimage.label(roi, np.ones((3, 3)))[0][tuple(cells.T)]
     thin = (2 * np.bincount(parts, trusted) < np.bincount(parts))[parts]
     if thin.any():
+        usable = (usable & ~np.pad(background(maps, where)[box], 2)) | roi
         fitted[thin], scatter = _planes(plane, usable, cells[thin])
         coherent = scatter < _MOST_SCATTER * np.vecdot(fitted[thin], fitted[thin]).real
         trusted[thin] = coherent & _has_neighbours(usable, cells[thin])

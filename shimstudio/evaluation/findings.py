@@ -131,6 +131,6 @@ def _holed(evaluation: Evaluation, searched: bool) -> Finding | None:
     floor = f"the floor of {MINIMUM.text(evaluation.limits.floor)}"
     if not searched:
         return Finding(Concern.BELOW_FLOOR, f"It has {null}, below {floor}", severity=-depth)
-    text = f"No design was found that meets {floor}. This is the nearest, with {null}"
+    text = f"No design was found that meets {floor}. This one has {null}"
     cure = "Lower " + setting("floor") + ", or ease the other limits."
     return Finding(Concern.BELOW_FLOOR, text, cure, severity=-depth)

@@ -21,7 +21,7 @@ def _cap(label: str, help: str, unit: str = "", alias: str = "") -> Any:
 class Limits(SettingsGroup):
     """Limits that a result never exceeds, on its weights w and in the scanner's units.
 
-    The floor alone may be out of reach. The result is then the nearest, and `metrics.below_floor` says so.
+    The floor alone may be out of reach. `metrics.below_floor` then says so.
     """
 
     phase_only: bool = declare(False, "Phase only", "All channels get one amplitude.")

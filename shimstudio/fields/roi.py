@@ -11,7 +11,7 @@ from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import FieldMaps
 
 # Neighbouring voxels of tissue have nearly parallel channel vectors; those of noise do not.
-_MIN_COHERENCE = 0.8
+MIN_COHERENCE = 0.8
 _MIN_STRENGTH = 0.1
 
 
@@ -67,7 +67,7 @@ def automatic(maps: FieldMaps) -> Array:
     roi = np.zeros(maps.grid.shape, bool)
     for index in range(maps.grid.shape[2]):
         checkpoint()
-        roi[:, :, index] = _coherence(maps.on_slice(Slice(index)), strengths[:, :, index]) > _MIN_COHERENCE
+        roi[:, :, index] = coherence(maps.on_slice(Slice(index)), strengths[:, :, index]) > MIN_COHERENCE
     if roi.any():
         roi &= strengths > _MIN_STRENGTH * np.percentile(strengths[roi], 75)
     for index in range(maps.grid.shape[2]):
@@ -79,7 +79,7 @@ def automatic(maps: FieldMaps) -> Array:
     return roi if roi.any() else maps.usable.copy()
 
 
-def _coherence(plane: Array, strengths: Array) -> Array:
+def coherence(plane: Array, strengths: Array) -> Array:
     """Each voxel's mean correlation with those of its four neighbours that hold data."""
     unit = plane / np.where(strengths > 0, strengths, 1)[..., None]
     total, count = np.zeros(strengths.shape), np.zeros(strengths.shape)

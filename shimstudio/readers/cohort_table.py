@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shimstudio._base.errors import InputError
+from shimstudio._base.errors import InputError, require_choice
 from shimstudio._base.settings import settings_of
 from shimstudio.fields.cohort import DESIGN, TEST
 from shimstudio.fields.geometry import Slice
@@ -21,6 +21,7 @@ from shimstudio.simulate.examples import PREFIX
 _OPTIONS = settings_of(LoadOptions)
 _COLUMNS = ("maps", "name", "role", "slice", *_OPTIONS)
 _FILES, _FILES_OR_VARIABLES = ("mask", "dark", "labels", "b0", "vops"), ("phase", "imag")
+_SWITCHES = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _ROLES = {"": DESIGN, DESIGN: DESIGN, "train": DESIGN, "training": DESIGN, TEST: TEST, "testing": TEST}
 # No voxel size, field strength, slice or weight is over a thousand, so 1,500 is 1.5 in any table.
 _NUMBERS = NumberStyle(decimal_marks=".,")
@@ -82,6 +83,9 @@ class CohortRow:
         if name in ("voxel_size", "isocentre"):
             lengths = _numbers(cell, name)
             return lengths[0] if len(lengths) == 1 and name == "voxel_size" else lengths
+        if declared.type is bool:
+            require_choice(f"The column {name}", cell.lower(), _SWITCHES)
+            return _SWITCHES[cell.lower()]
         if declared.type in (int, float):
             return _whole(cell, name) if declared.type is int else _number(cell, name)
         return next((each for each in declared.choices if _key(each) == _key(cell)), cell)

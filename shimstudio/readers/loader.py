@@ -11,6 +11,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of, setting
 from shimstudio.fields import roi as roi_operations
+from shimstudio.fields.background import background
 from shimstudio.fields.geometry import Grid
 from shimstudio.fields.maps import Dataset, FieldMaps, NamedRoi, SarMatrices
 from shimstudio.readers import b0_maps, checks, file_sets, masks, sar_matrices
@@ -245,6 +246,8 @@ def _attach(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
         dataset = _with_labels(dataset, opened, options, log)
     if opened := _open(options.dark, log):
         dataset = _with_dark(dataset, opened, options, log)
+    if options.drop_background:
+        dataset = _without_background(dataset, log)
     if options.b0 is not None:
         opened = b0_maps.open_b0(Path(options.b0), options.b0_var)
         log.opened(opened)
@@ -254,6 +257,21 @@ def _attach(dataset: Dataset, options: LoadOptions, log: Log) -> Dataset:
     if opened := _open(options.vops, log):
         dataset = replace(dataset, sar=sar_matrices.read_sar(opened, dataset.maps.channels, options, log))
     return dataset
+
+
+def _without_background(dataset: Dataset, log: Log) -> Dataset:
+    noise = background(dataset.maps)
+    if not (dataset.roi & dataset.maps.usable & ~noise).any():
+        raise InputError(
+            "The ROI holds only noise. Move it onto the object, or leave out "
+            + setting("drop_background")
+            + "."
+        )
+    log.notes.append(
+        f"{np.count_nonzero(dataset.roi & noise):,} voxels of background are taken out of the ROI."
+    )
+    named = tuple(replace(region, mask=region.mask & ~noise) for region in dataset.named)
+    return replace(dataset, roi=dataset.roi & ~noise, named=named)
 
 
 def _with_labels(dataset: Dataset, opened: Source, options: LoadOptions, log: Log) -> Dataset:

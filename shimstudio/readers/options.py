@@ -79,6 +79,9 @@ class LoadOptions(SettingsGroup):
     mask_var: str | None = declare(
         None, "Mask variable", "The array with the ROI; none takes an automatic one."
     )
+    drop_background: bool = declare(
+        False, "Leave out background", "Take the voxels that hold only noise out of the ROI and dark regions."
+    )
     dark: FilePath | None = declare(None, "Dark region", "A mask of where the field should be low.")
     dark_var: str | None = declare(None, "Dark region's variable", "The array that holds the dark region.")
     dark_weight: float | None = declare(

@@ -19,7 +19,7 @@ def find_best(
 ) -> Array:
     """The best x from `starts` and from random ones, which is no worse than any of `starts`.
 
-    If no minimum meets the floor, it is the one that comes nearest.
+    If no minimum meets the floor, it is the one that comes nearest, or the lowest if that too has a null.
     """
     return find_minima(problem, starts, seed, constraints, 1)[0].point
 

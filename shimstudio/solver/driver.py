@@ -17,12 +17,14 @@ _PARENTS = 6
 _BASINS = 4
 # A basin that stays below this share of the floor, even under the wide penalty, holds its null fast.
 _HOPELESS = 0.6
+# Below a floor, a point is still worth its cost from this share of the floor, or of the mean field, on.
+_NEAR_MISS, _NO_NULL = 0.8, 0.2
 
 
 def search(
     objective: Objective[Point], seed: int, starts: Sequence[Point] = (), rounds: int | None = None
 ) -> list[Candidate[Point]]:
-    """The minima that many starts lead to, best first. The best is no worse than any of `starts`.
+    """The minima that many starts lead to, the result first. It is no worse than any of `starts`.
 
     `rounds` is the number of rounds of starts. By default the objective decides.
     """
@@ -33,7 +35,8 @@ def search(
         best = best_of(found)
         better = [point for point in starts if objective.candidate(point).rank < best.rank]
         found += _with_floor_enforced(objective, better, found)
-    return ranked(found)
+    chosen = _choice(objective, found)
+    return [chosen, *(other for other in ranked(found) if other is not chosen)]
 
 
 def meet_floor(objective: Objective[Point], start: Point, minimum: Point, stay: bool = False) -> Point:
@@ -48,7 +51,18 @@ def meet_floor(objective: Objective[Point], start: Point, minimum: Point, stay: 
         found += _with_floor_enforced(objective, [start], found)
     if best_of(found).shortfall and not stay:
         found += _search_above_floor(objective, 0, found, [], rounds=1)
-    return best_of(found).point
+    return _choice(objective, found).point
+
+
+def _choice(objective: Objective[Point], found: list[Candidate[Point]]) -> Candidate[Point]:
+    """The best that meets the floor, or else the nearest to it. If even that has a null, the lowest.
+
+    Making a null a little shallower can cost any amount of evenness, and still leaves a hole in the image.
+    """
+    best = best_of(found)
+    if objective.floor - best.shortfall >= min(_NEAR_MISS * objective.floor, _NO_NULL):
+        return best
+    return min(found, key=lambda candidate: candidate.rank[1])
 
 
 def _multistart(

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from shimstudio._base.messages import setting
 from shimstudio._base.resolver import Resolver
 from shimstudio._base.settings import copied
@@ -13,6 +15,7 @@ from shimstudio.design.resolving import missing_limits, task_from
 from shimstudio.design.result import Result, in_one_tr
 from shimstudio.design.task import Kind, Task
 from shimstudio.excitation.settings import FOR_FILES, WaveformSettings
+from shimstudio.fields.background import is_background
 from shimstudio.fields.cohort import Cohort, anchor_of, changed
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.maps import Dataset
@@ -23,6 +26,8 @@ from shimstudio.writers.pulse_writer import write_pulse
 from shimstudio.writers.shim_writer import write_shims
 
 Subjects = Dataset | Cohort
+# Any mask has a few such voxels on its rim. Up to this share of the ROI, they are not worth a warning.
+_HARMLESS_BACKGROUND = 2e-3
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,30 @@ def input_warnings(subjects: Subjects) -> list[str]:
         )
     count = int(subjects.roi.sum() - subjects.usable_counts().sum())
     left_out = f"{count:,} ROI voxels are zero or not finite in the maps, and are left out."
-    return [*subjects.warnings, *([left_out] if count else [])]
+    return [*subjects.warnings, *([left_out] if count else []), *_noise_in_roi(subjects)]
+
+
+def background_warnings(subjects: Subjects) -> list[str]:
+    """A warning for each subject whose ROI takes in background."""
+    if isinstance(subjects, Dataset):
+        return _noise_in_roi(subjects)
+    return [
+        f"{subject.name}: " + text for subject in subjects.subjects for text in _noise_in_roi(subject.dataset)
+    ]
+
+
+def _noise_in_roi(dataset: Dataset) -> list[str]:
+    voxels = np.argwhere(dataset.roi & dataset.maps.usable)
+    count = np.count_nonzero(is_background(dataset.maps, voxels))
+    if count <= _HARMLESS_BACKGROUND * len(voxels):
+        return []
+    text = f"{count:,} of the ROI's {len(voxels):,} voxels hold only noise. "
+    return [
+        text
+        + "They bias the shim and the mean flip angle. "
+        + setting("drop_background")
+        + " leaves them out."
+    ]
 
 
 def setting_warnings(subjects: Subjects, settings: Resolver) -> list[str]:

@@ -119,7 +119,7 @@ def test_a_floor_out_of_reach_is_said_and_the_nearest_is_given(run, tmp_path, ki
     (result,) = document["results"]
     assert free["min_over_mean"] + 0.02 < result["min_over_mean"] < 0.9
     assert result["below_floor"] == pytest.approx(result["min_over_mean"])
-    said = f"meets the floor of 90%. This is the nearest, with a null at {result['below_floor']:.0%}"
+    said = f"meets the floor of 90%. This one has a null at {result['below_floor']:.0%}"
     assert any(said in each for each in document["warnings"])
 
 

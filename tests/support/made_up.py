@@ -47,3 +47,10 @@ def dataset(shape=(22, 28, 3), channels=8, affine=FLIPPED, b0=False, sar=False, 
 
 def complex_normal(rng, *shape):
     return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def with_noise(clean, tissue, level, seed=0):
+    """Maps that are zero outside `tissue`, plus white noise of `level` times their RMS everywhere."""
+    size = level * np.sqrt(np.mean(np.abs(clean[tissue]) ** 2) / 2)
+    noise = size * complex_normal(np.random.default_rng(seed), *clean.shape)
+    return (clean * tissue[..., None] + noise).astype(np.complex64)

@@ -1,5 +1,8 @@
 """The mouse and keys on the maps. Every ROI tool comes down to setting or clearing a stencil."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QPainterPath, QPolygonF
@@ -7,6 +10,7 @@ from PySide6.QtGui import QPainterPath, QPolygonF
 from shimstudio._base.arrays import Array
 from shimstudio.fields import roi as operations
 from shimstudio.fields import stencils
+from shimstudio.fields.background import background
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.roi.tools import Tools
@@ -59,15 +63,30 @@ class RoiEditor(QObject):
         self._sketch(list(self.link.profile or ()))
         self._follow_tools()
 
-    def _stamp(self, stencil: Array) -> None:
+    def _stamp_shape(self, stencil: Array) -> None:
+        """A shape that is added leaves out the background, which takes a moment to find in a whole volume."""
+        maps = self._workspace.project.dataset.maps
+        if self._subtracting or self._tools.shapes_take_background:
+            self._stamp(stencil)
+        elif self._surface.where.axis == 2 and not self._tools.all_slices:
+            self._stamp(stencil, partial(background, maps))
+        elif (noise := self._waiter.wait("Finding the background", lambda: background(maps))) is not None:
+            self._stamp(stencil, lambda plane: noise[plane.key])
+
+    def _stamp(self, stencil: Array, spared: Callable[[Slice], Array] | None = None) -> None:
+        """Set or clear a stencil, except in what is `spared` of each slice."""
         tools, where, before = self._tools, self._surface.where, self._tools.mask
         marked = np.zeros_like(before[where.key])
         self.link.layout.to_screen(marked)[:] = stencil
         if not self._subtracting and tools.active is None:
             self._drawn = marked if self._drawn is None else self._drawn | marked
-        mask = tools.with_planes(
-            lambda each: np.where(marked, not self._subtracting, before[each.key]), where, tools.all_slices
-        )
+
+        def stamped(plane: Slice) -> Array:
+            return np.where(
+                marked & ~spared(plane) if spared else marked, not self._subtracting, before[plane.key]
+            )
+
+        mask = tools.with_planes(stamped, where, tools.all_slices)
         if not np.array_equal(mask, before):
             self._workspace.preview(self.tool, **tools.changes(mask))
 
@@ -126,7 +145,7 @@ class RoiEditor(QObject):
 
     def _release(self, point: Point) -> None:
         if self._points and self.tool in ("rectangle", "ellipse"):
-            self._stamp(getattr(stencils, self.tool)(self.link.layout.shape, self._points[0], point))
+            self._stamp_shape(getattr(stencils, self.tool)(self.link.layout.shape, self._points[0], point))
         if self.tool != "polygon":
             self._abandon()
 
@@ -137,7 +156,7 @@ class RoiEditor(QObject):
     def _end_polygon(self) -> None:
         if self.tool == "polygon":
             if len(self._points) >= 3:
-                self._stamp(stencils.polygon(self.link.layout.shape, self._points))
+                self._stamp_shape(stencils.polygon(self.link.layout.shape, self._points))
             self._abandon()
 
     def _key(self, key: int) -> None:

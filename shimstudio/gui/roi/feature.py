@@ -65,6 +65,12 @@ _EDIT = (
                 switch=True,
             ),
             Command(
+                "take_background",
+                "Shapes take in &background",
+                "Rectangles, ellipses and polygons also add the voxels that hold only noise",
+                switch=True,
+            ),
+            Command(
                 "threshold",
                 "&Threshold",
                 "Go to the slider that makes the ROI from the field's strength",
@@ -96,7 +102,7 @@ _EDIT = (
             Command(
                 "leave_out",
                 "Leave &out flagged voxels",
-                "Take the saturated and outlying voxels out of the ROI",
+                "Take the background, saturated and outlying voxels out of the ROI",
                 short="Leave out",
             ),
             Command(
@@ -161,6 +167,10 @@ def install(context: Context) -> None:
     commands.on("smaller", lambda: tools.set_brush(tools.brush - 1 - tools.brush // 10))
     commands.on("larger", lambda: tools.set_brush(tools.brush + 1 + tools.brush // 10))
     commands.on("all_slices", lambda: setattr(tools, "all_slices", commands["all_slices"].isChecked()))
+    commands.on(
+        "take_background",
+        lambda: setattr(tools, "shapes_take_background", commands["take_background"].isChecked()),
+    )
     commands.on("threshold", lambda: reveal(panel.threshold))
     commands.on_each("roi", operations.apply)
     commands.on("roi_automatic", operations.make_automatic)

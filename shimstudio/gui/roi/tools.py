@@ -22,6 +22,7 @@ class Tools(QObject):
         super().__init__(workspace)
         self._workspace = workspace
         self.tool, self.brush, self.all_slices = "inspect", 5, False
+        self.shapes_take_background = False
         self.active: int | None = None
         workspace.changed.connect(self._follow)
         workspace.opened.connect(lambda: self.activate(None))

@@ -1,0 +1,31 @@
+from dataclasses import replace
+
+import numpy as np
+
+from shimstudio.project.project import Project
+from tests.support import made_up
+
+
+def test_a_rectangle_leaves_the_background_out_unless_asked_and_then_it_is_marked(user):
+    clean = made_up.dataset((22, 28, 3))
+    maps = replace(clean.maps, data=made_up.with_noise(clean.maps.data, clean.roi, 0.03))
+    user.workspace.open(Project.of(replace(clean, maps=maps)))
+    user.workspace.change(roi=np.zeros_like(clean.roi))
+    user.go("Design")
+    flagging, key = user.panel("ROIs").flagging, user.project.where.key
+    corners = (0, 0), np.subtract(user.link.layout.shape, 1)
+    user.press("R")
+    user.draw(*corners)
+    drawn = user.project.dataset.roi[key]
+    assert drawn[clean.roi[key]].all() and drawn[~clean.roi[key]].mean() < 0.02
+    user.press("Ctrl+Z")
+    assert not user.project.dataset.roi.any()
+    user.commands["take_background"].trigger()
+    user.draw(*corners)
+    user.settle()
+    assert user.project.dataset.roi[key].all()
+    assert flagging.text.text().splitlines()[0] == f"{(~drawn).sum()} background"
+    assert user.link.veil.pixelColor(0, 0).alpha() > user.link.veil.pixelColor(11, 11).alpha()
+    user.commands["leave_out"].trigger()
+    np.testing.assert_array_equal(user.project.dataset.roi[key], drawn & user.project.dataset.roi[key])
+    assert user.project.dataset.roi[key][clean.roi[key]].all()
