@@ -18,7 +18,6 @@ from shimstudio.gui.shell import site_choice
 from shimstudio.project.project import Project
 from shimstudio.project.storage import open_project
 from shimstudio.writers.field_writer import write_dataset
-from tests.gui.test_files import drop
 from tests.support import made_up, oracle, played, sequences
 from tests.support.user import LEFT, User, in_dialog, wait_until
 
@@ -27,14 +26,6 @@ from tests.support.user import LEFT, User, in_dialog, wait_until
 def pulse(tmp_path):
     volts, gradient = sequences.free_waveforms(np.random.default_rng(3), samples=100)
     return sequences.ini(tmp_path / "their pulse.ini", 8 * volts, gradient), 8 * volts, gradient
-
-
-def page(user, name):
-    pages = user.tabs.front.pages
-    place = pages.tabBar().tabRect(list(pages.named).index(name))
-    QTest.mouseClick(pages.tabBar(), LEFT, pos=place.center())
-    user.settle()
-    return pages.currentWidget()
 
 
 def answer(row):
@@ -56,10 +47,9 @@ def assert_shows(user, view, degrees):
 
 def test_a_dropped_pulse_is_judged_and_its_sliders_move_the_map(user, pulse):
     (path, volts, gradient), dataset = pulse, user.project.dataset
-    drop(user, path)
-    user.settle()
+    user.drop(path)
     assert user.tabs.front_name == "Check" and user.rows()[path.name].concern is None
-    wanted, maps = sequences.degrees(dataset, volts, gradient), page(user, "Flip angles")
+    wanted, maps = sequences.degrees(dataset, volts, gradient), user.page("Flip angles")
     assert_shows(user, maps.planes.views[2], wanted)
     assert maps.flip_facts.facts["CoV"] == f"{wanted.std() / wanted.mean():.1%}"
     user.workspace.edit("set a limit", limits=Limits(max_volts=20))
@@ -68,13 +58,13 @@ def test_a_dropped_pulse_is_judged_and_its_sliders_move_the_map(user, pulse):
         f"{np.abs(volts).max():.4g} of 20 V "
     )
     assert "over the limit" in user.tabs.front.summary.text
-    times = page(user, "Waveforms")
+    times = user.page("Waveforms")
     for _ in range(40):
         QTest.keyClick(times.slider, Qt.Key.Key_Left)
     user.do("PgUp")
     assert times.time.text() == "After 0.60 ms"
     assert_shows(user, times.view, sequences.degrees(dataset, volts[:60], gradient[:60]))
-    sweeps = page(user, "Sweeps")
+    sweeps = user.page("Sweeps")
     QTest.keyClick(sweeps.slider, Qt.Key.Key_Home)
     user.settle()
     assert_shows(user, sweeps.view, sequences.degrees(dataset, volts, gradient, offset=-200))
@@ -89,36 +79,35 @@ def test_a_checked_file_crosses_with_the_rest_of_the_window(user, pulse, answers
     assert "95th percentile" in (tmp_path / "check.html").read_text("utf-8")
     (saved,) = open_project(tmp_path / "saved.shimstudio").kept
     assert saved.parts[0].metrics.cov == pytest.approx(user.selection.part().metrics.cov)
-    for number in (1, 3, 4, 6):
-        user.do(f"Ctrl+{number}")
+    for place in ("Race", "Hand", "Design"):
+        user.go(place)
+        user.pick("Reference, slice 4")
         user.pick(name)
         assert user.tabs.front_name == "Check"
+    user.go("Check")
     user.workspace.edit("calibrate", hardware=replace(user.project.hardware, calibration=2))
     user.settle()
     assert "calibration changed since it was read" in user.tabs.front.summary.text
     while user.project.kept:
         user.do("Ctrl+Z")
-    assert name not in user.rows() and user.tabs.front.pages.currentWidget().flip_facts.facts == {}
+    assert name not in user.rows() and user.selection.title() == "Reference, slice 4"
+    assert user.page("Flip angles").flip_facts.facts["CoV"] == f"{user.selection.part().metrics.cov:.1%}"
     user.workspace.mark_saved(None)
-    drop(user, tmp_path / "saved.shimstudio")
-    user.settle()
+    user.drop(tmp_path / "saved.shimstudio")
     assert user.tabs.front_name == "Check" and user.selection.title() == name
 
 
 def test_several_pulses_are_listed_and_bad_files_are_refused(user, pulse, tmp_path):
     shims = made_up.complex_normal(np.random.default_rng(0), 2, 8)
     asked = answer(2)
-    drop(user, sequences.shimmed_blocks(tmp_path / "p.seq", "RF_SHIMS", shims))
-    user.settle()
-    assert asked and page(user, "Flip angles").flip_facts.facts["Length"] == "0.5 ms"
-    drop(user, sequences.ini(tmp_path / "five.ini", pulse[1][:, :5], pulse[2]))
-    user.settle()
+    user.drop(sequences.shimmed_blocks(tmp_path / "p.seq", "RF_SHIMS", shims))
+    assert asked and user.page("Flip angles").flip_facts.facts["Length"] == "0.5 ms"
+    user.drop(sequences.ini(tmp_path / "five.ini", pulse[1][:, :5], pulse[2]))
     assert "has 5 channels, and the maps have 8" in user.notice.text and len(user.project.kept) == 1
     user.workspace.open(Project.of(made_up.dataset(unit="")))
     in_dialog(QInputDialog, lambda dialog: QTest.keyClick(dialog, Qt.Key.Key_Return))
-    drop(user, pulse[0])
-    user.settle()
-    assert page(user, "Flip angles").flip_facts.facts["Mean flip"] == "30° of 30°"
+    user.drop(pulse[0])
+    assert user.page("Flip angles").flip_facts.facts["Mean flip"] == "30° of 30°"
 
 
 @pytest.mark.parametrize("modes", [1, 2])
@@ -128,11 +117,11 @@ def test_exported_slices_come_back_with_their_protocol(user, answers, modes, tmp
     user.workspace.edit("set", hardware=replace(user.project.hardware, flip_rf_phase=True))
     answers.files.append(tmp_path / "slices.seq")
     answers.replies.append("Export it as it is")
-    user.do("Ctrl+3", "F5", "Ctrl+E")
+    user.choose_kind("Slices")
+    user.do("F5", "Ctrl+E")
     designed = user.selection.part()
     user.workspace.edit("set", protocol=Protocol(tr=100), aim=Aim())
-    drop(user, tmp_path / "slices.seq")
-    user.settle()
+    user.drop(tmp_path / "slices.seq")
     found = user.selection.part()
     assert user.tabs.front_name == "Check"
     assert (found.scanner.flip, found.scanner.duration, user.project.protocol.flip) == (30, 2, 90)
@@ -140,8 +129,8 @@ def test_exported_slices_come_back_with_their_protocol(user, answers, modes, tmp
         (designed.metrics.cov, designed.scanner.peak_volts), 1e-3
     )
     user.do("PgUp")
-    assert page(user, "Flip angles").flip_facts.facts["Judged on"] == f"slice {designed.slice + 1}"
-    assert page(user, "Waveforms").time.text() == "After 2.00 ms" and page(user, "Sweeps").findings.text()
+    assert user.page("Flip angles").flip_facts.facts["Judged on"] == f"slice {designed.slice + 1}"
+    assert user.page("Waveforms").time.text() == "After 2.00 ms" and user.page("Sweeps").findings.text()
 
 
 def test_a_design_is_checked_on_another_subject(user, answers, tmp_path):
@@ -178,8 +167,8 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
         )
 
     user.command("choose_site")
-    user.do("Ctrl+7")
-    measurement = page(user, "Measurement")
+    user.go("Check")
+    measurement = user.page("Measurement")
     user.command("test_pulse")
     assert re.search(r"differ by at least \d+%", user.tabs.front.notes.text())
     answers.replies += ["Export it as it is"] * 2
@@ -188,8 +177,7 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
     volume[dataset.roi] = 1.08 * scanned("first.ini")
     nib.save(nib.Nifti1Image(volume, dataset.maps.grid.affine), tmp_path / "scan.nii")
     for _ in range(2):  # Neither a second click nor the same scan again may turn the axes further.
-        drop(user, tmp_path / "scan.nii")
-        user.settle()
+        user.drop(tmp_path / "scan.nii")
         assert measurement.ranking.item(0, 0).text() == "axes z,-x,y, RF conjugated, B0 sign minus"
         assert_shows(user, measurement.views[0], volume[dataset.roi])
         QTest.mouseClick(measurement.store, LEFT)
@@ -202,7 +190,7 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
     }
     np.testing.assert_array_equal(user.project.dataset.b0, dataset.b0)
     user.do("Ctrl+E", "Ctrl+S")
-    assert_shows(user, page(user, "Flip angles").planes.views[2], scanned("second.seq"))
+    assert_shows(user, user.page("Flip angles").planes.views[2], scanned("second.seq"))
     np.testing.assert_array_equal(
         open_project(tmp_path / "saved.shimstudio").kept[0].measured.values[dataset.roi], volume[dataset.roi]
     )
@@ -210,8 +198,7 @@ def test_one_scan_and_one_click_correct_the_exports(user, answers, tmp_path):
 
 def test_a_long_check_shows_progress_and_stops(user, tmp_path):
     volts, gradient = sequences.free_waveforms(np.random.default_rng(0), samples=12_000)
-    drop(user, sequences.arrays(tmp_path / "long.npz", volts / 10, gradient))
-    user.settle()
+    user.drop(sequences.arrays(tmp_path / "long.npz", volts / 10, gradient))
     pages = user.tabs.front.pages
     pages.show_page("Sweeps")
     wait_until(lambda: any(each.progress[2] for each in user.jobs.visible))

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QCheckBox
 
@@ -15,10 +14,9 @@ from shimstudio.design.task import Aim
 from shimstudio.gui.app.window import OPEN_WINDOWS
 from shimstudio.project.project import Project
 from shimstudio.project.storage import open_project
-from tests.gui.test_files import drop
 from tests.support import oracle
 from tests.support.cohorts import subject, write_table
-from tests.support.user import LEFT, RIGHT, User, choose, click_cell, drag
+from tests.support.user import LEFT, RIGHT, User, choose, click_cell, drag, tick
 
 SUBJECTS = [subject(number) for number in range(4)]
 
@@ -26,8 +24,7 @@ SUBJECTS = [subject(number) for number in range(4)]
 @pytest.fixture
 def user(new_window, tmp_path):
     user = new_window()
-    drop(user, write_table(tmp_path, SUBJECTS[:3], SUBJECTS[3:]))
-    user.settle()
+    user.drop(write_table(tmp_path, SUBJECTS[:3], SUBJECTS[3:]))
     return user
 
 
@@ -72,8 +69,7 @@ def test_dropped_files_join_and_a_misfit_is_named(new_window, tmp_path):
     user = new_window()
     user.workspace.open(Project.of(SUBJECTS[0]))
     user.command("cohort_page")
-    drop(user, tmp_path / "s1.shimstudio", tmp_path / "s5.shimstudio")
-    user.settle()
+    user.drop(tmp_path / "s1.shimstudio", tmp_path / "s5.shimstudio")
     assert [each.name for each in user.project.cohort.subjects] == ["s0", "s1"]
     assert "s5.shimstudio" in user.notice.text and "4 channels" in user.notice.text
     click_cell(page(user).table.view, 1, 0)
@@ -102,7 +98,7 @@ def test_tailoring_starts_from_the_cohorts_design(user):
     user.command("tailor")
     assert not box.isChecked() and user.stored("best").task.cohort is None
     assert user.stored("best").parts[0].metrics.cov < common.parts[0].metrics.cov
-    QTest.mouseClick(box, LEFT, pos=QPoint(8, box.height() // 2))
+    tick(box)
     assert user.project.task().cohort is not None
 
 
@@ -132,7 +128,7 @@ def test_an_export_has_each_subject_under_the_protocol_on_screen(user, answers, 
 
 
 def test_a_project_keeps_the_cohort_and_its_robust_spokes(user, answers, tmp_path):
-    user.command("tab.Pulse")
+    user.choose_kind("Spokes")
     user.workspace.edit("", aim=Aim(robust_b0=120.0))
     user.do("Ctrl+B")
     answers.files.append(tmp_path / "all.shimstudio")
@@ -148,7 +144,7 @@ def test_a_project_keeps_the_cohort_and_its_robust_spokes(user, answers, tmp_pat
 
 
 def test_a_point_of_the_study_opens_its_cohort_with_the_unseen_subject_to_test(user):
-    user.do("Ctrl+5")
+    user.go("Studies")
     choose(user.tabs.front.study, "Leaving one subject out")
     user.do("F5")
     assert "Click a point" in user.tabs.front.summary.text()
@@ -166,9 +162,10 @@ def test_a_point_of_the_study_opens_its_cohort_with_the_unseen_subject_to_test(u
 @pytest.mark.parametrize("pulsed", [False, True])
 def test_an_export_states_the_sar_of_the_worst_design_subject(new_window, answers, tmp_path, pulsed):
     user, hot = new_window(), replace(SUBJECTS[1].sar, matrices=9 * SUBJECTS[1].sar.matrices)
-    drop(user, write_table(tmp_path, [SUBJECTS[0], replace(SUBJECTS[1], sar=hot)]))
-    user.settle()
-    user.do("Ctrl+4" if pulsed else "Ctrl+1", "F5", "Ctrl+7")
+    user.drop(write_table(tmp_path, [SUBJECTS[0], replace(SUBJECTS[1], sar=hot)]))
+    user.choose_kind("Spokes" if pulsed else "Shim")
+    user.do("F5")
+    user.go("Check")
     own, worst = (each.evaluation.scanner.local_sar for each in page(user).scene.result.evaluation.subjects)
     answers.files.append(tmp_path / "design.npz")
     user.do("Ctrl+E")

@@ -35,7 +35,7 @@ def drag_a_spoke(user):
 
 def test_copy_from_a_number_box_gives_the_selected_design_and_names_it(user):
     QApplication.clipboard().setText("another subject")
-    box = user.panels["Parameters"].front.editors["beta"]
+    box = user.panel("Parameters").front.editors["beta"]
     user.do("F5", "Ctrl+B")
     box.setFocus()
     QTest.keySequence(box, QKeySequence("Ctrl+C"))
@@ -45,10 +45,9 @@ def test_copy_from_a_number_box_gives_the_selected_design_and_names_it(user):
 
 def test_after_turning_the_dial_the_hand_is_copied_and_the_chain_follows(user):
     user.do("F5")
-    user.compare.pages.show_page("Nulls")
+    inspector = user.go("Hand").nulls
     user.draw((12, 9))
-    user.do("3")
-    dial, solved = user.panels["Weights"].dial, user.stored("inexact").weights
+    dial, solved = user.panel("Weights").dial, user.stored("inexact").weights
     drag(dial, [dial.position_of(solved[0]), dial.position_of(-solved[0])])
     user.do("Ctrl+C")
     hand = user.project.hand.weights
@@ -56,13 +55,12 @@ def test_after_turning_the_dial_the_hand_is_copied_and_the_chain_follows(user):
     assert QApplication.clipboard().text().startswith(scanner_line(hand))
     assert user.said.startswith("Copied By hand")
     at_voxel = user.project.dataset.maps.data[user.link.layout.voxel(12, 9, 4)]
-    np.testing.assert_allclose(
-        user.compare.pages.currentWidget().chain.parts, at_voxel * hand / user.scene.target
-    )
+    np.testing.assert_allclose(inspector.chain.parts, at_voxel * hand / user.scene.target)
     assert user.stored("inexact").weights is solved
 
 
 def test_a_copy_that_fails_leaves_no_other_weights_behind(user):
+    user.set_live(False)
     user.do("F5", "Ctrl+C", "PgUp", "Ctrl+C")
     assert QApplication.clipboard().text() == ""
     assert "Nothing was copied" in user.notice.text
@@ -71,10 +69,11 @@ def test_a_copy_that_fails_leaves_no_other_weights_behind(user):
 
 
 def test_the_report_gives_each_design_its_own_limit_and_target(user, answers, tmp_path):
+    user.go("Design")
     user.do("Ctrl+B")
     limit = float(f"{0.6 * user.stored('best').parts[0].metrics.sar:.2g}")
     user.do("F5")
-    type_into(user.panels["Limits"].limits.editors["max_sar"], str(limit))
+    type_into(user.panel("Weight limits").limits.editors["max_sar"], str(limit))
     user.do("Ctrl+B")
     user.pick("Exact GS, slice 4")
     user.pick("Best, slice 4")
@@ -90,18 +89,20 @@ def test_the_report_gives_each_design_its_own_limit_and_target(user, answers, tm
 def test_best_and_a_dragged_pulse_survive_the_wheel(quick):
     quick.do("Ctrl+B")
     best = quick.selection.design()
-    quick.do("Ctrl+4", "F5")
+    quick.choose_kind("Spokes")
+    quick.do("F5")
     dragged, view = drag_a_spoke(quick), quick.tabs.front.design_page.cards[0].views[0]
     for notches in (1, -1):
         wheel(view, QPointF(20, 20), notches)
         quick.settle()
     assert (dragged.method, quick.selection.design()) == ("hand", dragged)
-    quick.do("Ctrl+1")
+    quick.choose_kind("Shim")
     assert quick.selection.design() is best
 
 
 def test_undo_makes_the_slices_current_again(quick):
-    quick.do("Ctrl+3", "F5")
+    quick.choose_kind("Slices")
+    quick.do("F5")
     view, design = quick.tabs.front.view, quick.selection.design()
     before = view.values
     quick.do("Ctrl+]")
@@ -118,11 +119,12 @@ def test_undo_makes_the_slices_current_again(quick):
 
 
 def test_a_kept_design_restores_its_task_with_one_click(user):
-    power = user.panels["Limits"].limits.editors["max_power"]
+    user.go("Design")
+    power = user.panel("Weight limits").limits.editors["max_power"]
     type_into(power, "0.3")
     user.do("Ctrl+[", "Ctrl+B", "K")
     made_for = user.project.task()
-    type_into(power, "")
+    user.fill(user.panel("Weight limits").limits, max_power="")
     user.do("Ctrl+]", "Ctrl+]", "N", "PgUp")
     user.pick("Best, slice 4 #1")
     assert "#1 is out of date: ROI, limits, start, seed changed" in user.summary.text
@@ -133,7 +135,11 @@ def test_a_kept_design_restores_its_task_with_one_click(user):
 
 
 def test_a_project_reopens_as_it_was_left(quick, new_window, answers, tmp_path):
-    quick.do("F5", "Ctrl+B", "K", "P", "Ctrl++", "Ctrl+3", "F5", "Ctrl+4", "F5")
+    quick.do("F5", "Ctrl+B", "K", "P", "Ctrl++")
+    quick.choose_kind("Slices")
+    quick.do("F5")
+    quick.choose_kind("Spokes")
+    quick.do("F5")
     drag_a_spoke(quick)
     answers.files += [tmp_path / "w.shimstudio"] * 2
     quick.do("Ctrl+S")
@@ -148,10 +154,12 @@ def test_a_project_reopens_as_it_was_left(quick, new_window, answers, tmp_path):
         "phase",
     )
     np.testing.assert_array_equal(other.selection.design().weights, quick.selection.design().weights)
-    other.do("Ctrl+1")
-    assert other.selection.cards == quick.selection.cards
+    for place in ("Design", "Hand", "Race"):
+        other.go(place)
+        quick.go(place)
+        assert other.selection.cards == quick.selection.cards
     np.testing.assert_array_equal(
-        other.compare.cost.curves["inexact"].yData, quick.stored("inexact").run.costs
+        other.tabs.front.pages.cost.curves["inexact"].yData, quick.stored("inexact").run.costs
     )
     assert not other.workspace.modified
 
@@ -171,7 +179,8 @@ def test_recovery_remembers_the_projects_name(user, new_window, answers, tmp_pat
 
 
 def test_an_out_of_date_pulse_says_so_is_measured_again_and_asks_before_it_leaves(quick, answers, tmp_path):
-    quick.do("Ctrl+4", "F5")
+    quick.choose_kind("Spokes")
+    quick.do("F5")
     tab, made = quick.tabs.front, quick.selection.part()
     quick.do("Ctrl+]", "Ctrl+]")
     card, now = tab.design_page.cards[2], played_shares(quick.project.dataset, flatten(made))
@@ -191,8 +200,9 @@ def test_an_out_of_date_pulse_says_so_is_measured_again_and_asks_before_it_leave
 
 
 def test_the_dial_turns_one_subpulse_of_a_hand_copy(quick):
-    quick.do("Ctrl+4", "F5")
-    panel, solved = quick.panels["Weights"], quick.selection.design()
+    quick.choose_kind("Spokes")
+    quick.do("F5")
+    panel, solved = quick.panel("Weights"), quick.selection.design()
     choose(panel.subpulse, "Spoke 2")
     QTest.keyClick(panel.dial, Qt.Key.Key_Left)
     quick.settle()
@@ -205,7 +215,8 @@ def test_the_dial_turns_one_subpulse_of_a_hand_copy(quick):
 
 
 def test_a_studys_window_is_set_off_and_titled_apart(user):
-    user.do("Ctrl+5", "F5")
+    user.go("Studies")
+    user.do("F5")
     user.workspace.change(limits=replace(user.project.limits, phase_only=True))
     view = user.tabs.front.figure.views()[0]
     points = next(series for series in view.panel.series if len(series.picks))

@@ -1,31 +1,18 @@
 import sys
-import warnings
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
+from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QInputDialog, QMessageBox
 
 from shimstudio.gui.app import crashes
+from shimstudio.gui.app.window import MainWindow
 from shimstudio.gui.files import recovery
 from shimstudio.gui.files.documents import recent_files
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
-from tests.support.user import LEFT, PLAIN, in_dialog, wait_until
-
-
-def drop(user, *paths):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-    with warnings.catch_warnings(action="ignore"):  # PySide6 6.8 takes only the deprecated QPoint.
-        entering = QDragEnterEvent(QPointF(9, 9).toPoint(), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
-    QApplication.sendEvent(user.window, entering)
-    QApplication.sendEvent(
-        user.window, QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
-    )
-    user.settle()
+from tests.support.user import in_dialog, wait_until
 
 
 def test_a_saved_project_reopens_to_the_same_numbers(user, new_window, answers, tmp_path):
@@ -49,7 +36,7 @@ def test_closing_and_opening_ask_first(user, answers, tmp_path):
     work = user.project
     answers.replies += ["Cancel", "Cancel", "Save", "OK", "Save"]
     assert not user.window.close()
-    drop(user, files.npy(tmp_path / "other.npy", made_up.maps()))
+    user.drop(files.npy(tmp_path / "other.npy", made_up.maps()))
     assert user.project is work
     answers.files += [tmp_path / "no folder" / "w.shimstudio", tmp_path / "w.shimstudio"]
     assert user.window.close()
@@ -76,7 +63,7 @@ def test_unsaved_work_is_offered_back_after_a_crash(user, new_window, answers, t
 def test_a_bad_file_gets_a_message_and_loses_nothing(user, answers, tmp_path):
     work = user.project
     (tmp_path / "bad.mat").write_text("not maps")
-    drop(user, tmp_path / "bad.mat")
+    user.drop(tmp_path / "bad.mat")
     assert "bad.mat is not a NIfTI" in answers.asked[0]
     assert user.project is work
 
@@ -89,7 +76,7 @@ def test_an_exported_mask_and_weights_can_be_dropped_back(user, answers, tmp_pat
     weights = user.shown(2).weights
     user.do("Ctrl+[")
     for name in ("my_mask.nii.gz", "w.csv"):
-        drop(user, tmp_path / name)
+        user.drop(tmp_path / name)
     np.testing.assert_array_equal(user.project.dataset.roi, before)
     np.testing.assert_allclose(user.project.hand.weights, weights)
 
@@ -104,7 +91,7 @@ def test_overwriting_asks_also_when_the_ending_is_added(user, answers, tmp_path)
         assert expected in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["All three maps", "Middle map", "Cost against iteration"])
+@pytest.mark.parametrize("name", ["All maps", "Middle map", "Cost against iteration"])
 def test_any_map_or_plot_becomes_a_picture(user, answers, tmp_path, name):
     def pick(dialog):
         dialog.setTextValue(name)
@@ -132,15 +119,22 @@ def test_every_icon_is_drawn_and_stands_out_from_the_theme(user, theme):
         assert {lightness > 0.5 for lightness in inked} == {theme == "dark"}, command.icon
 
 
-def test_the_layout_and_theme_are_remembered(user, new_window):
-    user.window.chrome.docks["Designs"].close()
+def test_the_size_and_theme_are_remembered_and_presenting_is_not(user):
+    user.window.resize(760, 700)
     user.commands["theme.dark"].trigger()
+    user.settle()
+    size = user.window.size()
     user.press("F11")
-    assert not any(dock.isVisible() for dock in user.window.chrome.docks.values())
+    assert not user.window.chrome.sidebar.isVisible()
     assert user.view.font().pointSizeF() > 1.25 * QApplication.font().pointSizeF()
     user.window.close()
-    again = new_window().window
-    assert [title for title, dock in again.chrome.docks.items() if dock.isHidden()] == ["Designs"]
+    again = MainWindow()
+    again.show()
+    assert (again.height(), again.isFullScreen(), again.chrome.sidebar.isVisible()) == (
+        size.height(),
+        False,
+        True,
+    )
     assert again.palette().base().color().lightness() < 60
 
 

@@ -13,20 +13,11 @@ from shimstudio import Settings
 from shimstudio._base.jobs import checkpoint
 from shimstudio.design import run
 from shimstudio.evaluation.findings import Concern
-from shimstudio.gui.widgets.layouts import reveal
 from shimstudio.project.project import Project
 from shimstudio.readers import loader
 from shimstudio.readers.options import LoadOptions
 from tests.support import made_up
-from tests.support.user import type_into, wait_until
-
-
-def fill(user, panel, form, **values):
-    form = getattr(user.panels[panel], form)
-    reveal(form)
-    for name, value in values.items():
-        type_into(form.editors[name], str(value))
-        user.settle()
+from tests.support.user import wait_until
 
 
 def number_in(text):
@@ -34,7 +25,8 @@ def number_in(text):
 
 
 def test_the_caption_the_list_and_protocol_count_every_pulse_of_the_tr(user):
-    fill(user, "Protocol", "form", flip=6, tr=3000, pulses_per_tr=192)
+    user.go("Design")
+    user.fill(user.panel("Protocol").form, flip=6, tr=3000, pulses_per_tr=192)
     user.do("F5")
     volts, matrices = user.selection.part().scanner.volts, user.project.dataset.sar.matrices
     duty = 192 * user.project.protocol.duration / 3000
@@ -42,20 +34,20 @@ def test_the_caption_the_list_and_protocol_count_every_pulse_of_the_tr(user):
     watts = duty * np.sum(np.abs(volts) ** 2) / 100
     caption = dict(user.selected_card().figures.cells)
     assert (number_in(caption["SAR est."]), number_in(caption["Power"])) == pytest.approx((sar, watts), 0.006)
-    assert user.panels["Protocol"].facts.facts["Local SAR (estimate)"] == caption["SAR est."]
+    assert user.selected_figures()["Local SAR (estimate)"] == caption["SAR est."]
     listed = user.rows()["Inexact GS, slice 4"].details[1]
     assert listed.endswith(f"{caption['Power']}  {caption['SAR est.']}")
 
 
 def test_slices_short_of_their_flip_angle_are_told_before_any_advice(user, answers, tmp_path, monkeypatch):
     user.workspace.change(settings=Settings(iterations=30))
-    user.do("Ctrl+3")
-    fill(user, "Protocol", "form", flip=60)
-    QTest.keyClick(user.panels["Protocol"].shared, Qt.Key.Key_Space)
+    user.choose_kind("Slices")
+    user.fill(user.panel("Protocol").form, flip=60)
+    QTest.keyClick(user.panel("Protocol").shared, Qt.Key.Key_Space)
     user.do("F5")
     assert user.project.protocol.shares_tr and not user.summary.warns
     limit = 0.02 * user.selection.part().scanner.sequence.local_sar
-    fill(user, "Limits", "scanner", max_local_sar=f"{limit:.0f}")
+    user.fill(user.panel("Limits").scanner, max_local_sar=f"{limit:.0f}")
     released = threading.Event()
 
     def without_advice(_task, results, _redesign):

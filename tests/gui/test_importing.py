@@ -94,7 +94,9 @@ def test_gradients_wait_for_a_voxel_size_which_the_named_control_sets(user, answ
         dialog.opener.click()
 
     answers.files += [files.npz(tmp_path / "m.npz", b1=MAPS, mask=MASK), *[tmp_path / "p.npz"] * 2]
-    user.do("Ctrl+O", "Ctrl+4", "F5", "Ctrl+E")
+    user.do("Ctrl+O")
+    user.choose_kind("Spokes")
+    user.do("F5", "Ctrl+E")
     assert "Set “Voxel size (mm)”. See File ▸ Geometry and units." in user.notice.text
     assert not (tmp_path / "p.npz").exists()
     in_dialog(ImportDialog, state_size)

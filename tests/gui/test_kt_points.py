@@ -10,16 +10,13 @@ from shimstudio.design.flip_maps import degrees_on
 from shimstudio.design.kinds import KT_POINTS
 from shimstudio.project.storage import open_project
 from tests.support.same import assert_same
-from tests.support.user import choose, drag, type_into
+from tests.support.user import drag, type_into
 
 
 @pytest.fixture
 def tab(user):
     user.workspace.change(settings=Settings(iterations=30), kind_settings=KtSettings(points=3))
-    user.do("Ctrl+4")
-    choose(user.tabs.front.kind, "kT-points")
-    user.settle()
-    return user.tabs.front
+    return user.choose_kind("kT-points")
 
 
 def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers, tmp_path):
@@ -30,8 +27,7 @@ def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers,
     for view, surface in zip(page.cards[2].views, page.planes[2].surfaces, strict=True):
         degrees = degrees_on(design.parts, surface.where)
         np.testing.assert_allclose(view.values, surface.link.layout.to_screen(degrees))
-    tab.pages.show_page("Against shims")
-    user.settle()
+    user.page("Against shims")
     histogram, off_resonance = (view.panel.series for view in tab.evenness_page.figure.views())
     assert [series.label for series in histogram] == [
         "Reference shim",
@@ -41,15 +37,13 @@ def test_both_methods_show_in_three_planes_and_beat_any_shim(user, tab, answers,
     ]
     reference, static, _, inexact = (np.interp(0, series.x, series.y) for series in off_resonance)
     assert reference > static > inexact == pytest.approx(100 * design.parts[0].metrics.nrmse)
-    tab.pages.show_page("Flip angles")
-    user.settle()
+    user.page("Flip angles")
     assert tab.maps_page.scene.played.prediction_error < 1e-4
-    tab.pages.show_page("Waveforms")
-    user.settle()
+    user.page("Waveforms")
     assert "non-selective" in tab.waveform_page.summary.text()
     assert not tab.hardware.form.editors["thickness"].isEnabled()
     answers.files += [tmp_path / "p.ini", tmp_path / "p.json", tmp_path / "p.shimstudio"]
-    user.do("Ctrl+E", "Ctrl+E", "Ctrl+S", "Ctrl+6")
+    user.do("Ctrl+E", "Ctrl+E", "Ctrl+S", "V")
     assert (tmp_path / "p.ini").stat().st_size
     written = json.loads((tmp_path / "p.json").read_text())["results"][0]["weights"]
     np.testing.assert_array_equal(np.array(written) @ [1, 1j], design.weights)
@@ -72,7 +66,7 @@ def test_a_dragged_point_moves_in_that_plane_alone_and_is_undone(user, tab):
 
 def test_an_inversion_that_lacks_volts_is_offered_longer_subpulses_and_shows_mz(user, tab):
     user.workspace.change(limits=replace(user.project.limits, max_volts=200))
-    type_into(tab.forms[KT_POINTS].editors["flip"], "180")
+    type_into(user.panel("Kind").forms[KT_POINTS].editors["flip"], "180")
     user.do("F5")
     assert tab.summary.warns
     tab.summary.button.click()
@@ -105,6 +99,6 @@ def test_the_legend_of_the_planes_shows_a_name_as_text(user):
     user.workspace.edit("rename", kept=(replace(kept, name=name),))
     user.settle()
     user.pick(next(row for row in user.rows() if name in row))
-    user.do("Ctrl+6")
+    user.do("V")
     legend = user.tabs.front.histogram.views()[0].legend
     assert any(name in label.item.toPlainText() for _, label in legend.items)

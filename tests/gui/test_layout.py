@@ -14,11 +14,13 @@ from PySide6.QtWidgets import (
     QComboBox,
     QHeaderView,
     QMenu,
+    QPushButton,
     QSlider,
     QTabBar,
     QWidget,
 )
 
+from shimstudio.gui.state.places import Place
 from shimstudio.gui.widgets.numbered import spread
 from shimstudio.gui.widgets.plots import Plot
 from tests.support import exports
@@ -26,7 +28,7 @@ from tests.support.user import LEFT, RIGHT, drag
 
 
 def on_show(user):
-    cards = zip(user.selection.cards, user.compare.cards, strict=False)
+    cards = zip(user.selection.cards, user.maps.cards, strict=False)
     return [choice and choice.method for choice, card in cards if card.isVisible()]
 
 
@@ -46,11 +48,15 @@ def test_the_first_minute_explains_the_race_and_leads_to_best(new_window):
         in user.summary.text
     )
     assert [name.partition(",")[0] for name in user.rows()] == ["Reference", "Exact GS", "Inexact GS"]
-    press(user, "Find best")
+    user.go("Design")
+    QTest.mouseClick(user.maps.fillers[1], LEFT)
+    user.settle()
     assert on_show(user) == ["reference", "best", "inexact"]
+    assert user.selection.design() is user.stored("best")
 
 
 def test_an_edit_is_mentioned_once_and_one_button_cures_it(user):
+    user.go("Design")
     user.do("F5", "Ctrl+B", "B")
     height = user.view.height()
     user.draw((12, 9), (13, 10), button=RIGHT)
@@ -62,19 +68,24 @@ def test_an_edit_is_mentioned_once_and_one_button_cures_it(user):
     assert user.selection.choice.method == "best"
 
 
-def test_only_cards_with_a_design_take_room(user):
-    assert on_show(user) == ["start"]
-    press(user, "Run")
+def test_an_empty_map_offers_its_design_and_design_shows_only_what_is_current(user):
+    user.set_live(False)
     assert on_show(user) == ["start", "exact", "inexact"]
-    user.do("Ctrl+]", "Ctrl+B")
+    assert [filler.text() for filler in user.maps.fillers if filler.isVisible()] == ["Run"] * 2
+    press(user, "Run")
+    assert not any(filler.isVisible() for filler in user.maps.fillers)
+    user.do("Ctrl+]")
+    user.go("Design")
+    user.do("Ctrl+B")
     assert on_show(user) == ["reference", "best"]
-    QTest.mouseClick(user.compare.add_map, LEFT)
+    QTest.mouseClick(user.tabs.front.add_map, LEFT)
     user.settle()
     assert on_show(user) == ["reference", "best", None]
     user.do("PgUp")
     assert user.summary.text == "Best has no design for slice 5 yet."
     assert user.link.place == "Axial, slice 5"
-    user.do("Ctrl+4", "Ctrl+B")
+    user.choose_kind("Spokes")
+    user.do("Ctrl+B")
     page = user.tabs.front.design_page
     assert [title.text() for title in page.titles if title.isVisible()] == ["Reference", "Best"]
 
@@ -88,11 +99,10 @@ def test_a_scanners_folder_opens_on_the_reference_beside_best(user, tmp_path):
     assert not user.workspace.modified
 
 
-def test_the_maps_get_half_of_a_small_screen(user):
+def test_the_maps_get_half_of_a_small_screen_in_hand(user):
     user.window.resize(1366, 768)
-    user.do("F5")
-    maps = user.compare.cards[0].parentWidget()
-    assert maps.width() * maps.height() >= 1366 * 768 / 2
+    user.go("Hand")
+    assert user.maps.width() * user.maps.height() >= 1366 * 768 / 2
 
 
 def test_a_lesson_keeps_to_its_slice(new_window):
@@ -109,9 +119,11 @@ def test_a_lesson_keeps_to_its_slice(new_window):
 
 
 def test_every_control_has_a_name_and_takes_the_keyboard(user):
-    for number in range(user.tabs.count()):
-        user.tabs.setCurrentIndex(number)
-        user.settle()
+    for place in Place:
+        user.go(place)
+    user.choose_kind("Slices")
+    user.choose_kind("Spokes")
+    user.do("V")
     kinds = QAbstractButton | QAbstractSpinBox | QComboBox | QSlider | QAbstractItemView
     for control in (each for each in user.window.findChildren(QWidget) if isinstance(each, kinds)):
         parts_of_others = QTabBar | QAbstractItemView | QMenu
@@ -120,7 +132,9 @@ def test_every_control_has_a_name_and_takes_the_keyboard(user):
         if control.objectName().startswith("qt_") or control.window() is not user.window:
             continue
         what = control.metaObject().className(), control.toolTip(), control.parent()
-        assert control.accessibleName() or (isinstance(control, QAbstractButton) and control.text()), what
+        offers_nothing = isinstance(control, QPushButton) and control.isHidden()
+        caption = isinstance(control, QAbstractButton) and control.text()
+        assert control.accessibleName() or caption or offers_nothing, what
         in_a_menu = hasattr(control, "defaultAction") and (control.defaultAction() or control.menu())
         assert in_a_menu or control.focusPolicy().value & Qt.FocusPolicy.TabFocus.value, what
 
@@ -134,7 +148,7 @@ def test_numbered_discs_never_hide_each_other():
 
 def test_a_handle_that_gave_way_still_moves_its_own_channel(user):
     user.command("preset.all in phase")
-    dial = user.panels["Weights"].dial
+    dial = user.panel("Weights").dial
     before, handle = user.project.hand.weights, dial._handles()[5]
     drag(dial, [handle, handle + QPointF(-20, 15)])
     assert np.flatnonzero(user.project.hand.weights != before).tolist() == [5]

@@ -6,31 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from shimstudio import Settings
 from shimstudio.fields.maps import Scanner
-from shimstudio.gui.widgets.layouts import reveal
-from tests.support import played
-from tests.support.user import LEFT, RIGHT, click_cell, type_into
+from shimstudio.project.project import Project
+from tests.support import made_up, played
+from tests.support.user import RIGHT, click_cell, tick, type_into
 
 
 @pytest.fixture
 def panel(user):
     user.workspace.change(settings=Settings(iterations=30))
-    reveal(user.panels["Limits"].scanner)
-    user.settle()
-    return user.panels["Limits"]
+    user.go("Design")
+    return user.panel("Limits")
 
 
 def peak(user):
     return user.selection.design().parts[0].scanner.peak_volts
 
 
-@pytest.mark.parametrize("tab", ["Ctrl+1", "Ctrl+3", "Ctrl+4"])
-def test_a_limit_binds_every_kind_and_its_bar_is_red_until_then(user, panel, tab):
-    user.do(tab, "F5")
+@pytest.mark.parametrize("kind", ["Shim", "Slices", "Spokes"])
+def test_a_limit_binds_every_kind_and_its_bar_is_red_until_then(user, panel, kind):
+    user.choose_kind(kind)
+    user.do("F5")
     limit, gauge = (
         float(f"{0.12 * user.selection.part().scanner.peak_volts:.2g}"),
         panel.scanner.gauges["max_volts"],
@@ -42,7 +41,7 @@ def test_a_limit_binds_every_kind_and_its_bar_is_red_until_then(user, panel, tab
     assert max(part.scanner.peak_volts for part in user.selection.design().parts) <= limit
     assert (gauge.over, gauge.share) == (False, pytest.approx(1, abs=0.01))
     promise = re.search(r"It would (?:be reached|rise to (.+)°) with a", user.summary.text)
-    if tab == "Ctrl+1":  # The others take long to design again.
+    if kind == "Shim":  # The others take long to design again.
         user.summary.button.click()
         user.settle()
         assert user.selection.part().scanner.reached >= float(promise[1] or 0.95 * 90) - 0.05
@@ -51,6 +50,7 @@ def test_a_limit_binds_every_kind_and_its_bar_is_red_until_then(user, panel, tab
 
 def test_a_paste_keeps_the_scale_and_the_copy_names_the_voltage(user, panel, answers):
     user.do("Ctrl+B")
+    panel = user.panel("Weight limits")
     type_into(panel.limits.editors["max_sar"], f"{0.3 * user.selection.part().metrics.sar:.2g}")
     answers.replies.append("Copy it as it is")
     user.do("Ctrl+B", "Ctrl+C")
@@ -75,24 +75,29 @@ def test_a_shim_over_a_limit_asks_before_it_leaves(user, panel, answers):
 
 
 def test_the_table_and_the_waveform_speak_the_same_volts(user, panel):
-    user.do("Ctrl+4", "F5")
-    tab, result, table = user.tabs.front, user.selection.part(), user.panels["Weights"].table
+    user.choose_kind("Spokes")
+    user.do("F5")
+    tab, result = user.tabs.front, user.selection.part()
     np.testing.assert_array_equal(tab.design_page.kspace._points, result.pulse.k[:, :2])
     for page in ("Weights", "Waveforms"):
-        tab.pages.show_page(page)
-        user.settle()
+        user.page(page)
     volts = tab.waveform_page.waveforms.views()[0].panel.series[0].y
     first = volts[: len(volts) // 2].max()
-    assert float(table.item(0, 1).text()) == pytest.approx(first, rel=1e-3)
+    assert float(user.panel("Weights").table.item(0, 1).text()) == pytest.approx(first, rel=1e-3)
     assert float(tab.weights_page.table.item(4, 1).text().split()[0]) == pytest.approx(first, rel=5e-3)
 
 
-def test_settings_that_do_not_apply_are_disabled_and_say_why(user, panel):
+def test_settings_that_do_not_apply_are_put_away_or_say_why(user, panel):
     phase_only, volts = panel.goal.editors["phase_only"], panel.scanner.editors["max_volts"]
-    for key, enabled in (("Ctrl+4", (False, True)), ("Ctrl+5", (False, False)), ("Ctrl+1", (True, True))):
-        user.do(key)
-        assert (phase_only.isEnabled(), volts.isEnabled()) == enabled
-        assert enabled[0] or phase_only.toolTip() in panel.note.text()
+    user.choose_kind("Spokes")
+    assert (phase_only.isVisible(), volts.isVisible()) == (False, True)
+    user.go("Studies")
+    assert (phase_only.isVisible(), volts.isVisible()) == (False, False)
+    user.choose_kind("Shim")
+    assert phase_only.isVisible() and volts.isVisible() and volts.isEnabled()
+    user.workspace.open(Project.of(made_up.dataset(unit="")))
+    user.settle()
+    assert not volts.isEnabled() and "no absolute unit" in volts.toolTip()
 
 
 def test_the_scanners_limits_take_one_click(user, panel):
@@ -100,17 +105,23 @@ def test_the_scanners_limits_take_one_click(user, panel):
     assert not box.isEnabled()
     user.workspace.change(scanner=Scanner(None, 60.0, 70.0, 200.0))
     user.settle()
-    QTest.mouseClick(box, LEFT, pos=box.rect().adjusted(8, 8, 0, 0).topLeft())
+    assert box.isChecked()
+    tick(box)
+    user.do("Ctrl+B")
+    assert peak(user) > 60
+    tick(box)
     user.do("Ctrl+B")
     assert 59.9 < peak(user) <= 60
-    user.do("Ctrl+4", "F5")
+    user.choose_kind("Spokes")
+    user.do("F5")
     assert user.selection.design().pulse.hardware.max_gradient == 70
 
 
 def test_a_channel_that_is_off_stays_off_in_a_pulse(user, panel):
     user.do("H")
-    click_cell(user.panels["Weights"].table, 2, 0, at_check=True)
-    user.do("Ctrl+4", "F5")
+    click_cell(user.panel("Weights").table, 2, 0, at_check=True)
+    user.choose_kind("Spokes")
+    user.do("F5")
     assert (user.selection.weights() == 0).all(0).tolist() == [channel == 2 for channel in range(8)]
 
 
@@ -125,13 +136,15 @@ def test_an_ini_is_offered_without_the_offset_and_holds_what_is_on_screen(user, 
     user.workspace.change(hardware=replace(user.project.hardware, thickness=6))
     answers.files += [tmp_path / "p.ini"] * 2
     answers.replies.append("Yes, leaving the offset to the sequence")
-    user.do("Ctrl+4", "F5", "Ctrl+E")
+    user.choose_kind("Spokes")
+    user.do("F5", "Ctrl+E")
     assert not (tmp_path / "p.ini").exists()
     user.do("Ctrl+E")
     assert np.abs(played.read(tmp_path / "p.ini").volts).max() == pytest.approx(peak(user), rel=1e-5)
 
 
 def test_an_old_design_keeps_its_volts_and_is_held_to_the_limits_on_screen(user, answers):
+    user.set_live(False)
     sar = user.project.dataset.sar
     user.workspace.change(sar=None)
     user.do("F5")
@@ -167,17 +180,12 @@ def test_after_a_change_of_tr_a_design_shows_one_sar_everywhere(user, panel, ans
     user.do("Ctrl+B")
     before = user.selection.part().scanner.local_sar
     type_into(panel.scanner.editors["max_local_sar"], f"{2 * before:.3g}")
-    protocol = user.panels["Protocol"]
-    protocol.parent().parent().parent().raise_()
-    type_into(protocol.form.editors["tr"], "10")
-    user.settle()
-    protocol.redraw()
-    panel.redraw()
+    user.fill(user.panel("Protocol").form, tr=10)
     sar = f"{10 * before:.0f} W/kg"
     assert dict(user.selected_card().figures.cells)["SAR est."] == f"{sar}⚠"
-    assert protocol.facts.facts["Local SAR (estimate)"] == sar
+    assert user.selected_figures()["Local SAR (estimate)"] == sar
     assert sar in user.rows()["Best, slice 4"].details[1]
-    assert float(protocol.facts.facts["Shortest TR"].split()[0]) == pytest.approx(50, rel=0.01)
+    assert float(user.selected_figures()["Shortest TR"].split()[0]) == pytest.approx(50, rel=0.01)
     answers.replies.append("Export it as it is")
     answers.files.append(tmp_path / "w.json")
     user.do("Ctrl+E")

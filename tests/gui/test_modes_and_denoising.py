@@ -15,24 +15,25 @@ from tests.support.user import LEFT, drag, type_into
 
 
 def set_modes(user, count):
-    type_into(user.panels["Parameters"].modes.editors["modes"], str(count))
+    type_into(user.panel("Modes").form.editors["modes"], str(count))
     user.settle()
 
 
 def test_two_modes_are_raced_turned_copied_and_saved(user, tmp_path):
+    user.set_live(False)
     set_modes(user, 2)
     user.do("F5")
     user.assert_maps_are_true()
-    maps, raced = user.compare.mode_maps[2], user.shown(2).design
+    maps, raced = user.maps.mode_maps[2], user.shown(2).design
     squares = np.mean([tile.view.values**2 for tile in maps.tiles], axis=0)
-    np.testing.assert_allclose(np.sqrt(squares), user.compare.views[2].values, rtol=1e-5)
+    np.testing.assert_allclose(np.sqrt(squares), user.maps.views[2].values, rtol=1e-5)
     user.do(",", ",")
     user.assert_maps_are_true()
     user.do(".", ".")
 
     QTest.mouseClick(maps.tiles[1].view, LEFT)
     user.settle()
-    dial, volts = user.panels["Weights"].dial, raced.parts[0].scanner.volts[1]
+    dial, volts = user.panel("Weights").dial, raced.parts[0].scanner.volts[1]
     np.testing.assert_array_equal(dial.weights, raced.weights[1])
     user.command("copy")
     magnitudes = np.array(QApplication.clipboard().text().split()[::2], float)
@@ -54,13 +55,14 @@ def test_two_modes_are_raced_turned_copied_and_saved(user, tmp_path):
     assert again.modes == 2 and again.hand.weights.shape == (2, 8)
     assert again.find(raced.choice).parts[0].metrics == raced.parts[0].metrics
     user.do("Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
-    assert user.project.aim.modes == 1 and "modes" in user.compare.summary.text
+    user.go("Race")
+    assert user.project.aim.modes == 1 and "modes" in user.summary.text
     user.do("F5")
     assert not maps.isVisible()
 
 
 def test_the_bound_stands_beside_best_while_that_is_current(user):
-    line = user.compare.bound
+    line = user.go("Design").bound
     assert not line.isVisible()
     user.do("Ctrl+B")
     bound = float(line.text().split("lower cost than ")[1].split(",")[0])
@@ -83,18 +85,16 @@ def test_the_denoised_view_shows_what_min_is_taken_from(user):
     maps = replace(dataset.maps, data=(dataset.maps.data + noise).astype(np.complex64))
     user.workspace.open(Project.of(replace(dataset, maps=maps, roi=roi)))
     user.do("F5")
-    view, metrics = user.compare.views[2], user.shown(2).metrics
+    view, metrics = user.maps.views[2], user.shown(2).metrics
     raw = view.values[user.roi]
     user.do("Shift+M")
     assert np.nanmin(view.values) == pytest.approx(raw.mean() * metrics.min_over_mean, rel=1e-4)
     assert np.nanstd(view.values) < raw.std() and "Denoised" in view.corner
     assert view.crosses and sorted(view.crosses) == np.argwhere(user.roi & np.isnan(view.values)).tolist()
-    user.tabs.show_tab("Planes")
-    user.settle()
+    user.do("V")
     np.testing.assert_allclose(
         user.window.findChild(PlanesTab).planes.views[2].values, view.values, rtol=1e-5
     )
-    user.tabs.show_tab("Compare")
-    user.do("M")
+    user.do("V", "M")
     assert not view.crosses
     user.assert_maps_are_true()

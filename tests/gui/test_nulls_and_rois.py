@@ -28,14 +28,13 @@ def test_find_best_keeps_the_floor_of_a_new_project_and_the_minima_show_its_pric
     user.do("Ctrl+B")
     best = user.selection.design().parts[0]
     assert (best.metrics.nulls, best.metrics.cost) == ((), pytest.approx(0.08393, rel=0.02))
-    user.compare.pages.show_page("Minima")
-    user.settle()
-    page = user.compare.pages.currentWidget()
+    page = user.page("Minima")
     assert page.shims[0].metrics.cost == pytest.approx(0.06005, rel=0.01)
     assert f"{best.metrics.cost / page.shims[0].metrics.cost - 1:+.0%}" in page.summary.text()
     QTest.mouseClick(page.tiles[0].view, LEFT)
     user.settle()
-    np.testing.assert_array_equal(user.panels["Weights"].dial.weights, page.shims[0].weights)
+    np.testing.assert_array_equal(user.panel("Weights").dial.weights, page.shims[0].weights)
+    user.go("Race")
     assert "below the floor of 25%" in user.summary.text
     answers.files.append(tmp_path / "w.json")
     answers.replies.append("Export it as it is")
@@ -46,8 +45,7 @@ def test_find_best_keeps_the_floor_of_a_new_project_and_the_minima_show_its_pric
 
 
 def test_the_floor_can_bind_every_method_and_says_when_it_is_out_of_reach(at_head):
-    user, panel = at_head, at_head.panels["Limits"]
-    user.window.chrome.docks["Limits"].raise_()
+    user, panel = at_head, at_head.panel("Limits")
     user.do("F5")
     assert user.shown(1).metrics.nulls or user.shown(2).metrics.nulls
     panel.floor_scope.editors["floor_for_best_only"].click()
@@ -60,8 +58,7 @@ def test_the_floor_can_bind_every_method_and_says_when_it_is_out_of_reach(at_hea
 
 
 def test_a_point_of_the_trade_off_is_selected_by_a_click(user):
-    user.compare.pages.show_page("Trade-off")
-    page = user.compare.pages.currentWidget()
+    page = user.page("Trade-off")
     choose(page.against, "Against SAR")
     user.settle()
     view = page.figure.views()[0]
@@ -76,8 +73,8 @@ def test_a_point_of_the_trade_off_is_selected_by_a_click(user):
 
 
 def test_a_drawn_dark_region_lowers_the_field_and_has_figures(user, answers, tmp_path):
-    user.window.chrome.docks["ROIs"].raise_()
-    listing, whole = user.panels["ROIs"].named, user.project.dataset.roi
+    user.set_live(False)
+    listing, whole = user.panel("ROIs").named, user.project.dataset.roi
     user.do("F5")
     free = user.selection.weights()
     user.command("add_named.dark")
@@ -101,8 +98,7 @@ def test_a_drawn_dark_region_lowers_the_field_and_has_figures(user, answers, tmp
 
 
 def test_a_label_map_gives_named_rois_that_can_be_renamed_and_removed(user, answers, tmp_path):
-    user.window.chrome.docks["ROIs"].raise_()
-    labels, table = np.zeros((22, 28, 9), np.int16), user.panels["ROIs"].named.table
+    labels, table = np.zeros((22, 28, 9), np.int16), user.panel("ROIs").named.table
     labels[6:10, 8:14], labels[12:16, 8:20] = 3, 7
     answers.files.append(files.nifti(tmp_path / "labels.nii", labels))
     user.command("load_named.labels")
@@ -124,9 +120,7 @@ def test_flagged_voxels_are_counted_and_left_out(user):
     user.workspace.open(
         Project.of(Dataset(FieldMaps(data, Grid((22, 28, 3), made_up.FLIPPED)), made_up.disc()))
     )
-    user.window.chrome.docks["ROIs"].raise_()
-    user.settle()
-    assert user.panels["ROIs"].flagging.text.text() == "1 outlying"
+    assert user.panel("ROIs").flagging.text.text() == "1 outlying"
     user.command("leave_out")
     assert np.argwhere(user.project.dataset.roi != made_up.disc()).tolist() == [[9, 12, 1]]
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF, Qt
 
-from shimstudio.gui.widgets.layouts import reveal
 from tests.support.user import MIDDLE, RIGHT, drag, mouse, wheel
 
 
@@ -14,7 +13,7 @@ def blank(user):
 
 @pytest.mark.parametrize("plane_changes", range(3))
 def test_the_brush_paints_where_the_mouse_is_in_every_plane(blank, plane_changes):
-    reveal(blank.panels["ROIs"], focus=False)
+    blank.panel("ROIs")
     blank.do(*["L"] * plane_changes, "B", *["["] * 4)
     blank.draw((3, 2), (3, 8))
     blank.settle()
@@ -78,7 +77,7 @@ def test_all_slices_and_copy_to_the_next(blank):
 
 
 def test_the_threshold_previews_while_dragged_and_is_one_step(user):
-    slider, before = user.panels["ROIs"].threshold, user.project.dataset.roi
+    slider, before = user.panel("ROIs").threshold, user.project.dataset.roi
     middle = slider.height() / 2
     mouse(slider, "press", QPointF(5, middle))
     counts = []
@@ -95,7 +94,7 @@ def test_the_threshold_previews_while_dragged_and_is_one_step(user):
 
 
 def test_wheel_zoom_and_pan_are_shared_and_keep_the_voxels_aspect(user):
-    view, other, before = user.view, user.compare.views[0], user.project.dataset.roi
+    view, other, before = user.view, user.maps.views[0], user.project.dataset.roi
 
     def voxel_on_screen():
         return other.position_of((1, 1)) - other.position_of((0, 0))

@@ -27,26 +27,20 @@ def test_first_launch_shows_exact_gs_stuck_and_inexact_gs_free(new_window):
     assert (len(exact.nulls), len(inexact.nulls), len(user.view.nulls)) == (1, 0, 1)
     assert inexact.cov < exact.cov
     assert "simulated" in user.window.windowTitle()
-    seed = user.panels["Parameters"].beneath.editors["seed"]
+    seed = user.panel("Solver").form.editors["seed"]
     assert seed.text() == "1"
     user.do("N")
     assert (seed.text(), user.stored("exact").task.settings.seed) == ("2", 2)
 
 
 def test_typed_parameters_give_the_numbers_of_the_api(user):
-    editors = user.panels["Parameters"].front.editors | user.panels["Parameters"].beneath.editors
-    for name, text in {
-        "batchsize": "9",
-        "interval": "2",
-        "beta": "2,5e-3",
-        "iterations": "50",
-        "seed": "123456789012",
-    }.items():
-        type_into(editors[name], text)
-    choose(editors["init"], "Random")
+    user.set_live(False)
+    user.fill(user.panel("Parameters").front, batchsize=9, interval=2, beta="2,5e-3")
+    user.fill(user.panel("Solver").form, iterations=50, seed=123456789012)
+    choose(user.panel("Solver").form.editors["init"], "Random")
     user.do("F5")
     settings = Settings(batchsize=9, interval=2, beta=2.5e-3, iterations=50, seed=123456789012, init="random")
-    cost = user.compare.cost
+    cost = user.tabs.front.pages.cost
     for position, method in ((1, "exact"), (2, "inexact")):
         expected = design_shim(user.project.dataset, method, settings=settings, slice=4)
         np.testing.assert_allclose(user.shown(position).weights, expected.weights)
@@ -56,12 +50,15 @@ def test_typed_parameters_give_the_numbers_of_the_api(user):
     user.assert_maps_are_true()
     user.commands["defaults"].trigger()
     user.settle()
-    assert user.project.settings == Settings() and "out of date" in user.summary.text
+    assert (
+        user.project.settings == Settings(seed=123456789012, init="random")
+        and "out of date" in user.summary.text
+    )
 
 
 @pytest.mark.parametrize("text", ["-1", "nan", "abc", "1e99"])
 def test_a_nonsense_parameter_gets_a_message_and_changes_nothing(user, text):
-    beta = user.panels["Parameters"].front.editors["beta"]
+    beta = user.panel("Parameters").front.editors["beta"]
     type_into(beta, text)
     assert "Beta β must be a number from 0" in user.notice.text
     assert (user.project.settings.beta, beta.text()) == (1e-4, "0.0001")
@@ -77,7 +74,7 @@ def test_step_pause_and_stop(user):
         user.press("F7")
         wait_until(lambda steps=steps: steps_taken(user) >= steps)
         assert steps_taken(user) == steps
-    wait_until(lambda: len(user.compare.views[2].dots) == 12)
+    wait_until(lambda: len(user.maps.views[2].dots) == 12)
     user.press("F6")
     wait_until(lambda: steps_taken(user) > 5)
     user.press("F8")
@@ -89,16 +86,16 @@ def test_step_pause_and_stop(user):
 
 def test_the_scrubber_replays_an_iteration_with_its_batch(user):
     user.do("F5")
-    slider = user.compare.scrubber.slider
+    slider = user.tabs.front.pages.scrubber.slider
     QTest.keyClick(slider, Qt.Key.Key_Home)
     user.do(*["."] * 6)
     run = user.stored("inexact").run
     np.testing.assert_allclose(user.shown(2).weights, run.x[6])
     drawn = user.link.layout.cells(user.project.task().region().voxels[run.batch(6)])
-    assert user.compare.views[2].dots == drawn.tolist()
+    assert user.maps.views[2].dots == drawn.tolist()
     user.assert_maps_are_true()
     user.do(",")
-    assert not user.compare.views[2].dots
+    assert not user.maps.views[2].dots
 
 
 def test_running_again_or_changing_data_mid_run_leaves_nothing_stale(user):
@@ -118,10 +115,10 @@ def test_running_again_or_changing_data_mid_run_leaves_nothing_stale(user):
 
 
 def test_live_follows_the_brush_the_sliders_and_the_slice(user):
-    user.do("Ctrl+L", "E")
+    user.do("E")
     user.draw((5, 8), (9, 12), (15, 12))
     for _ in range(6):
-        QTest.keyClick(user.panels["Parameters"].front.sliders["beta"], Qt.Key.Key_Right)
+        QTest.keyClick(user.panel("Parameters").front.sliders["beta"], Qt.Key.Key_Right)
     user.settle()
     assert user.project.settings.beta > 5e-4
     for index in (4, 5):
@@ -138,8 +135,9 @@ def test_an_empty_roi_says_what_to_do(user):
 
 
 def test_find_best_for_the_whole_roi_under_a_limit(user):
-    choose(user.tabs.cornerWidget().scope, "Shim the whole ROI")
-    type_into(user.panels["Limits"].limits.editors["max_power"], "0.3")
+    user.go("Design")
+    choose(user.panels["Slice"].scope, "Shim the whole ROI")
+    type_into(user.panel("Weight limits").limits.editors["max_power"], "0.3")
     user.do("F5", "Ctrl+B")
     best, exact = user.shown(1), user.stored("exact").parts[0]
     assert (best.choice.method, best.metrics.voxels) == ("best", user.project.dataset.roi.sum())
@@ -157,8 +155,8 @@ def test_the_status_bar_and_the_channels_show_the_value_under_the_cursor(user):
         f"Exact GS: {90 * abs(values @ user.shown(1).weights) / user.scene.target:.3g}°"
         in user.window.status.readout.text()
     )
-    user.do("Ctrl+2")
-    magnitudes, phases = user.tabs.front.views
+    user.go("Subject")
+    magnitudes, phases = user.tabs.front.channels.views
     mouse(phases[0], "move", phases[0].position_of((9, 5)), held=False)
     assert magnitudes[6].corner == f"Tx7\n{abs(values[6]):.3g}"
     assert phases[2].values[9, 5] == pytest.approx(np.angle(values[2], deg=True))
@@ -166,5 +164,10 @@ def test_the_status_bar_and_the_channels_show_the_value_under_the_cursor(user):
 
 def test_a_speed_chosen_before_maps_are_open_takes_effect(new_window):
     user = new_window()
-    choose(user.window.chrome.speed, "30 s")
+    next(action for action in user.commands.menus["Speed"].actions() if action.text() == "30 s").trigger()
     assert user.solvers.playback.seconds == 30
+    user.workspace.open(Project.of(made_up.dataset()))
+    speed = user.panel("Solver").speed
+    assert speed.currentText() == "30 s"
+    choose(speed, "3 s")
+    assert user.solvers.playback.seconds == 3

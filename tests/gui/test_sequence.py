@@ -9,13 +9,11 @@ from PySide6.QtTest import QTest
 
 import shimstudio
 from shimstudio import KtSettings, Settings
-from shimstudio.design.kinds import KT_POINTS
 from shimstudio.gui.shell import site_choice
-from shimstudio.gui.widgets.layouts import reveal
 from shimstudio.project.project import Project
 from shimstudio.project.storage import open_project
 from tests.support import cohorts, exports, files, made_up
-from tests.support.user import choose, click_cell, type_into
+from tests.support.user import choose, click_cell
 
 
 @pytest.fixture(autouse=True)
@@ -25,16 +23,11 @@ def no_site():
 
 
 def set_protocol(user, **values):
-    form = user.panels["Protocol"].form
-    reveal(form)
-    for name, value in values.items():
-        type_into(form.editors[name], str(value))
-    user.settle()
+    user.fill(user.panel("Protocol").form, **values)
 
 
 def open_pulse(user, name):
-    reveal(user.panels["Protocol"].sequence)
-    choose(user.panels["Protocol"].sequence.pulses, name)
+    choose(user.panel("Sequence").pulses, name)
     user.settle()
 
 
@@ -47,6 +40,7 @@ def sar_of_each_matrix(user, milliseconds):
 
 
 def test_watts_and_sar_add_up_over_the_pulses_of_a_sequence(user, answers, tmp_path):
+    user.go("Design")
     set_protocol(user, flip=9, tr=2000, pulses_per_tr=192)
     user.do("F5")
     excitation, volts = sar_of_each_matrix(user, 192), user.selection.part().scanner.peak_volts
@@ -85,8 +79,7 @@ def test_watts_and_sar_add_up_over_the_pulses_of_a_sequence(user, answers, tmp_p
 
 
 def test_a_pulse_is_renamed_by_typing(user):
-    box = user.panels["Protocol"].sequence.pulses
-    reveal(box)
+    box = user.panel("Sequence").pulses
     box.lineEdit().selectAll()
     QTest.keyClicks(box, "<b>Inversion")
     QTest.keyClick(box, Qt.Key.Key_Return)
@@ -96,8 +89,7 @@ def test_a_pulse_is_renamed_by_typing(user):
 
 
 def test_a_locked_channel_keeps_its_volts_on_another_slice_and_roi(user):
-    table = user.panels["Weights"].table
-    reveal(table)
+    table = user.panel("Weights").table
     user.do("H")
     table.item(2, 1).setText("100")
     user.settle()
@@ -111,7 +103,8 @@ def test_a_locked_channel_keeps_its_volts_on_another_slice_and_roi(user):
     assert table.item(2, 1).text() == "100"
     user.do("F5")
     assert abs(user.selection.part().scanner.volts[2]) == pytest.approx(100)
-    user.do("Ctrl+3", "F5")
+    user.choose_kind("Slices")
+    user.do("F5")
     assert [abs(part.scanner.volts[2]) for part in user.selection.design().parts] == pytest.approx([100] * 9)
 
 
@@ -145,7 +138,7 @@ def test_restoring_a_pulse_leaves_the_sites_conventions_and_hardware(user, answe
 
     choose_site("max_slew = 200")
     user.workspace.change(settings=Settings(iterations=5), kind_settings=KtSettings(points=2))
-    user.selection.turn_to([KT_POINTS])
+    user.choose_kind("kT-points")
     user.do("F5", "K")
     user.selection.show(user.project.kept[0])
     answers.files.append(tmp_path / "before.shimstudio")

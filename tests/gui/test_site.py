@@ -2,18 +2,17 @@
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from shimstudio import Settings
 from shimstudio.gui.shell import site_choice
 from shimstudio.gui.site.feature import SiteButton
-from shimstudio.gui.widgets.layouts import reveal
 from shimstudio.project.evaluation_cache import REFERENCE
 from shimstudio.project.storage import open_project
 from tests.support import exports
-from tests.support.user import LEFT, choose, type_into
+from tests.support.user import choose, tick, type_into
 
 
 @pytest.fixture(autouse=True)
@@ -30,25 +29,18 @@ def open_subject(user, answers, folder, **limits):
     assert user.project.dataset.maps.name == folder.name
 
 
-def protocol_panel(user):
-    reveal(user.panels["Protocol"].form)
-    user.settle()
-    return user.panels["Protocol"]
-
-
 def test_a_scanner_folders_limits_are_on_and_a_shim_over_them_asks_first(user, answers, tmp_path):
     open_subject(user, answers, tmp_path / "anna", volts=0.05)
     assert (
         user.project.limits.scanner_limits
-        and "0.05 V" in user.panels["Limits"].origin.text() + user.notice.text
+        and "0.05 V" in user.panel("Limits").origin.text() + user.notice.text
     )
     answers.replies.append("Copy it as it is")
     user.do("Ctrl+B", "Ctrl+C")
     assert user.selection.part().scanner.peak_volts <= 0.05
     assert "holds the mean flip angle" in answers.asked[0] and "Over" not in answers.asked.pop()
-    reveal(user.panels["Limits"].scanner)
-    box = user.panels["Limits"].scanner.editors["scanner_limits"]
-    QTest.mouseClick(box, LEFT, pos=QPoint(8, box.height() // 2))
+    box = user.panel("Limits").scanner.editors["scanner_limits"]
+    tick(box)
     user.do("Ctrl+B")
     for key in ("Ctrl+C", "Ctrl+E"):
         answers.replies.append("Cancel")
@@ -61,11 +53,10 @@ def test_a_scanner_folders_limits_are_on_and_a_shim_over_them_asks_first(user, a
 
 
 def test_settings_carry_over_and_a_saved_site_outlasts_the_window(user, new_window, answers, tmp_path):
-    form = protocol_panel(user).form
+    form = user.panel("Protocol").form
     choose(form.editors["shape"], "Sinc")
     type_into(form.editors["tr"], "250")
-    reveal(user.panels["Limits"].scanner)
-    type_into(user.panels["Limits"].scanner.editors["max_watts"], "7")
+    type_into(user.panel("Limits").scanner.editors["max_watts"], "7")
     open_subject(user, answers, tmp_path / "first")
     assert (user.project.protocol.tr, user.project.protocol.shape, user.project.limits.max_watts) == (
         250,
@@ -75,7 +66,7 @@ def test_settings_carry_over_and_a_saved_site_outlasts_the_window(user, new_wind
     answers.files.append(tmp_path / "R&D.toml")
     user.command("save_site")
     assert user.window.findChild(SiteButton).text() == "Site: R&&D"
-    type_into(protocol_panel(user).form.editors["tr"], "300")
+    type_into(user.panel("Protocol").form.editors["tr"], "300")
     open_subject(user, answers, tmp_path / "second")
     assert (user.project.protocol.tr, user.project.dataset.site.name) == (300, "R&D")
     for name, action in (("r.html", "export_report"), ("p.shimstudio", "save")):
@@ -108,9 +99,10 @@ def test_choosing_a_site_is_one_step_of_undo(user, answers, tmp_path):
 
 def test_slices_in_one_tr_show_and_keep_their_summed_sar(user, answers, tmp_path):
     user.workspace.change(settings=Settings(iterations=20))
-    user.do("Ctrl+3", "F5")
-    panel = protocol_panel(user)
-    QTest.mouseClick(panel.shared, LEFT, pos=QPoint(8, panel.shared.height() // 2))
+    user.choose_kind("Slices")
+    user.do("F5")
+    panel = user.panel("Protocol")
+    tick(panel.shared)
     user.settle()
 
     def summed(design):
@@ -121,8 +113,7 @@ def test_slices_in_one_tr_show_and_keep_their_summed_sar(user, answers, tmp_path
 
     before = summed(user.selection.design())
     assert user.selection.part().scanner.sequence.local_sar == pytest.approx(before)
-    reveal(user.panels["Limits"].scanner)
-    type_into(user.panels["Limits"].scanner.editors["max_local_sar"], f"{0.97 * before:.4g}")
+    type_into(user.panel("Limits").scanner.editors["max_local_sar"], f"{0.97 * before:.4g}")
     user.do("F5")
     assert summed(user.selection.design()) <= user.project.limits.max_local_sar
     answers.files.append(tmp_path / "p.shimstudio")
@@ -138,7 +129,7 @@ def test_a_shape_comes_from_a_file_and_the_reference_keeps_its_flip_angle(user, 
     before = user.selection.part().scanner
     (tmp_path / "s.txt").write_text("1\n3\n2\n0")
     answers.files.append(tmp_path / "s.txt")
-    box = protocol_panel(user).form.editors["shape"]
+    box = user.panel("Protocol").form.editors["shape"]
     QTest.keyClick(box, Qt.Key.Key_End)
     user.settle()
     after = user.selection.part().scanner

@@ -14,7 +14,8 @@ from tests.support.user import choose, drag, in_dialog, type_into, wait_until
 
 def test_slices_are_shimmed_skipped_opened_and_interpolated(user, answers, tmp_path):
     user.commands["roi.clear"].trigger()
-    user.do("Ctrl+3", "F5")
+    user.choose_kind("Slices")
+    user.do("F5")
     tab = user.tabs.front
     wait_until(lambda: "8 of 8" in tab.status.text())
     assert "Slices without ROI voxels: 4" in tab.status.text()
@@ -37,15 +38,17 @@ def test_slices_are_shimmed_skipped_opened_and_interpolated(user, answers, tmp_p
     place = view.position_of((top + 8, left + 8))
     drag(view, [place])
     user.settle()
-    np.testing.assert_allclose(user.panels["Weights"].dial.weights, expected.weights)
+    np.testing.assert_allclose(user.panel("Weights").dial.weights, expected.weights)
+    user.go("Design")
     user.command("open_slice")
-    assert (user.tabs.front_name, user.project.where.index) == ("Compare", 6)
+    assert (user.tabs.front_name, user.project.where.index) == ("Race", 6)
     np.testing.assert_allclose(user.shown(2).weights, expected.weights)
 
 
 def test_spokes_are_designed_dragged_played_kept_and_exported(user, answers, tmp_path):
     user.workspace.change(settings=Settings(iterations=40))
-    user.do("Ctrl+4", "F5")
+    user.choose_kind("Spokes")
+    user.do("F5")
     tab = user.tabs.front
     found, plot = user.selection.design().parts[0], tab.design_page.kspace
     wait_until(lambda: tab.design_page.cards[2].figures.cells[:1] == [("CoV", f"{found.metrics.cov:.1%}")])
@@ -54,11 +57,11 @@ def test_spokes_are_designed_dragged_played_kept_and_exported(user, answers, tmp
     user.settle()
     np.testing.assert_allclose(user.selection.design().pulse.k[0], found.pulse.k[0] / 6, atol=1e-6)
     assert user.selection.design().parts[0].metrics.cost > found.metrics.cost
-    tab.pages.show_page("Flip angles")
+    user.page("Flip angles")
     wait_until(lambda: tab.maps_page.scene)
     assert tab.maps_page.flip_facts.facts["CoV"] == f"{user.selection.part().metrics.cov:.1%}"
     assert tab.maps_page.scene.played.profile.width == pytest.approx(5, abs=0.3)
-    tab.pages.setCurrentWidget(tab.waveform_page)
+    user.page("Waveforms")
     type_into(tab.hardware.form.editors["thickness"], "8")
     user.settle()
     choose(tab.hardware.form.editors["rf_raster"], "10 µs")
@@ -72,9 +75,7 @@ def test_spokes_are_designed_dragged_played_kept_and_exported(user, answers, tmp
 
 
 def test_spectral_pulses_show_water_fat_and_a_spectrum(user):
-    user.do("Ctrl+4")
-    tab = user.tabs.front
-    choose(tab.kind, "Spectral-spatial")
+    tab = user.choose_kind("Spectral-spatial")
     user.do("F5")
     page, expected = (
         tab.design_page,
@@ -94,20 +95,20 @@ def test_spectral_pulses_show_water_fat_and_a_spectrum(user):
 
 def test_a_point_of_a_study_opens_that_very_shim(user, answers, tmp_path):
     answers.files.append(tmp_path / "rows.csv")
-    user.do("Ctrl+5", "F5", "Ctrl+E")
+    user.go("Studies")
+    user.do("F5", "Ctrl+E")
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == 101
     view = user.tabs.front.figure.views()[0]
     points = [series for series in view.panel.series if len(series.picks)][1]
     worst = int(np.argmax(points.y))
     drag(view, [view.position_of(points, worst)])
     user.settle()
-    assert user.tabs.front_name == "Compare"
+    assert user.tabs.front_name == "Race"
     assert 100 * user.shown(2).metrics.nrmse == pytest.approx(points.y[worst])
 
 
 def test_a_stopped_study_keeps_what_is_done(user):
-    user.do("Ctrl+5")
-    tab = user.tabs.front
+    tab = user.go("Studies")
     type_into(tab.trials, "20000")
     user.press("F5")
     wait_until(lambda: tab.result and len(tab.result.rows) > 20)
@@ -127,8 +128,7 @@ def test_a_stopped_study_keeps_what_is_done(user):
     ],
 )
 def test_other_studies_are_drawn(user, name):
-    user.do("Ctrl+5")
-    tab = user.tabs.front
+    tab = user.go("Studies")
     choose(tab.study, name)
     tab.quick.click()
     user.do("F5")
@@ -160,10 +160,11 @@ def test_no_two_entries_of_a_menu_share_a_letter(user):
 
 
 def test_every_control_has_a_tooltip_and_the_window_fits_a_small_screen(user):
-    for number in range(1, 7):
+    for number in range(1, 9):
         user.do(f"Ctrl+{number}")
-    choose(user.tabs.show_tab("Pulse").kind, "Spectral-spatial")
-    user.settle()
+    user.choose_kind("Slices")
+    user.choose_kind("Spectral-spatial")
+    user.do("V")
     controls = [
         each
         for kind in (QAbstractSlider, QAbstractSpinBox, QComboBox)

@@ -20,9 +20,7 @@ def test_anatomy_shows_under_its_voxel_and_is_saved_and_undone(user, answers, tm
     image[14:18, 10:14] = 1  # The maps' voxels 5 and 6 of x, and 19 and 20 of y.
     answers.files += [files.nifti(tmp_path / "t1.nii", image, affine), tmp_path / "p.shimstudio"]
     user.do("Ctrl+U", "F5")
-    panel = user.panels["View"]
-    user.window.chrome.docks["View"].raise_()
-    user.settle()
+    panel = user.panel("View")
     panel.opacity.setValue(0)
     user.settle()
 
@@ -38,7 +36,7 @@ def test_anatomy_shows_under_its_voxel_and_is_saved_and_undone(user, answers, tm
     assert user.link.anatomy.isNull()
     user.do("B")
     assert (user.link.anatomy.isNull(), user.link.opacity) == (True, 1), "a tool leaves the maps as they are"
-    user.panels["View"].opacity.setValue(50)
+    user.panel("View").opacity.setValue(50)
     assert not user.link.anatomy.isNull(), "the root sum of squares shows through"
 
 
@@ -48,7 +46,7 @@ def test_going_round_the_planes_comes_back_to_the_slice(user):
 
 
 def test_three_planes_share_a_cursor_show_the_selection_and_can_be_drawn_on(user):
-    user.do("F5", "Ctrl+6")
+    user.do("F5", "V")
     tab, weights, maps = user.tabs.front, user.selection.weights(), user.project.dataset.maps
 
     def click(axis, voxel):
@@ -86,7 +84,7 @@ def test_a_turned_and_flipped_map_stays_true_under_the_brush(user):
 @pytest.mark.parametrize("subject", ["map", "plot"])
 def test_a_double_click_enlarges_and_escape_goes_back(user, subject):
     user.do("F5")
-    view = user.view if subject == "map" else user.compare.cost.plot
+    view = user.view if subject == "map" else user.tabs.front.pages.cost.plot
     size = view.size()
     QTest.mouseDClick(surface_of(view), LEFT)
     wait_until(lambda: view.width() * view.height() > 2.5 * size.width() * size.height())
@@ -96,29 +94,27 @@ def test_a_double_click_enlarges_and_escape_goes_back(user, subject):
 
 def test_folding_the_plots_gives_the_maps_half_of_the_window(user):
     user.do("Shift+P")
-    maps = user.compare.cards[0].parentWidget()
-    assert all(user.window.chrome.docks[title].isVisible() for title in ("Designs", "Weights"))
+    maps = user.maps.cards[0].parentWidget()
+    assert user.window.chrome.sidebar.isVisible()
     assert maps.width() * maps.height() >= 0.5 * user.window.width() * user.window.height()
 
 
 def test_levels_follow_a_drag_typing_and_the_roi(user):
     user.do("F5")
-    bar, panel = user.compare.findChild(LevelBar), user.panels["View"]
+    bar, panel = user.maps.findChild(LevelBar), user.panel("View")
     drag(bar, [QPointF(6, 100), QPointF(6, 100 + bar.height() / 4)])
     assert (bar.scale.low, bar.scale.high) == pytest.approx((40, 200))
-    user.window.chrome.docks["View"].raise_()
-    user.settle()
     type_into(panel.high, "105")
     assert (bar.scale.low, bar.scale.high) == pytest.approx((40, 105))
     user.do("W")
-    inside = np.concatenate([view.values[user.roi] for view in user.compare.views])
+    inside = np.concatenate([view.values[user.roi] for view in user.maps.views])
     assert bar.scale.high - bar.scale.low < 1.5 * np.ptp(inside)
     assert np.mean((inside >= bar.scale.low) & (inside <= bar.scale.high)) > 0.98
 
 
 def test_units_contours_and_b0(user):
     user.do("F5", "C")
-    percent, start = user.view.values, user.compare.views[0]
+    percent, start = user.view.values, user.maps.views[0]
     lines = start.contours()
     assert len({colour for colour, _ in lines}) == 2
     for _, line in lines:
@@ -139,10 +135,11 @@ def test_a_small_difference_gets_a_scale_of_its_own(user):
     user.do("F5", "H")
     user.workspace.change(hand=user.project.hand.copying(1.02 * user.stored("inexact").weights))
     user.settle()
-    choose(user.compare.choosers[1], "Inexact GS")
-    choose(user.compare.choosers[2], "Difference")
-    user.settle()
-    assert 2 <= user.compare.findChildren(LevelBar)[1].scale.high <= 3
+    choosers = user.go("Design").choosers
+    for chooser, name in zip(choosers, ("By hand", "Inexact GS", "Difference"), strict=True):
+        choose(chooser, name)
+        user.settle()
+    assert 2 <= user.maps.findChildren(LevelBar)[1].scale.high <= 3
 
 
 def test_the_right_button_opens_a_menu_unless_it_erases(user):
@@ -172,7 +169,7 @@ def test_f11_is_full_screen_until_escape(user):
     assert voxel_height() >= before
     user.do("Esc")
     assert not user.window.isFullScreen()
-    assert user.window.chrome.docks["Weights"].isVisible()
+    assert user.window.chrome.sidebar.isVisible()
 
 
 @pytest.mark.parametrize("number", range(len(LESSONS)))

@@ -22,8 +22,8 @@ def edit_cell(table, line, column, text):
 def test_dial_table_and_map_move_together_and_undo(user, channels):
     user.workspace.open(Project.of(made_up.dataset(channels=channels)))
     dial, table, before = (
-        user.panels["Weights"].dial,
-        user.panels["Weights"].table,
+        user.panel("Weights").dial,
+        user.panel("Weights").table,
         user.project.hand.weights,
     )
     user.do("H")
@@ -45,12 +45,13 @@ def test_dial_table_and_map_move_together_and_undo(user, channels):
 
 
 def test_solvers_keep_locked_channels_and_start_from_the_hand(user):
-    table = user.panels["Weights"].table
+    table = user.panel("Weights").table
     user.command("preset.all in phase")
     click_cell(table, 2, 4, at_check=True)
     user.settle()
     click_cell(table, 5, 0, at_check=True)
-    choose(user.panels["Parameters"].beneath.editors["init"], "Hand")
+    user.go("Race")
+    choose(user.panel("Solver").form.editors["init"], "Hand")
     user.do("F5")
     hand = user.project.hand.weights
     assert hand[5] == 0 < hand[2].real
@@ -61,16 +62,16 @@ def test_solvers_keep_locked_channels_and_start_from_the_hand(user):
 
 def test_turning_a_scrubbed_iteration_makes_a_hand_copy_of_it(user):
     user.do("F5", "2")
-    user.compare.scrubber.slider.setValue(2)
+    user.tabs.front.pages.scrubber.slider.setValue(2)
     user.settle()
-    panel, iterate = user.panels["Weights"], user.stored("exact").run.x[2]
+    panel, iterate = user.panel("Weights"), user.stored("exact").run.x[2]
     assert panel.title.text() == "Exact GS, slice 4, iteration 2"
     QTest.keyClick(panel.dial, Qt.Key.Key_Left)
     np.testing.assert_allclose(user.project.hand.weights, iterate * np.exp(1j * np.radians([5] + [0] * 7)))
 
 
 def test_kept_shims_are_named_and_compared(user):
-    view = user.panels["Designs"].view
+    view = user.panel("Designs").view
     user.do("F5", "K", "1", "K")
     user.pick("Inexact GS, slice 4 #1")
     QTest.keyClick(view, Qt.Key.Key_F2)
@@ -80,7 +81,7 @@ def test_kept_shims_are_named_and_compared(user):
     assert "Inexact GS, slice 4" in user.rows()["<b>mine</b>"].details
     user.pick("Start, slice 4 #2", Qt.KeyboardModifier.ControlModifier)
     user.command("compare_kept")
-    left, middle, right = user.compare.views
+    left, middle, right = user.maps.views
     assert [user.shown(position).design.name for position in (0, 1)] == ["<b>mine</b>", "Start, slice 4 #2"]
     np.testing.assert_allclose(right.values, left.values - middle.values, atol=1e-9)
     user.command("remove_kept")
@@ -92,7 +93,7 @@ def test_kept_shims_are_named_and_compared(user):
 def test_every_handle_of_thirty_can_be_picked_also_where_they_overlap(user):
     user.workspace.open(Project.of(made_up.dataset(channels=30)))
     user.command("preset.all in phase")
-    dial, picked = user.panels["Weights"].dial, set()
+    dial, picked = user.panel("Weights").dial, set()
     for _ in range(30):
         drag(dial, [dial.position_of(dial.weights[0])])
         picked.add(dial.channel)
@@ -116,9 +117,7 @@ def test_the_null_inspector(new_window):
     user.workspace.open(Project.of(shimstudio.load("example:head")).changed(settings=SHOWCASE))
     user.window.files.documents.resume()
     user.settle()
-    pages = user.compare.pages
-    pages.setCurrentIndex(1)
-    page, (null,) = pages.currentWidget(), user.shown(1).metrics.nulls
+    page, (null,) = user.page("Nulls"), user.shown(1).metrics.nulls
     click_cell(page.table, page.table.rowCount() - 1, 1)
     wait_until(lambda: page.chain.parts is not None and page.counts.views())
     link = user.link
@@ -132,9 +131,8 @@ def test_the_null_inspector(new_window):
     assert np.nanmin(user.view.values) < -170
     user.do("D", "Ctrl+R")
     assert -100 < np.nanmin(user.view.values) < -90
-    pages.setCurrentIndex(2)
+    figure = user.page("Profile").figure
     user.draw((link.probe[0], 10), (link.probe[0], 45))
-    figure = pages.currentWidget().figure
     wait_until(lambda: len(figure.views()[0].panel.series[1].y) == 36)
     profile, histogram = (view.panel.series[1] for view in figure.views())
     assert min(profile.y) == pytest.approx(

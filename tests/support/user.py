@@ -162,6 +162,10 @@ class User:
     def selected_card(self):
         return self.maps.cards[self.selection.cards.index(self.selection.choice)]
 
+    def selected_figures(self):
+        """In Design, the figures under the selected shim's map, by label."""
+        return self.page("Figures").columns[self.selection.cards.index(self.selection.choice)].facts
+
     @property
     def project(self):
         return self.workspace.project
@@ -220,6 +224,15 @@ class User:
         self.settle()
         assert pages.named[title].isVisible()
         return pages.named[title]
+
+    def offered_pages(self):
+        """The titles of the pages of the tab in front."""
+        if (pages := getattr(self.tabs.front, "pages", None)) is None:
+            return []
+        tucked = [action.text() for action in pages.more.menu().actions()]
+        return [
+            title for index, title in enumerate(pages.named) if pages.isTabVisible(index) or title in tucked
+        ]
 
     def choose_kind(self, title):
         """Go to Design and choose a kind, such as "Slices" or "Spokes". Returns the tab that shows it."""
