@@ -82,10 +82,11 @@ class TabSet(QStackedWidget):
         return self.front
 
     def restore(self, name: str) -> None:
-        """Show the tab that a project was saved with. Its selection has said in which place."""
+        """Show the tab that a project was saved with. For one with maps, its selection has said where."""
         name = Place.SUBJECT if name == "Channels" else name
-        if name in list(Place) and name not in _WITH_MAPS and self._wanted() != name:
-            self._selection.go(Place(name))
+        self.three_planes = False
+        if name in self._entries and name not in (*_WITH_MAPS, _PLANES) and self._wanted() != name:
+            self.show_tab(name)
         self.show_planes(name == _PLANES)
 
     def _wanted(self) -> str:

@@ -111,6 +111,7 @@ class Solvers(QObject):
         if live and selection.front_kind.single_shim and INEXACT not in selection.cards:
             self._show_race(INEXACT)
         self._run_if_live()
+        self.changed.emit()
 
     def run(self, kind: Kind, instant: bool = False) -> None:
         require_designed(kind)
