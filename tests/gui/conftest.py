@@ -4,6 +4,7 @@ import threading
 import pytest
 from PySide6.QtWidgets import QApplication, QFileDialog
 
+from shimstudio.design import run
 from shimstudio.gui.app.application import Application
 from shimstudio.gui.app.window import OPEN_WINDOWS, MainWindow
 from shimstudio.gui.shell import dialogs
@@ -36,8 +37,10 @@ def answers(monkeypatch):
 
 
 @pytest.fixture
-def new_window(qtbot, answers):
+def new_window(qtbot, answers, monkeypatch):
     """Makes windows. A test that leaves a thread or a widget behind fails."""
+    # Each frame of a pulse's run is played and drawn, which takes far longer than the run itself.
+    monkeypatch.setattr(run, "FRAME_SECONDS", 0.5)
     gc.disable()  # As in the program: a collection in a worker could destroy widgets there.
     gc.freeze()  # So that a collection walks only what this test made.
     workers = []

@@ -125,6 +125,7 @@ def test_every_control_has_a_name_and_takes_the_keyboard(user):
     user.choose_kind("Spokes")
     user.do("V")
     kinds = QAbstractButton | QAbstractSpinBox | QComboBox | QSlider | QAbstractItemView
+    user.panels.build_all()
     for control in (each for each in user.window.findChildren(QWidget) if isinstance(each, kinds)):
         parts_of_others = QTabBar | QAbstractItemView | QMenu
         if isinstance(control, QHeaderView) or isinstance(control.parent(), parts_of_others):

@@ -52,7 +52,7 @@ def test_two_modes_are_raced_turned_copied_and_saved(user, tmp_path):
 
     save_project(tmp_path / "modes.shimstudio", user.project)
     again = open_project(tmp_path / "modes.shimstudio")
-    assert again.modes == 2 and again.hand.weights.shape == (2, 8)
+    assert again.aim.modes == 2 and again.hand.weights.shape == (2, 8)
     assert again.find(raced.choice).parts[0].metrics == raced.parts[0].metrics
     user.do("Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
     user.go("Race")

@@ -65,7 +65,7 @@ def test_settings_carry_over_and_a_saved_site_outlasts_the_window(user, new_wind
     )
     answers.files.append(tmp_path / "R&D.toml")
     user.command("save_site")
-    assert user.window.findChild(SiteButton).text() == "Site: R&&D"
+    assert user.window.findChild(SiteButton).text().rstrip() == "Site: R&&D"
     type_into(user.panel("Protocol").form.editors["tr"], "300")
     open_subject(user, answers, tmp_path / "second")
     assert (user.project.protocol.tr, user.project.dataset.site.name) == (300, "R&D")

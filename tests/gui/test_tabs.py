@@ -165,6 +165,7 @@ def test_every_control_has_a_tooltip_and_the_window_fits_a_small_screen(user):
     user.choose_kind("Slices")
     user.choose_kind("Spectral-spatial")
     user.do("V")
+    user.panels.build_all()
     controls = [
         each
         for kind in (QAbstractSlider, QAbstractSpinBox, QComboBox)
