@@ -48,6 +48,7 @@ class MapLink(QObject):
         self.outline = QPainterPath()
         self.veil, self.anatomy = QImage(), QImage()
         self.named: list[tuple[QPainterPath, str]] = []
+        self.voxel_marks: dict[str, str] = {}  # The meaning and the colour of each that is on show.
         self.opacity = 1.0  # Of the field, over the anatomy.
         self.drawing = self.contours = self.crosshair = False
         self._held_back = QTimer(self, singleShot=True, interval=_MILLISECONDS_FOR_FIELD)
@@ -150,7 +151,7 @@ class MapLink(QObject):
     ) -> None:
         """As shown. Outside the ROI is dimmed; inside, unusable voxels are pink and flagged orange."""
         self.outline, self.veil = QPainterPath(), QImage()
-        self.voxel_marks: dict[str, str] = {}  # The meaning and the colour of each that is on show.
+        self.voxel_marks = {}
         self.named = [(_outline(mask), colour) for mask, colour in named]
         if roi is not None and usable is not None:
             rgba, clear = (
