@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio.design.design import Design
@@ -34,12 +31,6 @@ class CheckedDesign:
     @cached_property
     def sweeps(self) -> Sweeps | None:
         return sweeps_of(self.played[0], self.reach) if len(self.played) == 1 else None
-
-    @cached_property
-    def over_bands(self) -> Array | None:
-        """The degrees in all bands of a multiband pulse together; None for anything else."""
-        multiband = len(self.played) > 1 and self.design.task.kind.pulsed
-        return np.concatenate([band.roi_degrees for band in self.played]) if multiband else None
 
     @property
     def warnings(self) -> list[str]:

@@ -1,12 +1,14 @@
 """A check's findings, as JSON and in words."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from shimstudio.design.check import CheckedDesign
 from shimstudio.design.result import Result
 from shimstudio.evaluation.figures import COV, NRMSE
 from shimstudio.evaluation.measurement import Measurement
-from shimstudio.evaluation.metrics import cov
 from shimstudio.evaluation.playback import Playback
 from shimstudio.evaluation.sweeps import Sweep, Sweeps
 from shimstudio.evaluation.usage import LimitUse
@@ -25,9 +27,7 @@ def check_json(check: CheckedDesign) -> dict[str, Any]:
     ]
     return results_json(results, parts[0]) | {
         "design": check.design.title,
-        "all_bands": None
-        if (bands := check.over_bands) is None
-        else {"mean_flip": bands.mean(), "cov": cov(bands)},
+        "all_bands": all_bands(parts),
         "sweeps": check.sweeps and _sweeps_json(check.sweeps),
         "measured": check.measurement and _measurement_json(check.measurement),
     }
@@ -44,16 +44,30 @@ def _water_json(played: Playback) -> dict[str, float]:
     }
 
 
+def all_bands(parts: Sequence[Result]) -> dict[str, float] | None:
+    """The mean degrees and the CoV over the voxels of all bands; None unless it is a multiband pulse."""
+    if len(parts) < 2 or not parts[0].task.kind.pulsed:
+        return None
+    bands = [part.metrics for part in parts]
+    counts, shares, covs = np.transpose([(band.voxels, band.share, band.cov) for band in bands])
+    mean = np.average(shares, weights=counts)
+    variance = np.average((shares * covs) ** 2 + (shares - mean) ** 2, weights=counts)
+    return {"mean_flip": float(parts[0].pulse.flip * mean), "cov": float(np.sqrt(variance) / (mean or 1))}
+
+
+def all_bands_facts(parts: Sequence[Result]) -> dict[str, str]:
+    found = all_bands(parts)
+    return {"All bands": f"mean flip {found['mean_flip']:.3g}°, {COV.stated(found['cov'])}"} if found else {}
+
+
 def band_facts(check: CheckedDesign) -> dict[str, str]:
     """The flip angles of a multiband pulse, in each band and in all together."""
-    if (bands := check.over_bands) is None:
-        return {}
-    facts = {
+    together = all_bands_facts(check.design.parts)
+    return {
         f"Band at {band.position:z.1f} mm": f"slice {part.slice}, mean flip {mean_flip(part, played):.3g}°"
         for part, played in zip(check.design.parts, check.played, strict=True)
-        if (band := played.waveforms.selects)
-    }
-    return facts | {"All bands": f"mean flip {bands.mean():.3g}°, {COV.stated(cov(bands))}"}
+        if together and (band := played.waveforms.selects)
+    } | together
 
 
 def check_warnings(check: CheckedDesign) -> list[str]:

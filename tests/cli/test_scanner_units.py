@@ -246,7 +246,8 @@ def test_a_gradient_delay_is_warned_of_and_can_be_allowed_for(run, head, tmp_pat
     assert any("--polarity" in warning for warning in stated["warnings"])
     assert design("--gradient-delay", 2)[1] < 0.02
     stated, fat = design("--polarity", "monopolar")
-    assert (fat < 0.02, stated["warnings"]) == (True, [NEEDS_PTX_INTERPRETER])
+    no_b0, *others = stated["warnings"]
+    assert (fat < 0.02, "no B0 map" in no_b0, others) == (True, True, [NEEDS_PTX_INTERPRETER])
 
 
 @pytest.mark.parametrize("kind", ["spokes", "spsp"])

@@ -62,7 +62,7 @@ class MapsPage(PlaybackPage):
         shares = [np.abs(shares_on(scene.design.parts, where)) for where in planes_of(scene.project)]
         flips = {"Judged on": _place(scene)}
         flips |= figures.texts_of((figures.COV, figures.NRMSE, figures.NULLS, figures.MINIMUM), evaluation)
-        flips |= check_facts.played_facts(result, played)
+        flips |= check_facts.played_facts(result, played) | check_facts.all_bands_facts(scene.design.parts)
         spent = {name: value for name, value in scanner_facts(result).items() if name not in flips}
         for use in played.uses:
             spent[f"Limit on {use.name}"] = check_facts.use_text(use) + (f" {OVER}" if use.over else "")
