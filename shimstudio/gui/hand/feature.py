@@ -1,6 +1,6 @@
 """The selected design's weights, and changing them by hand."""
 
-from shimstudio.gui.hand.actions import HandActions
+from shimstudio.gui.shell.hand_actions import HandActions
 from shimstudio.gui.hand.panel import WeightsPanel
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu

@@ -9,7 +9,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem
 
 from shimstudio._base.arrays import Array
-from shimstudio.gui.hand.actions import HandActions
+from shimstudio.gui.shell.hand_actions import HandActions
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.elided_label import ElidedLabel
