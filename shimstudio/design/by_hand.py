@@ -127,6 +127,13 @@ class HandSolver:
                 x = self._pinned(self.live_problem, pins, plane[cell]).run(x, STEPS_PER_MOVE)
         return self.weights_of(x)
 
+    def last_with_data(self, where: Slice, start: Cell, end: Cell) -> Cell:
+        """The last cell on the way from `start` to `end` where the maps have data. `end` may be off the grid."""
+        plane = self.plane(where)
+        rows, columns = plane.shape[:2]
+        on_grid = (cell for cell in _line(start, end)[::-1] if 0 <= cell[0] < rows and 0 <= cell[1] < columns)
+        return next((cell for cell in on_grid if plane[cell].any()), start)
+
     def led_beyond(self, weights: Array, pins: Sequence[Pin], where: Slice, cell: Cell) -> Array:
         """The weights with the null led on from `cell`, if that is an ROI voxel where the maps end.
 

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.bound import Bound, bound_of
+from shimstudio.design.by_hand import HandSolver
 from shimstudio.design.check import played_of
 from shimstudio.design.cohorts import on_cohort
 from shimstudio.design.design import Choice, Design
@@ -85,6 +86,7 @@ class EvaluationCache:
         self._shims: LruCache[Result] = LruCache(32)
         self._static: LruCache[tuple[Result, ...]] = LruCache(4)
         self._bounds: LruCache[tuple[Bound | None]] = LruCache(8)
+        self._hand_solvers: LruCache[HandSolver] = LruCache(2)
         self._playbacks: LruCache[Playback] = LruCache(2)
         # A kept shim shares its excitation with the result that it was, but is judged on another slice.
         self._latest: dict[bool, _Evaluations] = {moves: WeakKeyDictionary() for moves in (False, True)}
@@ -94,6 +96,7 @@ class EvaluationCache:
     def clear(self) -> None:
         for cache in (self._regions, self._shims, self._static, self._bounds, self._playbacks, self._shown):
             cache.clear()
+        self._hand_solvers.clear()
         for latest in self._latest.values():
             latest.clear()
 
@@ -168,6 +171,11 @@ class EvaluationCache:
         """A result as it is played. All pages share what has been simulated."""
         key = result.excitation, result.evaluation, hardware
         return self._playbacks.get(key, lambda: played_of(result, hardware))
+
+    def hand_solver(self, task: Task) -> HandSolver:
+        return self._hand_solvers.get(
+            tuple(task.inputs.values()), lambda: HandSolver(task, self.region(task))
+        )
 
     def bound(self, task: Task) -> Bound | None:
         """The bound on the cost of any shim or set of modes, on a task's own subject."""

@@ -26,6 +26,9 @@ def _gestures() -> dict[str, str]:
         ", ".join(
             map(key_name, ("Return", "Esc", "Backspace"))
         ): "End a polygon, cancel it, drop its last point",
+        "Drag a null or a pin, in Hand": "Move it; Esc cancels",
+        held_for("Shift", "arrow keys, in Hand"): "Move the selected null or pin",
+        "Wheel on a channel's number, or a pin": "Turn its phase, or set its level",
         held_for("Shift", "drag on the dial"): "Change the phase alone",
     }
 

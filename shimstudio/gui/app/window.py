@@ -18,6 +18,7 @@ from shimstudio.gui.files.feature import Files
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.hand_actions import HandActions
 from shimstudio.gui.shell.saver import Saver
 from shimstudio.gui.shell.surfaces import Surfaces
 from shimstudio.gui.shell.tab_set import TabSet
@@ -90,6 +91,7 @@ class MainWindow(QMainWindow):
             notice=Notice(),
             waiter=waiter,
             saver=Saver(self, workspace, waiter, self.status.tell),
+            hand=HandActions(workspace, selection, solvers, waiter),
             say=self.status.tell,
             open_here=self._open_here,
             open_beside=self._open_beside,

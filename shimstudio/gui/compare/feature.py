@@ -1,5 +1,8 @@
 """Shims side by side: in the race, by hand and at the scanner."""
 
+from typing import Any
+
+from shimstudio._base.errors import InputError
 from shimstudio.gui.compare.race_tab import RaceTab
 from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
@@ -17,7 +20,33 @@ _DESIGN = (
     Command("forward", "Ne&xt iteration", "Replay one iteration later", ".", "chevron-right"),
     None,
 )
-MENUS = (Menu("&View", _VIEW), Menu("&Design", _DESIGN))
+_IN_HAND = (
+    Command("next_null", "Select the next &null", "Shift and the arrow keys then move it", "Shift+N"),
+    Command(
+        "walk", "&Walk the null out", "Play or pause the walk along its way out", "Y", "play", short="Walk"
+    ),
+)
+_SMALL_MAP = (
+    Command(
+        "show_gain",
+        "Show the &gain or loss",
+        "On the small map: where the large one is nearer to the target (blue), or further from it (red)",
+        "Shift+G",
+        switch=True,
+        short="Gain",
+    ),
+    Command(
+        "show_channel",
+        "Show the &channel's field",
+        "On the small map: the selected channel alone",
+        "Shift+C",
+        switch=True,
+    ),
+)
+MENUS = (
+    Menu("&View", (*_VIEW, Menu("Hand's small map", _SMALL_MAP))),
+    Menu("&Design", (*_DESIGN, Menu("Null inspector", _IN_HAND))),
+)
 
 
 def _hand_tab(context: Context) -> Tab:
@@ -46,6 +75,15 @@ def install(context: Context) -> None:
         newest = max((run.steps for run in selection.runs().values()), default=0)
         selection.replay((newest if selection.iteration is None else selection.iteration) + steps)
 
+    def hand_tab() -> Any:
+        if not selection.kind.single_shim:
+            raise InputError("This works on one shim. Select a shim.")
+        return tabs.show_tab(Place.HAND)
+
+    commands.on("next_null", lambda: hand_tab().hand_map.select_next_null())
+    commands.on("walk", lambda: hand_tab().walk())
+    commands.on("show_gain", hand_tab)
+    commands.on("show_channel", hand_tab)
     commands.on_each("select", select)
     commands.on("back", lambda: replay(-1))
     commands.on("forward", lambda: replay(1))

@@ -1,29 +1,20 @@
-"""The null inspector: a list of nulls, the channels at one voxel, and the count against iteration."""
-
-from collections.abc import Sequence
-from dataclasses import replace
+"""The null inspector: a list of nulls, and the channels at one voxel."""
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView
 
-from shimstudio._base.jobs import checkpoint
-from shimstudio.design.design import Choice, Design
-from shimstudio.evaluation.evaluate import denoised_levels, nulls_of
+from shimstudio.design.design import Choice
 from shimstudio.evaluation.nulls import Null
-from shimstudio.evaluation.region import Region
 from shimstudio.gui.compare.display import Display
 from shimstudio.gui.compare.scene import ShimScene
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.selection import EXACT, INEXACT
-from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.forms import fields_of
 from shimstudio.gui.widgets.layouts import column, row, set_cell, table
 from shimstudio.gui.widgets.phasors import PhasorChain
 from shimstudio.project.project import Project
-from shimstudio.writers.figure import Figure, Panel, method_series
 
 _HEADINGS = {
     "Map": "Click a null to zoom to it",
@@ -33,41 +24,18 @@ _HEADINGS = {
     "Phase turns": "The turns that the phase makes round it",
 }
 _MOST_LISTED = 100
-# Iterations times voxels that are searched for nulls; beyond this only some iterations are.
-_COUNTING_BUDGET = 4_000_000
-
-
-def count_figure(designs: Sequence[Design], region: Region, threshold: float) -> Figure:
-    series = []
-    for design in designs:
-        method, run, counts = design.method, design.run, []
-        assert run is not None
-        samples = int(np.clip(_COUNTING_BUDGET // len(region.voxels), 20, 600))
-        steps = np.unique(np.linspace(0, run.steps, samples).round().astype(int))
-        for step in steps:
-            checkpoint()
-            played = design.parts[0].excitation
-            levels = denoised_levels(region, replace(played, weights=design.iterate(step)))
-            counts.append(len(nulls_of(region, levels, threshold)))
-        series.append(method_series(method, steps, counts, picks=steps.tolist()))
-    return Figure([[Panel("", "Iteration", "Nulls", series)]])
 
 
 class NullsPage(Page):
-    """With `narrow` it has the nulls of the first map alone, and no count against iteration."""
+    """With `narrow` it has the nulls of the first map alone."""
 
     def __init__(self, context: Context, display: Display, narrow: bool = False) -> None:
         super().__init__(30)
         self._narrow = narrow
         self._workspace, self._selection, self._link = context.workspace, context.selection, context.link
-        self._solvers, self._display, self._runner = context.solvers, display, context.jobs.runner()
+        self._display = display
         self._listed: list[tuple[Choice, Null]] = []
-        self._counted: tuple[list[Design], float] | None = None
-        self.table, self.chain, self.counts = (
-            table(_HEADINGS),
-            PhasorChain(),
-            FigureView("Nulls against iteration"),
-        )
+        self.table, self.chain = table(_HEADINGS), PhasorChain()
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         for position in (0, 1, 3, 4):
             self.table.horizontalHeader().setSectionResizeMode(
@@ -76,15 +44,11 @@ class NullsPage(Page):
         self.table.setMinimumHeight(50)
         self.table.setAccessibleName("List of nulls")
         listing = column((self.table, 1), BoundForm(context, "", fields_of(Project, "null_threshold")))
-        if narrow:
-            self.table.setColumnHidden(0, True)
-            self.setLayout(column((listing, 2), (self.chain, 3), (self.counts, 0)))
-            self.counts.hide()
-        else:
-            self.setLayout(row((listing, 5), (self.chain, 5), (self.counts, 4), margin=4))
+        self.table.setColumnHidden(0, narrow)
+        self.columns = row((listing, 7 if narrow else 5), (self.chain, 5), margin=4)
+        self.setLayout(self.columns)
         self.table.cellClicked.connect(self._go_to)
         self.table.cellActivated.connect(self._go_to)
-        self.counts.picked.connect(context.selection.replay)
         for signal in (display.changed, context.link.inspected):
             signal.connect(self.refresh)
 
@@ -100,24 +64,6 @@ class NullsPage(Page):
         if (scene := self._display.scene) is not None:
             self._list(scene)
             self._show_chain(scene)
-        if not self._narrow:
-            self._count()
-
-    def _count(self) -> None:
-        project, cache = self._workspace.project, self._selection.cache
-        threshold, found = project.null_threshold, map(project.find, (INEXACT, EXACT))
-        finished = [] if self._solvers.running(EXACT.kind) else [each for each in found if each and each.run]
-        if (finished, threshold) != self._counted:
-            self._counted = finished, threshold
-            self._runner.cancel()
-            self.counts.show_message(
-                "Counting nulls…" if finished else "The count of nulls appears after a run."
-            )
-            if finished:
-                self._runner.submit(
-                    lambda: count_figure(finished, cache.region(finished[0].task), threshold),
-                    self.counts.show_figure,
-                )
 
     def _list(self, scene: ShimScene) -> None:
         maps = scene.shown[:1] if self._narrow else scene.shown

@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QSplitter, QWidget
 from shimstudio.gui.compare.cost_plot import CostPage, Scrubber
 from shimstudio.gui.compare.maps import ShimMaps
 from shimstudio.gui.compare.minima_page import MinimaPage
-from shimstudio.gui.compare.nulls_page import NullsPage
 from shimstudio.gui.compare.profile_page import ProfilePage
 from shimstudio.gui.compare.trade_off_page import TradeOffPage
+from shimstudio.gui.compare.trails_page import TrailsPage
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page, Pages, Tab
 from shimstudio.gui.widgets.layouts import holding, row
@@ -47,7 +47,7 @@ class PlotPages(Pages):
         pages = {
             **own,
             "Cost": cost,
-            "Nulls": NullsPage(context, maps.display),
+            "Nulls": TrailsPage(context, maps),
             "Profile": ProfilePage(context, maps.display),
             "Minima": MinimaPage(context),
             "Trade-off": TradeOffPage(context),

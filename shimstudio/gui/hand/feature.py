@@ -1,12 +1,52 @@
 """The selected design's weights, and changing them by hand."""
 
-from shimstudio.gui.shell.hand_actions import HandActions
-from shimstudio.gui.hand.panel import WeightsPanel
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtWidgets import QWidget
+
+from shimstudio._base.errors import InputError
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.gui.state.places import Place
 from shimstudio.project.evaluation_cache import HAND
 
+# What one Brighten or Dim changes, as a share of the target.
+_LEVEL_STEP = 0.2
+_PINS = (
+    Command("pin.brighten", "&Brighten here", "Pin the inspected voxel at 20% of the target more", "U"),
+    Command("pin.dim", "&Dim here", "Pin the inspected voxel at 20% of the target less", "Shift+U"),
+    Command("pin.null", "Put a &null here", "Pin the inspected voxel at no field", "Shift+O"),
+    None,
+    Command("unpin", "&Remove this pin", "Remove the pin at the inspected voxel", "X"),
+    Command("unpin_all", "Remove &all pins", "The weights stay as they are until Settle", "Shift+X"),
+)
+_STEPS = (
+    Command(
+        "settle",
+        "&Settle",
+        "Run exact GS from the selected shim, and keep its pins",
+        "Shift+S",
+        "trending-down",
+    ),
+    Command("shake", "Sha&ke", "Take one minibatch step from the selected shim", "Shift+K", "vibrate"),
+    Command(
+        "best_step",
+        "Take the &best step",
+        "Move the channel that gains most to its best weight",
+        "J",
+        short="Take it",
+    ),
+    Command(
+        "hold",
+        "&Hold this shim",
+        "Copy the selected shim into the hand, where its volts stay on any slice",
+        "Shift+H",
+        short="Hold",
+    ),
+    Menu("&Pins", _PINS),
+    None,
+)
 _DESIGN = (
     Command(
         "show_hand",
@@ -16,6 +56,7 @@ _DESIGN = (
         "hand-back-right-outline",
         short="Hand",
     ),
+    Menu("Sh&im by hand", _STEPS),
     Menu(
         "H&and presets",
         (
@@ -38,14 +79,51 @@ _DESIGN = (
 MENUS = (Menu("&Design", _DESIGN),)
 
 
+def _panel(context: Context) -> QWidget:
+    from shimstudio.gui.hand.panel import WeightsPanel
+
+    return WeightsPanel(context)
+
+
+def _inspected(context: Context) -> tuple[int, ...]:
+    if (cell := context.link.cell(context.link.probe)) is None:
+        raise InputError("Click a place on the map first, or go there with the arrow keys.")
+    return context.link.layout.voxel(*cell, context.workspace.project.where.index)
+
+
+def _pin(context: Context, action: str) -> None:
+    voxel, level = _inspected(context), 0.0
+    if action != "null":
+        present = round(20 * context.hand.work_now().level_at(voxel)) / 20
+        level = present + (_LEVEL_STEP if action == "brighten" else -_LEVEL_STEP)
+    context.hand.pin(voxel, level)
+
+
 def install(context: Context) -> None:
-    hand = HandActions(context)
-    context.panels.add("Weights", lambda: WeightsPanel(context, hand))
+    hand, commands = context.hand, context.commands
+    context.panels.add("Weights", lambda: _panel(context))
 
     def show_hand() -> None:
         context.selection.go(Place.HAND)
         context.selection.select(HAND)
 
-    context.commands.on("show_hand", show_hand)
-    context.commands.on_each("preset", hand.preset)
-    context.commands.on("scale", hand.scale_to_target)
+    commands.on("show_hand", show_hand)
+    commands.on_each("preset", hand.preset)
+    commands.on("scale", hand.scale_to_target)
+
+    def in_hand(act: Callable[..., None], *arguments: str) -> None:
+        """Go where the result can be seen."""
+        context.selection.go(Place.HAND)
+        act(*arguments)
+
+    acts: dict[str, Callable[[], None]] = {
+        "settle": hand.settle,
+        "shake": hand.shake,
+        "best_step": hand.take_best_step,
+        "hold": hand.hold,
+        "unpin": lambda: hand.unpin(_inspected(context)),
+        "unpin_all": lambda: hand.unpin(None),
+    }
+    for name, act in acts.items():
+        commands.on(name, partial(in_hand, act))
+    commands.on_each("pin", partial(in_hand, partial(_pin, context)))

@@ -9,8 +9,9 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QAbstractItemView, QTableWidgetItem
 
 from shimstudio._base.arrays import Array
-from shimstudio.gui.shell.hand_actions import HandActions
+from shimstudio.gui.hand.hints import Hints
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.hand_actions import LEAST_GAIN
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.layouts import (
@@ -39,14 +40,14 @@ _HEADINGS = {
 
 
 class WeightsPanel(Page):
-    def __init__(self, context: Context, hand: HandActions) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(30)
         workspace, commands = context.workspace, context.commands
         self._workspace, self._selection, self._commands, self._hand = (
             workspace,
             context.selection,
             commands,
-            hand,
+            context.hand,
         )
         self.title = ElidedLabel(bold=True)
         self.subpulse = combo({}, "The mode or subpulse whose weights are on the dial", 6)
@@ -65,8 +66,15 @@ class WeightsPanel(Page):
                 position, self.table.horizontalHeader().ResizeMode.Fixed
             )
             self.table.setColumnWidth(position, self.fontMetrics().horizontalAdvance(sample) + 32)
-        presets = menu_button("Presets", "Put a standard shim into the hand", commands.menus["Hand presets"])
-        buttons = row(presets, commands.button("scale", True), commands.button("copy", True), None, spacing=2)
+        self.hints, self.hint = Hints(context, self), ElidedLabel()
+        pins = menu_button("Pin", "Hold the field at the inspected voxel", commands.menus["Pins"])
+        others = commands.pop_up(self, "Hand presets", "scale", "hold", "show_channel", None, "copy", "paste")
+        more = menu_button("More", "Presets, scaling and the clipboard", others)
+        self._best_step = commands.button("best_step", text=True)
+        steps = (commands.button(name, text=True) for name in ("settle", "shake"))
+        buttons = column(
+            row((self.hint, 1), self._best_step), row(*steps, None, pins, more, spacing=2), spacing=0
+        )
         self.dial.setMinimumSize(_DIAL, _DIAL)
         self._dial_and_buttons = holding(column(self.subpulse, (self.dial, 1), buttons, spacing=2))
         self.setLayout(column(self.title, (self._dial_and_buttons, 1), self.table, margin=4, spacing=2))
@@ -77,11 +85,24 @@ class WeightsPanel(Page):
         self.table.itemChanged.connect(self._edit)
         self.subpulse.activated.connect(context.selection.choose_row)
         context.selection.changed.connect(self.refresh)
-        workspace.opened.connect(lambda: self._select(0))
+        self.dial.cancelled.connect(self._hand.cancel_gesture)
+        self.dial.let_go.connect(self.refresh)
+        self._hand.changed.connect(self.refresh)
+        self.hints.changed.connect(self._show_hints)
 
     def _select(self, channel: int) -> None:
-        self._hand.channel = self.dial.channel = max(channel, 0)
+        self.dial.channel = max(channel, 0)
+        self._hand.choose(self.dial.channel)
         self.dial.update()
+
+    def _show_hints(self) -> None:
+        self.dial.show_surface(self.hints.surface)
+        best = max((self.hints.steps or {}).values(), key=lambda step: step.gain, default=None)
+        if best is None or best.gain < LEAST_GAIN:
+            self.hint.setText("No channel gains alone" if best else "")
+        else:
+            self.hint.setText(f"Tx{best.channel + 1} gains most: {best.gain:.1%}")
+        self.hint.setToolTip("The share of the cost that one channel can save, with the others held")
 
     def _turn(self, channel: int, weight: complex) -> None:
         self._commands.attempt(lambda: self._hand.turn(channel, weight))
@@ -133,6 +154,13 @@ class WeightsPanel(Page):
             self._fill_table(hand, pulsed, watts)
             self.dial.unit = (self._volts, " V") if self._volts else (1.0, "")
             self.dial.show_weights(hand.dialled, hand.locked, hand.off)
+        if self.dial.channel != self._hand.channel:
+            self.table.setCurrentCell(self._hand.channel, _AMPLITUDE)
+        # A channel's cost surface does not depend on its own weight.
+        if not (
+            self.dial.dragging and self.hints.surface and self.hints.surface.channel == self._hand.channel
+        ):
+            self.hints.update()
 
     def _scales(self) -> tuple[float, Array]:
         """The peak volts of a weight of 1, and each channel's watts as far as they are known."""
@@ -172,7 +200,7 @@ class WeightsPanel(Page):
                     self.table, channel, _PHASE, f"{math.degrees(cmath.phase(weight)):z.1f}", editable=True
                 )
                 set_cell(self.table, channel, _LOCK, "").setCheckState(states[channel in hand.locked])
-            if self.table.currentRow() != self._hand.channel:
+            if self.table.currentRow() < 0:
                 self.table.setCurrentCell(self._hand.channel, _AMPLITUDE)
         if heading := self.table.horizontalHeaderItem(_AMPLITUDE):
             heading.setText("Volts" if self._volts else "Ampl.")

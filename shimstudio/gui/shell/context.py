@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QMainWindow, QWidget
 
 from shimstudio.gui.shell.commands import Commands
 from shimstudio.gui.shell.dialogs import Waiter
+from shimstudio.gui.shell.hand_actions import HandActions
 from shimstudio.gui.shell.panels import Panels
 from shimstudio.gui.shell.saver import Saver
 from shimstudio.gui.shell.surfaces import Surfaces
@@ -57,6 +58,7 @@ class Context:
     notice: Notice
     waiter: Waiter
     saver: Saver
+    hand: HandActions
     say: Callable[[str], None]
     open_here: Callable[[Callable[[], Project]], None]
     open_beside: Opener

@@ -23,14 +23,14 @@ _SOLVED = (Method.CP, *GS_METHODS, Method.BEST)
 class Summary(Remark):
     """Says one thing, the most urgent, with the one `button` that deals with it.
 
-    The `next_steps` show only while nothing is amiss.
+    The `next_steps` show only while nothing is amiss, and the `tip` while it neither warns nor offers.
     """
 
     def __init__(self, context: Context, *next_steps: QWidget) -> None:
         button = QPushButton()
         super().__init__(GREY, button, *next_steps)
         self._context, self._selection, self._solvers = context, context.selection, context.solvers
-        self.button = button
+        self.button, self.tip = button, ""
         self._steps, self.warns = next_steps, False
         self._act: Callable[[], object] | None = None
         self.setAccessibleName("Summary")
@@ -108,6 +108,7 @@ class Summary(Remark):
         calm: bool = False,
     ) -> None:
         self._act, self.warns, text = act, warns, worded(text)
+        text = f"{text} {self.tip}" if self.tip and not (warns or offer) else text
         self.set_colour(YELLOW if warns else GREY)
         if text != self.text:
             self.label.setText(text)

@@ -153,6 +153,10 @@ class Selection(QObject):
             self.cards[:] = cards
         self.select(choice)
 
+    @property
+    def compared(self) -> Choice:
+        return self._compared
+
     def compare_with(self, choice: Choice) -> None:
         """Put a shim on Hand's smaller map."""
         self._compared = choice

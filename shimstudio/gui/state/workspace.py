@@ -218,6 +218,12 @@ class Workspace(QObject):
         if any(_differs(old, _value(self.project, name)) for name, old in before.items()):
             self.history.push(_Edit(self._gesture_text, self, before))
 
+    def cancel(self) -> bool:
+        """Take back the gesture in progress, and leave no undo step. Says whether there was one."""
+        before, self._gesture = self._gesture, {}
+        self.change(**before)
+        return bool(before)
+
     def edit(self, text: str, **changes: Unpack[Changes]) -> None:
         self.commit()
         self.preview(text, **changes)

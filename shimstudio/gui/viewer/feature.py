@@ -217,6 +217,8 @@ def _pop_up(context: Context, widget: QWidget, place: QPoint) -> None:
         context.window, *(("fold_plots", "Export") if isinstance(view, Plot) else _ON_MAPS)
     )
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if isinstance(view, MapView) and view.actions():
+        menu.insertActions(menu.insertSeparator(menu.actions()[0]), view.actions())
     menu.addSeparator()
     if isinstance(view, Plot):
         menu.addAction("Show all", view.autoRange)

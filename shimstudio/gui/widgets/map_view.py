@@ -1,6 +1,6 @@
 """One map, with the overlays and mouse handling of its link."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,8 @@ class MapView(QWidget):
     """A map with marks: `nulls` get a ring, `dots` a dot, and the voxels of `crosses` are crossed out.
 
     `labels` are texts at points. `message` lies at the map's foot, and gives way to one who draws. `shares`
-    of the target get the contours. Only a map that `blends` lets the anatomy through.
+    of the target get the contours. Only a map that `blends` lets the anatomy through. An `overlay` paints
+    its own marks, in pixels.
     """
 
     chosen = Signal()
@@ -54,6 +55,7 @@ class MapView(QWidget):
         self.crosses: Sequence[Point] = ()
         self.labels: Sequence[tuple[Point, str]] = ()
         self.message = self.corner = ""
+        self.overlay: Callable[[QPainter], None] | None = None
         self._layers, self._to_screen = Layers(link), QTransform()
         self._scale: Scale | None = None
         self._told: object = None
@@ -90,6 +92,11 @@ class MapView(QWidget):
         if not same or told != self._told or self._link.contours:
             self._told = told
             self.update()
+
+    @property
+    def to_screen(self) -> QTransform:
+        """From columns and rows to pixels."""
+        return self._to_screen
 
     def point_at(self, position: QPointF) -> Point:
         point = self._to_screen.inverted()[0].map(position)
@@ -136,6 +143,10 @@ class MapView(QWidget):
                 self._draw_on_voxels(painter)
                 painter.restore()
                 self._draw_markers(painter)
+                if self.overlay:
+                    painter.save()
+                    self.overlay(painter)
+                    painter.restore()
             self._draw_text(painter)
 
     def contours(self) -> list[tuple[str, QPolygonF]]:

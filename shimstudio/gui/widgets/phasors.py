@@ -1,19 +1,61 @@
 """Complex numbers as arrows: a dial to set weights, and a chain to see them add up."""
 
 import cmath
+from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, QSize, Qt, Signal
-from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen, QWheelEvent
+from PySide6.QtGui import (
+    QBrush,
+    QColor,
+    QImage,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QPalette,
+    QPen,
+    QPixmap,
+    QTransform,
+    QWheelEvent,
+)
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from shimstudio._base.arrays import Array
+from shimstudio.gui.widgets.hand_marks import draw_diamond
 from shimstudio.gui.widgets.numbered import draw_disc, draw_leader, spread
 from shimstudio.writers.figure import GREY, channel_colours
 
 _ROLE = QPalette.ColorRole
 _HANDLE = 9
 _MOST_NUMBERED = 12
+_BANDS, _PIXELS = 14, 360
+# From the lowest cost to the highest, in the light and in the dark theme.
+_LIGHT, _DARK = ((70, 100, 140), (255, 255, 255)), ((4, 8, 16), (84, 96, 114))
+
+
+def full_scale(weights: Array) -> float:
+    """The amplitude at the dial's edge."""
+    return 1.2 * float(np.abs(weights).max(initial=0)) or 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class DialSurface:
+    """The cost against one channel's weight, as numbered `bands` over a square of ±`reach`, and its `best`."""
+
+    channel: int
+    bands: Array
+    reach: float
+    best: complex
+
+    @classmethod
+    def of(cls, channel: int, costs: Array, reach: float, best: complex) -> "DialSurface":
+        """From costs on a coarse square grid. Bands are even in the root of the rise, as is a bowl's radius."""
+        rise = np.sqrt(costs - costs.min())
+        coarse = np.arange(len(costs))
+        between = np.maximum(1 - np.abs(np.linspace(0, coarse[-1], _PIXELS)[:, None] - coarse), 0)
+        bands = between @ (rise * (_BANDS / (np.percentile(rise, 90) or 1))) @ between.T
+        return cls(channel, np.minimum(bands, _BANDS - 1).astype(np.uint8), reach, best)
 
 
 class PhasorDial(QWidget):
@@ -21,6 +63,7 @@ class PhasorDial(QWidget):
 
     turned = Signal(int, complex)
     let_go = Signal()
+    cancelled = Signal()
     selected = Signal(int)
 
     def __init__(self) -> None:
@@ -32,6 +75,9 @@ class PhasorDial(QWidget):
         self.unit = 1.0, ""  # What a weight of 1 is called.
         self._dragging = self._moved = self._was_selected = False
         self._grip, self._hovered = QPointF(), -1
+        self.surface: DialSurface | None = None
+        self._ground = QPixmap()
+        self._grounded: object = None
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
@@ -39,6 +85,7 @@ class PhasorDial(QWidget):
         self.setAccessibleName("Phasor dial")
         self.setToolTip(
             "Drag a handle to set that channel's amplitude and phase; with Shift, its phase alone.\n"
+            "The shading is the cost for each weight of the selected channel: the diamond is the best.\n"
             "A handle that gives way to another has a line to its true place.\n"
             "The wheel and ← → turn the selected channel, ↑ ↓ scale it, and Space selects the next."
         )
@@ -49,8 +96,17 @@ class PhasorDial(QWidget):
     def show_weights(self, weights: Array, locked: frozenset[int], off: frozenset[int]) -> None:
         self.weights, self._locked, self._off = weights, locked, off
         if not self._dragging:  # The scale must not move under the mouse.
-            self._reach = 1.2 * float(np.abs(weights).max(initial=0)) or 1.0
+            self._reach = full_scale(weights)
         self.update()
+
+    def show_surface(self, surface: DialSurface | None) -> None:
+        if surface is not self.surface:
+            self.surface = surface
+            self.update()
+
+    @property
+    def dragging(self) -> bool:
+        return self._dragging
 
     @property
     def _radius(self) -> float:
@@ -66,19 +122,57 @@ class PhasorDial(QWidget):
         offset = (position - QRectF(self.rect()).center()) * (self._reach / self._radius)
         return complex(offset.x(), -offset.y())
 
-    def paintEvent(self, event: QPaintEvent) -> None:
-        palette, centre, count = self.palette(), self.position_of(0), len(self.weights)
-        with QPainter(self) as painter:
+    def _face(self) -> QPixmap:
+        """All that lies under the handles. It stays the same while one is dragged."""
+        palette, ratio, centre = self.palette(), self.devicePixelRatioF(), self.position_of(0)
+        surface = self.surface if self.surface and self.surface.channel == self.channel else None
+        look = (
+            self.size(),
+            ratio,
+            palette.cacheKey(),
+            self.font(),
+            self.hasFocus(),
+            surface,
+            surface and self._reach,
+        )
+        if look == self._grounded:
+            return self._ground
+        self._ground, self._grounded = QPixmap(self.size() * ratio), look
+        self._ground.setDevicePixelRatio(ratio)
+        self._ground.fill(palette.color(_ROLE.Window))
+        with QPainter(self._ground) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setFont(self.font())
             painter.setPen(palette.color(_ROLE.Highlight if self.hasFocus() else _ROLE.Mid))
-            painter.setBrush(palette.base())
+            painter.setBrush(self._shading(surface) if surface else palette.base())
             painter.drawEllipse(centre, self._radius, self._radius)
-            painter.setPen(palette.color(_ROLE.Midlight))
-            painter.drawEllipse(centre, self._radius / 2, self._radius / 2)
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.setPen(QColor("#50808080") if surface else palette.color(_ROLE.Midlight))
+            if surface is None:
+                painter.drawEllipse(centre, self._radius / 2, self._radius / 2)
             for axis in (1, 1j):
                 painter.drawLine(self.position_of(-axis * self._reach), self.position_of(axis * self._reach))
             painter.setPen(palette.color(_ROLE.PlaceholderText))
             painter.drawText(self.position_of(self._reach) + QPointF(3, 4), "0°")
+        return self._ground
+
+    def _shading(self, surface: DialSurface) -> QBrush:
+        ends = _LIGHT if self.palette().color(_ROLE.Base).lightness() > 128 else _DARK
+        image = QImage(
+            surface.bands.tobytes(), _PIXELS, _PIXELS, _PIXELS, QImage.Format.Format_Indexed8
+        ).copy()
+        image.setColorTable([QColor(*rgb).rgb() for rgb in np.linspace(*ends, _BANDS).astype(int).tolist()])
+        brush, corner = QBrush(image), self.position_of(surface.reach * (-1 + 1j))
+        zoom = 2 * self._radius * surface.reach / (self._reach * _PIXELS)
+        brush.setTransform(QTransform.fromTranslate(corner.x(), corner.y()).scale(zoom, zoom))
+        return brush
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        palette, centre, count = self.palette(), self.position_of(0), len(self.weights)
+        with QPainter(self) as painter:
+            painter.drawPixmap(0, 0, self._face())
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(palette.color(_ROLE.PlaceholderText))
             if count:
                 painter.drawText(
                     self.rect(),
@@ -104,6 +198,10 @@ class PhasorDial(QWidget):
                 numbered = self._roomy or channel in (self.channel, self._hovered)
                 radius, text = (_HANDLE, str(channel + 1)) if numbered else (4, "")
                 draw_disc(painter, handles[channel], radius, text, colours[channel].lighter(120), rim)
+            if self.surface and self.surface.channel == self.channel < count:
+                best = self.position_of(self.surface.best)
+                reached = QLineF(best, handles[self.channel]).length() < _HANDLE
+                draw_diamond(painter, best, 15 if reached else 5, None if reached else "#ffffff")
 
     def _handles(self) -> list[QPointF]:
         """Where each channel's handle is drawn: at its weight, unless another is in the way."""
@@ -170,6 +268,9 @@ class PhasorDial(QWidget):
         }
         if event.key() in moves:
             self._nudge(*moves[Qt.Key(event.key())])
+        elif event.key() == Qt.Key.Key_Escape and self._dragging:
+            self._dragging = False
+            self.cancelled.emit()
         elif event.key() == Qt.Key.Key_Space:
             self.selected.emit((self.channel + 1) % max(len(self.weights), 1))
         else:

@@ -1,0 +1,273 @@
+"""Why a null sticks: its landscape, the cost along its way out, and a walk along that way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
+from PySide6.QtGui import QHideEvent
+from PySide6.QtWidgets import QPushButton, QStackedLayout
+
+from shimstudio._base.arrays import Array
+from shimstudio._base.errors import InputError
+from shimstudio.design.design import Choice
+from shimstudio.design.landscape import Landscape, landscapes
+from shimstudio.gui.compare.display import Display
+from shimstudio.gui.compare.hand_map import HandMap
+from shimstudio.gui.compare.landscape_views import LandscapeMap, WayOutPlot, path_points
+from shimstudio.gui.shell.context import Context
+from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.state.selection import EXACT, INEXACT
+from shimstudio.gui.widgets.layouts import column, holding, label, row, slider
+from shimstudio.project.evaluation_cache import HAND
+from shimstudio.project.hand_work import HandWork
+
+# ROI voxels times slice voxels times weights. A larger landscape takes seconds, and waits to be asked for.
+_UNASKED = 5e8
+_MILLISECONDS_PER_STEP, _LINES = 90, 4
+_PURPOSE = "This page shows what holds a null in the ROI, and its way out."
+
+
+@dataclass(frozen=True, eq=False)
+class _Study:
+    """The null at `voxel` of the shim that was chosen as `choice`, with its landscape as far as it is known."""
+
+    work: HandWork
+    choice: Choice
+    voxel: tuple[int, ...]
+    landscape: Landscape | None = None
+    refusal: str = ""
+
+    @property
+    def stops(self) -> list[Array]:
+        """The solver's weights at each step of the walk: the shim itself, the path, and the escaped shim."""
+        way_out = self.landscape and self.landscape.way_out
+        return [self.work.weights, *way_out.weights[1:], way_out.escaped.weights] if way_out else []
+
+
+def explanation(name: str, landscape: Landscape) -> str:
+    """What holds a null of the shim with this name, in a few sentences."""
+    way_out, own = landscape.way_out, landscape.own_cost
+    if way_out is None:
+        return "No way out of the ROI was found." if landscape.finished else "No way out has been found yet."
+    count = len(way_out.escaped.metrics.nulls)
+    nulls = {0: "no null", 1: "a null"}.get(count, f"{count} nulls")
+    higher = ", which is higher," if way_out.escaped_cost > own else ""
+    end = f"Let go outside, the shim settles at {way_out.escaped_cost:.4g}{higher} with {nulls}."
+    if way_out.ridge <= own:
+        return f"{name} costs {own:.4g}, and no ridge on this path is higher: try Settle. {end}"
+    return (
+        f"{name} costs {own:.4g}. The null's way out first climbs {way_out.ridge / own - 1:.1%}, to "
+        f"{way_out.ridge:.4g}, and exact GS only goes downhill. {end} A lower way may exist."
+    )
+
+
+class WayOutPage(Page):
+    """Follows the selected null. Its landscape stays while that null is dragged or walked, or is gone."""
+
+    changed = Signal()
+
+    def __init__(self, context: Context, display: Display, hand_map: HandMap) -> None:
+        super().__init__(120)
+        self._context, self._workspace, self._selection = context, context.workspace, context.selection
+        self._display, self._hand_map = display, hand_map
+        self._runner = context.jobs.runner("Filling the null's landscape")
+        self._study: _Study | None = None
+        self.map, self.plot = LandscapeMap(context.link), WayOutPlot()
+        self.slider = slider("Walk the null along its way out")
+        self.text, self.absence = label(wrap=True), label(wrap=True, quiet=True)
+        self.text.setFixedHeight(_LINES * self.fontMetrics().lineSpacing())
+        self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.absence.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.fill, self.resume = QPushButton(), QPushButton("Fill it again")
+        self._play = QTimer(self, interval=_MILLISECONDS_PER_STEP)
+        walk = row(context.commands.button("walk", text=True), (self.slider, 1), self.resume)
+        self._stack = QStackedLayout(self)
+        self._stack.addWidget(
+            holding(column(None, self.absence, row(None, self.fill, None), None, margin=12))
+        )
+        self._stack.addWidget(
+            holding(column((row((self.map, 2), (self.plot, 3)), 1), walk, self.text, margin=2))
+        )
+        self.fill.clicked.connect(lambda: self._start() if hand_map.null else self._selection.select(EXACT))
+        self.resume.clicked.connect(self._start)
+        self.slider.valueChanged.connect(self._walk_to)
+        self.slider.sliderReleased.connect(self._workspace.commit)
+        self._play.timeout.connect(self._advance)
+        self._runner.changed.connect(self._offer_resume)
+        for signal in (display.changed, context.link.inspected, context.hand.changed):
+            signal.connect(self.refresh)
+        context.display_settings.changed.connect(lambda: self._show() if self.landscape else None)
+
+    @property
+    def landscape(self) -> Landscape | None:
+        """None unless it holds for the task on screen."""
+        study = self._study
+        return study.landscape if study and self._is_current(study) else None
+
+    @property
+    def settled(self) -> bool:
+        return super().settled and not self._play.isActive()
+
+    def _is_current(self, study: _Study) -> bool:
+        then, now = study.work.project, self._workspace.project
+        if now.where != then.where or now.null_threshold != then.null_threshold:
+            return False
+        return not set(now.task().differences(then.task())) - {"start", "seed"}
+
+    def redraw(self) -> None:
+        scene, null = self._display.scene, self._hand_map.null
+        walking = self._play.isActive() or self.slider.isSliderDown()
+        if self._context.hand.dragging or walking:
+            return
+        if self._study and not self._is_current(self._study):
+            self._forget()
+        shown = scene.shown[0] if scene else None
+        if scene and scene.project is not self._workspace.project:  # Another scene is on its way.
+            return
+        step = self._step_on_show()
+        if null and shown and shown.design and shown.design.finished:
+            study = self._study
+            if not (study and (step or (step == 0 and null.voxel == study.voxel))):
+                self._forget()
+                usable = self._workspace.project.dataset.maps.usable[self._workspace.project.where.key]
+                subjects = self._selection.task.cohort.design_subjects if self._selection.task.cohort else [0]
+                voxels = shown.design.parts[0].metrics.voxels * len(subjects)
+                if voxels * usable.sum() * shown.design.weights.size <= _UNASKED:
+                    self._start()
+                step = 0
+        with QSignalBlocker(self.slider):
+            self.slider.setValue(step or 0)
+        self.plot.mark(step)
+        self._show_absence()
+
+    def _step_on_show(self) -> int | None:
+        """The step of the walk whose shim is the selected one."""
+        study = self._study
+        if study is None or not self._selection.kind.single_shim or self._selection.weights() is None:
+            return None
+        weights = self._context.hand.work().weights
+        alike = (
+            step
+            for step, stop in enumerate(study.stops or [study.work.weights])
+            if stop.shape == weights.shape and np.allclose(stop, weights, rtol=1e-9, atol=0)
+        )
+        return next(alike, None)
+
+    def _forget(self) -> None:
+        self._runner.cancel()
+        self._play.stop()
+        self._study = None
+        self.changed.emit()
+
+    def _start(self) -> None:
+        null, study = self._hand_map.null, self._study
+        if study is None and null is not None:
+            study = _Study(self._context.hand.work(), self._selection.choice, null.voxel)
+        if study is None:
+            return
+        self._study = begun = replace(study, landscape=None, refusal="")
+
+        def fill() -> Iterator[_Study]:
+            for landscape in landscapes(begun.work.solver, begun.work.weights, begun.voxel):
+                yield replace(begun, landscape=landscape)
+
+        self._runner.stream(fill, self._take, lambda error: self._take(replace(begun, refusal=str(error))))
+        self._show_absence()
+
+    def _take(self, study: _Study) -> None:
+        self._study = study
+        self._show()
+        self._show_absence()
+        self.changed.emit()
+
+    def _offer_resume(self) -> None:
+        landscape = self.landscape
+        self.resume.setVisible(landscape is not None and not (landscape.finished or self._runner.busy))
+        self._show_absence()
+
+    def _show_absence(self) -> None:
+        self._stack.setCurrentIndex(int(self.landscape is not None))
+        exact, offer = self._workspace.project.find(EXACT), ""
+        if self._study and self._study.refusal:
+            text = self._study.refusal
+        elif self._runner.busy:
+            text = "Filling the null's landscape…"
+        elif self._hand_map.null:
+            text, offer = _PURPOSE, "Find the way out"
+        elif exact and exact.parts[0].metrics.nulls and self._selection.choice != EXACT:
+            text, offer = f"{_PURPOSE}\nThis shim has none, but exact GS has.", "Take the null of exact GS"
+        else:
+            text = f"{_PURPOSE}\nThis shim has none on this slice. Right-click the map to put one there."
+        self.absence.setText(text)
+        self.fill.setText(offer)
+        self.fill.setVisible(bool(offer))
+
+    def _show(self) -> None:
+        study, landscape, link = self._study, self.landscape, self._context.link
+        self.map.show_landscape(landscape)
+        if study is None or landscape is None:
+            return
+        millimetres = None
+        if landscape.way_out:
+            moves = np.diff(path_points(landscape, link), axis=0) * link.layout.spacing
+            millimetres = np.append(0, np.cumsum(np.hypot(*moves.T)))
+        self.plot.show_way_out(landscape, millimetres, self._inexact_cost(study))
+        self.plot.mark(self._step_on_show())
+        with QSignalBlocker(self.slider):
+            self.slider.setMaximum(max(len(study.stops) - 1, 0))
+        text = explanation(self._selection.name(study.choice), landscape)
+        if study.work.project.task().limits.bind_weights:
+            text += " The path ignores the limits."
+        self.text.setText(text)
+        self.text.setToolTip(text)
+
+    def _inexact_cost(self, study: _Study) -> float | None:
+        """On the same problem as the landscape, if inexact GS has solved that."""
+        project, solver = self._workspace.project, study.work.solver
+        design = project.find(INEXACT)
+        if design is None or not (design.finished and project.is_current(design)):
+            return None
+        same = design.weights.shape == study.work.weights.shape
+        return solver.cost(design.weights) if same and self._keeps_locks(study, design.weights) else None
+
+    def _keeps_locks(self, study: _Study, weights: Array) -> bool:
+        locked = list(study.work.hand.fixed)
+        return np.allclose(weights[..., locked], study.work.weights[..., locked])
+
+    def toggle_walk(self) -> None:
+        if self._play.isActive():
+            self._stop()
+            return
+        if self.landscape is None or self.landscape.way_out is None:
+            raise InputError("There is no way out to walk yet. Select a shim with a null, such as Exact GS.")
+        self._play.start()
+        if self.slider.value() == self.slider.maximum():
+            self.slider.setValue(0)
+
+    def _advance(self) -> None:
+        if self.landscape is not None and self._step_on_show() in (self.slider.value(), None):
+            self.slider.setValue(self.slider.value() + 1)
+        else:  # An undo, say, has taken over.
+            self._stop()
+        if self.slider.value() == self.slider.maximum():
+            self._stop()
+
+    def _stop(self) -> None:
+        self._play.stop()
+        self._workspace.commit()
+        self.refresh()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if self._play.isActive():
+            self._stop()
+
+    def _walk_to(self, step: int) -> None:
+        study = self._study
+        if study is None or self.landscape is None or step >= len(study.stops):
+            return
+        pins = None if step == 0 and study.choice == HAND else ()
+        self._context.hand.preview("walk the null", study.work.hand_with(study.stops[step], pins))
+        self.plot.mark(step)
+        if not (self._play.isActive() or self.slider.isSliderDown()):
+            self._workspace.commit()
