@@ -21,6 +21,7 @@ NAMES = (
     "fdtd_accuracy",
     "loading",
     "window",
+    "hand",
     "startup",
 )
 

@@ -128,7 +128,7 @@ class HandSolver:
         return self.weights_of(x)
 
     def last_with_data(self, where: Slice, start: Cell, end: Cell) -> Cell:
-        """The last cell on the way from `start` to `end` where the maps have data. `end` may be off the grid."""
+        """The last cell with data on the way from `start` to `end`, which may be off the grid."""
         plane = self.plane(where)
         rows, columns = plane.shape[:2]
         on_grid = (cell for cell in _line(start, end)[::-1] if 0 <= cell[0] < rows and 0 <= cell[1] < columns)

@@ -36,9 +36,10 @@ class ChannelRing:
         view = self._view
         if (view.size(), self._link.window) != self._laid_out and len(self._places):
             self._laid_out = view.size(), self._link.window
-            points = np.array([complex(*view.position_of(place).toTuple()) for place in self._places])
-            middle = complex(*view.position_of(np.divide(self._link.layout.shape, 2)).toTuple())
-            middle = points.mean() if len(points) > 2 else middle
+            points = np.array(
+                [complex(*view.position_of(place).toTuple()) for place in self._places.tolist()]
+            )
+            middle = points.mean() if len(points) > 2 else complex(view.width(), view.height()) / 2
             points += _GAP * np.exp(1j * np.angle(points - middle))
             across = np.clip(points.real, _MARGIN, view.width() - _MARGIN)
             down = np.clip(points.imag, _MARGIN, view.height() - _MARGIN)

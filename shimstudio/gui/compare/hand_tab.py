@@ -36,7 +36,7 @@ class HandTab(ShimTab):
         self.pages = Pages(context.views, "hand page", pages)
         large, small = self.maps.cards
         self.maps.setLayout(
-            row((large, 1), self.maps.bars, (column((small, 2), (self.pages, 3)), 1), spacing=4)
+            row((large, 1), self.maps.bars, (column((small, 3), (self.pages, 4)), 1), spacing=4)
         )
         self.setLayout(column(self.maps))
         self.maps.views[0].overlay = self._draw_marks

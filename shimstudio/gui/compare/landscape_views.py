@@ -19,6 +19,7 @@ from shimstudio.gui.widgets.plots import Plot, pen
 from shimstudio.writers.figure import BLUE, GREEN, GREY, ORANGE
 
 _CONTOURS = 9
+_RANKS = Scale(-1, _CONTOURS + 0.5, "", "CET-L6")
 
 
 def path_points(landscape: Landscape, link: MapLink) -> Array:
@@ -46,8 +47,9 @@ class LandscapeMap(MapView):
         self._lines, self._ridge_line, self._legend = QPainterPath(), QPainterPath(), ""
         self.blends, self.overlay = False, self._draw_landscape
         self.setToolTip(
-            "The cost with the null held at each voxel; dark is low. The dotted line is the lowest way out\n"
-            "that was found, the triangle its ridge, and the yellow contour the height of that ridge."
+            "The cost with the null held at each voxel; dark is low, and each band has as many voxels.\n"
+            "The dotted line is the lowest way out that was found, the triangle its ridge,\n"
+            "and the yellow contour the height of that ridge."
         )
 
     def show_landscape(self, landscape: Landscape | None) -> None:
@@ -58,19 +60,19 @@ class LandscapeMap(MapView):
             self.set_values(None)
             return
         cost = np.ma.masked_invalid(self._link.layout.to_screen(landscape.cost))
-        low, high = np.percentile(cost.compressed(), [0, 95]).tolist()
-        high = max(high, low * 1.001 + 1e-12)
+        # The cost falls steeply at the object's edge, so even steps of cost would leave the inside flat.
+        steps = np.quantile(cost.compressed(), np.linspace(0, 1, _CONTOURS + 1))
         if min(cost.shape) > 1:
             found: Any = contour_generator(z=cost)
             ridge = [landscape.way_out.ridge] if landscape.way_out else []
             for path, levels in (
-                (self._lines, np.linspace(low, high, _CONTOURS)[1:]),
+                (self._lines, steps[1:-1]),
                 (self._ridge_line, ridge),
             ):
                 for line in (line for level in levels for line in found.lines(level)):
                     path.addPolygon(QPolygonF([QPointF(x, y) for x, y in line.tolist()]))
-        self._legend = f"{low:.2g} dark, {high:.2g} light"
-        self.set_values(cost.filled(np.nan), Scale(low, high, "", "CET-L6"))
+        self._legend = f"{steps[0]:.2g} dark, {steps[-1]:.2g} light"
+        self.set_values(np.interp(cost.filled(np.nan), steps, range(len(steps))), _RANKS)
         self.update()
 
     def _draw_landscape(self, painter: QPainter) -> None:

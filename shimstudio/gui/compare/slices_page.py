@@ -38,7 +38,7 @@ class SlicesPage(Page):
         dataset, where = scene.project.dataset, scene.project.where
 
         def figure() -> Figure:
-            covs, means = [], []
+            covs, means = list[Series](), list[Series]()
             for name, colour, style, shim in shims:
                 slices, cov, mean = through_slices(shim, dataset, where.axis)
                 here = slices == where.index

@@ -30,7 +30,7 @@ _PURPOSE = "This page shows what holds a null in the ROI, and its way out."
 
 @dataclass(frozen=True, eq=False)
 class _Study:
-    """The null at `voxel` of the shim that was chosen as `choice`, with its landscape as far as it is known."""
+    """The null at `voxel` of the shim `choice`, with its landscape as far as that is known."""
 
     work: HandWork
     choice: Choice

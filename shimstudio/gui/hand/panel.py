@@ -70,7 +70,7 @@ class WeightsPanel(Page):
         pins = menu_button("Pin", "Hold the field at the inspected voxel", commands.menus["Pins"])
         others = commands.pop_up(self, "Hand presets", "scale", "hold", "show_channel", None, "copy", "paste")
         more = menu_button("More", "Presets, scaling and the clipboard", others)
-        self._best_step = commands.button("best_step", text=True)
+        self._best_step = commands.button("best_step", text=True, flat=False)
         steps = (commands.button(name, text=True) for name in ("settle", "shake"))
         buttons = column(
             row((self.hint, 1), self._best_step), row(*steps, None, pins, more, spacing=2), spacing=0
@@ -102,6 +102,7 @@ class WeightsPanel(Page):
             self.hint.setText("No channel gains alone" if best else "")
         else:
             self.hint.setText(f"Tx{best.channel + 1} gains most: {best.gain:.1%}")
+        self._best_step.setEnabled(best is not None and best.gain >= LEAST_GAIN)
         self.hint.setToolTip("The share of the cost that one channel can save, with the others held")
 
     def _turn(self, channel: int, weight: complex) -> None:

@@ -41,7 +41,7 @@ def full_scale(weights: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class DialSurface:
-    """The cost against one channel's weight, as numbered `bands` over a square of ±`reach`, and its `best`."""
+    """The cost against one channel's weight, as `bands` over a square of ±`reach`, and its `best`."""
 
     channel: int
     bands: Array
@@ -50,7 +50,7 @@ class DialSurface:
 
     @classmethod
     def of(cls, channel: int, costs: Array, reach: float, best: complex) -> "DialSurface":
-        """From costs on a coarse square grid. Bands are even in the root of the rise, as is a bowl's radius."""
+        """From costs on a coarse square grid. Bands go by the root of the rise, and so ring a bowl evenly."""
         rise = np.sqrt(costs - costs.min())
         coarse = np.arange(len(costs))
         between = np.maximum(1 - np.abs(np.linspace(0, coarse[-1], _PIXELS)[:, None] - coarse), 0)
