@@ -104,6 +104,8 @@ def main() -> None:
     views.put("compare page", "Nulls")
     capture(window, "compare", "select.1")
     views.put("compare page", "Cost")
+    capture(window, "hand", "workspace.Hand")
+    window.context.commands["workspace.Race"].trigger()
     workspace = window.context.workspace
     usual = replace(workspace.project, results=())
     limits = replace(usual.limits, max_volts=150, max_watts=2, max_local_sar=1.5)

@@ -15,6 +15,7 @@ from shimstudio.design.linear import shim_designer
 from shimstudio.design.task import Method, Task
 from shimstudio.evaluation.denoising import denoised_plane
 from shimstudio.evaluation.region import Region
+from shimstudio.fields.background import background
 from shimstudio.fields.geometry import Slice
 from shimstudio.solver.cost_surface import CostSurface
 from shimstudio.solver.gs import Solve
@@ -93,6 +94,12 @@ class HandSolver:
                 plane /= region.scale
             self._planes[where] = plane * (region.scale * self.designer.region.weight_scale / self.target)
         return self._planes[where]
+
+    def inside(self, where: Slice) -> Array:
+        """Where on a slice a null counts: in the ROI, but not where that holds only noise."""
+        roi = self.region.dataset.roi[where.key]
+        signal = roi & ~background(self.region.dataset.maps, where)
+        return signal if signal.any() else roi
 
     def row_at(self, voxel: Sequence[int]) -> Array:
         where = Slice(voxel[self.region.slice_axis], self.region.slice_axis)

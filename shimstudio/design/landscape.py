@@ -64,7 +64,7 @@ def landscapes(solver: HandSolver, weights: Array, voxel: Sequence[int]) -> Iter
     first = int(nodes[*(voxel[axis] + 1 for axis in where.in_plane)])
     if first < 0:
         raise InputError(f"The maps have no data at {tuple(voxel)}. Choose another null.")
-    exits = _exits(known, region.dataset.roi[where.key])[known]
+    exits = _exits(known, solver.inside(where))[known]
     flood = Flood(solver.problem, plane[known], neighbours, first, solver.x_of(weights))
     own_cost, way_out = solver.cost(weights), None
     while not flood.done:

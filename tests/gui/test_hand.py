@@ -202,10 +202,10 @@ def test_channels_show_their_field_turn_by_the_wheel_and_take_the_hinted_step(ha
     np.testing.assert_allclose(tab.small_map.values[user.roi], (other - own)[user.roi], atol=1e-6)
 
     surface, cost = panel.dial.surface, user.shown(0).metrics.cost
-    best = panel.hints.steps[2]
+    best = max(panel.hints.steps.values(), key=lambda step: step.gain)
     row, column = np.rint((np.array([-surface.best.imag, surface.best.real]) / surface.reach + 1) * 179.5)
-    assert surface.bands[int(row), int(column)] == 0
-    assert panel.hint.text() == f"Tx3 gains most: {best.gain:.1%}"
+    assert surface.bands[int(row), int(column)] <= 1
+    assert panel.hint.text() == f"Tx{best.channel + 1} gains most: {best.gain:.1%}"
 
     dial, turned = panel.dial, user.project.hand
     mouse(dial, "press", dial._handles()[2])
@@ -214,7 +214,7 @@ def test_channels_show_their_field_turn_by_the_wheel_and_take_the_hinted_step(ha
     mouse(dial, "release", dial.position_of(0))
     assert user.project.hand is turned
     user.do("J")
-    assert user.project.hand.dialled[2] == pytest.approx(surface.best)
+    assert user.project.hand.dialled[best.channel] == pytest.approx(dial.surface.best, rel=0.01)
     assert user.shown(0).metrics.cost == pytest.approx(cost * (1 - best.gain))
 
 

@@ -33,7 +33,7 @@ class TrailsPage(NullsPage):
         self._maps, self._solvers, self._runner = maps, context.solvers, context.jobs.runner()
         self._counted: tuple[list[Design], float] | None = None
         self.trails: dict[Choice, NullTrail] = {}
-        self.counts, self.jump = FigureView("Nulls against iteration"), QPushButton()
+        self.counts, self.jump = FigureView("Nulls against iteration"), QPushButton("Go to where a null left")
         self.jump.setToolTip(
             "Replay the next minibatch step after which inexact GS has fewer nulls.\n"
             "The yellow trails on the maps show where each method's nulls have been."

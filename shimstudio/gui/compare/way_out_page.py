@@ -25,6 +25,7 @@ from shimstudio.project.hand_work import HandWork
 # ROI voxels times slice voxels times weights. A larger landscape takes seconds, and waits to be asked for.
 _UNASKED = 5e8
 _MILLISECONDS_PER_STEP, _LINES = 90, 4
+_FIND = "Find the way out"
 _PURPOSE = "This page shows what holds a null in the ROI, and its way out."
 
 
@@ -79,7 +80,7 @@ class WayOutPage(Page):
         self.text.setFixedHeight(_LINES * self.fontMetrics().lineSpacing())
         self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.absence.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.fill, self.resume = QPushButton(), QPushButton("Fill it again")
+        self.fill, self.resume = QPushButton(_FIND), QPushButton("Fill it again")
         self._play = QTimer(self, interval=_MILLISECONDS_PER_STEP)
         walk = row(context.commands.button("walk", text=True), (self.slider, 1), self.resume)
         self._stack = QStackedLayout(self)
@@ -194,13 +195,13 @@ class WayOutPage(Page):
         elif self._runner.busy:
             text = "Filling the null's landscape…"
         elif self._hand_map.null:
-            text, offer = _PURPOSE, "Find the way out"
+            text, offer = _PURPOSE, _FIND
         elif exact and exact.parts[0].metrics.nulls and self._selection.choice != EXACT:
             text, offer = f"{_PURPOSE}\nThis shim has none, but exact GS has.", "Take the null of exact GS"
         else:
             text = f"{_PURPOSE}\nThis shim has none on this slice. Right-click the map to put one there."
         self.absence.setText(text)
-        self.fill.setText(offer)
+        self.fill.setText(offer or _FIND)
         self.fill.setVisible(bool(offer))
 
     def _show(self) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -65,10 +66,13 @@ class NullDrag(Drag):
 
     text = "drag a null"
 
+    @cached_property
+    def _inside(self) -> Array:
+        return self._solver.inside(self._where)
+
     @property
     def outside(self) -> bool:
-        dataset, key = self._work.project.dataset, self._where.key
-        roi = dataset.roi[key]
+        roi = self._inside
         on_grid = all(0 <= at < size for at, size in zip(self._wanted, roi.shape, strict=True))
         return not (on_grid and roi[self._wanted] and roi[self.cell])
 

@@ -51,10 +51,11 @@ class DialSurface:
     @classmethod
     def of(cls, channel: int, costs: Array, reach: float, best: complex) -> "DialSurface":
         """From costs on a coarse square grid. Bands go by the root of the rise, and so ring a bowl evenly."""
-        rise = np.sqrt(costs - costs.min())
         coarse = np.arange(len(costs))
+        on_dial = np.hypot(coarse - coarse.mean(), coarse[:, None] - coarse.mean()) <= coarse.mean()
+        rise = np.sqrt(np.maximum(costs - costs[on_dial].min(), 0))
         between = np.maximum(1 - np.abs(np.linspace(0, coarse[-1], _PIXELS)[:, None] - coarse), 0)
-        bands = between @ (rise * (_BANDS / (np.percentile(rise, 90) or 1))) @ between.T
+        bands = between @ (rise * (_BANDS / (np.percentile(rise[on_dial], 95) or 1))) @ between.T
         return cls(channel, np.minimum(bands, _BANDS - 1).astype(np.uint8), reach, best)
 
 
