@@ -37,7 +37,7 @@ class ChannelRing:
         if (view.size(), self._link.window) != self._laid_out and len(self._places):
             self._laid_out = view.size(), self._link.window
             points = np.array(
-                [complex(*view.position_of(place).toTuple()) for place in self._places.tolist()]
+                [complex(*view.position_of((row, column)).toTuple()) for row, column in self._places.tolist()]
             )
             middle = points.mean() if len(points) > 2 else complex(view.width(), view.height()) / 2
             points += _GAP * np.exp(1j * np.angle(points - middle))

@@ -57,7 +57,7 @@ class Hints(QObject):
             steps = None if dragging else best_steps(work, mode)
             if channel not in hand.fixed:
                 costs, unit = solver.surface(work.weights, channel, mode), solver.scale / work.gain
-                best = steps[channel].weight if steps else unit * costs.lowest(reach / unit)[0]
+                best = unit * costs.lowest(reach / unit)[0]
                 surface = DialSurface.of(channel, costs.at(square_grid(reach / unit, _POINTS)), reach, best)
             yield surface, steps
 

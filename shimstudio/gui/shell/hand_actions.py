@@ -29,8 +29,8 @@ LEAST_GAIN = 5e-4
 
 
 def best_steps(work: HandWork, mode: int) -> dict[int, BestWeight]:
-    """Each free channel's best weight on the dial, in the hand's own unit."""
-    reach = work.gain * full_scale(np.atleast_2d(work.hand.dialled)[mode])
+    """Each free channel's best weight in the hand's own unit. It may lie beyond the dial's edge."""
+    reach = 2 * work.gain * full_scale(np.atleast_2d(work.hand.dialled)[mode])
     found = work.solver.best_weights(work.weights, reach, mode)
     return {channel: best._replace(weight=best.weight / work.gain) for channel, best in found.items()}
 
