@@ -10,6 +10,7 @@ NAMES = (
     "scaling",
     "best",
     "limits",
+    "goals",
     "modes",
     "refinement",
     "shared_tr",

@@ -15,7 +15,7 @@ from shimstudio._base.settings import settings_of
 from shimstudio.design.result import Advice, Result
 from shimstudio.design.task import Change, Task
 from shimstudio.evaluation import usage
-from shimstudio.evaluation.figures import MEAN_FLIP
+from shimstudio.evaluation.figures import LOWEST_FLIP, MEAN_FLIP
 from shimstudio.evaluation.limits import Limits
 
 # A design reaches its flip angle at this share of it, or at this share of what it gives without limits.
@@ -30,13 +30,13 @@ Redesign = Callable[[Task, Sequence[Result]], Iterable[Result]]
 
 def with_advice(task: Task, results: Sequence[Result], redesign: Redesign) -> list[Result]:
     """The results of one task and method, where those that a limit holds back say so and name the cure."""
-    suspects = sorted(filter(_may_be_held_back, results), key=lambda result: result.metrics.share)
+    suspects = sorted(filter(_may_be_held_back, results), key=lambda result: result.reached)
     if not suspects:
         return list(results)
     report("Looking for what reaches the flip angle")
     free = redesign(replace(task, limits=Limits(floor=task.limits.floor, goal=task.limits.goal)), suspects)
     unlimited = dict(zip(suspects, free, strict=True))
-    short = {each: own for each, own in unlimited.items() if each.metrics.share < _enough(own)}
+    short = {each: own for each, own in unlimited.items() if each.reached < _enough(own)}
     if not short:
         return list(results)
     cure = _CureSearch(task, short, redesign).advice()
@@ -49,7 +49,7 @@ def with_advice(task: Task, results: Sequence[Result], redesign: Redesign) -> li
 
 
 def _enough(unlimited: Result) -> float:
-    return REACHED if unlimited.metrics.share > REACHED + 0.01 else _REACHED_OF_FREE * unlimited.metrics.share
+    return REACHED if unlimited.reached > REACHED + 0.01 else _REACHED_OF_FREE * unlimited.reached
 
 
 def binding_limits(result: Result) -> list[usage.LimitUse]:
@@ -58,7 +58,7 @@ def binding_limits(result: Result) -> list[usage.LimitUse]:
 
 
 def _may_be_held_back(result: Result) -> bool:
-    return result.scanner is not None and result.metrics.share < REACHED and bool(binding_limits(result))
+    return result.scanner is not None and result.reached < REACHED and bool(binding_limits(result))
 
 
 def _diagnosis(result: Result, cure: Advice) -> str:
@@ -66,12 +66,21 @@ def _diagnosis(result: Result, cure: Advice) -> str:
     binding = binding_limits(result)
     eased = {change.name == "tr" for change in cure.changes}
     causes = [use for use in binding if use.averaged in eased] or binding
-    return f"The limit of {limits_text(causes)} holds the mean flip angle at {flip_text(result)}."
+    return f"The limit of {limits_text(causes)} holds the {' at '.join(reached_texts(result))}."
 
 
 def limits_text(uses: Iterable[usage.LimitUse]) -> str:
     """Some limits, such as "175 V and 3 W/kg"."""
     return " and ".join(f"{use.limit:g} {use.unit or 'on ' + use.name}" for use in uses)
+
+
+def reached_texts(result: Result) -> tuple[str, str]:
+    """What is to reach the target and how far it gets, such as "mean flip angle" and "26° of 60°"."""
+    assert result.scanner is not None
+    if not result.aims_at_lowest:
+        return "mean flip angle", flip_text(result)
+    flip = result.scanner.flip
+    return "lowest flip angle", f"{LOWEST_FLIP.text(flip * result.reached)} of {flip:g}°"
 
 
 def flip_text(result: Result) -> str:
@@ -102,8 +111,8 @@ class _CureSearch:
             free_of_heat = self._outcome(*changes, _UNLIMITED_TR) or []
             most = max((_shortest_tr(each) for each in free_of_heat), default=tr)
             changes += (self._least(_UNLIMITED_TR, _steps(tr, most), *changes) or _UNLIMITED_TR,)
-        reached = min((result.metrics.share for result in self._outcome(*changes) or []), default=0.0)
-        if reached < 1.02 * min(result.metrics.share for result in self._short) and reached < REACHED:
+        reached = min((result.reached for result in self._outcome(*changes) or []), default=0.0)
+        if reached < 1.02 * min(result.reached for result in self._short) and reached < REACHED:
             return Advice("Raise the limit.")
         # For a shim, a longer pulse lowers the heat as a longer TR does, and is quick to try.
         only_heat = tr and length and not self._task.kind.pulsed and [each.name for each in changes] == ["tr"]
@@ -161,7 +170,7 @@ class _CureSearch:
                 results = self._redesign(self._task.changed(changes), list(self._short))
                 for result, unlimited in zip(results, self._short.values(), strict=True):
                     found.append(result)
-                    if _may_be_held_back(result) and result.metrics.share < _enough(unlimited):
+                    if _may_be_held_back(result) and result.reached < _enough(unlimited):
                         self._tried[changes] = None
                         break
             except InputError:

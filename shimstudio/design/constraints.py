@@ -48,7 +48,7 @@ def constraints_of(task: Task, region: Region, played: Excitation) -> Constraint
         max_energy=limits.max_power and limits.max_power / scale**2,
         forms=None if sar is None else sar.forms,
         max_form=limits.max_sar and limits.max_sar / scale**2,
-        gain_per={"power": "energy", "sar": "form"}.get(limits.goal),
+        gain_per={"power": "energy", "sar": "form", "minimum": "energy"}.get(limits.goal),
         unit_forms=np.concatenate(forms).astype(complex) if forms else None,
     )
 

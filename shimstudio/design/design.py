@@ -102,7 +102,7 @@ class Design:
     def held_back(self) -> Result | None:
         """The part whose flip angle a limit holds back the most, if there is any."""
         short = [part for part in self.parts if part.advice]
-        return min(short, key=lambda part: part.metrics.share, default=None)
+        return min(short, key=lambda part: part.reached, default=None)
 
 
 def method_name(choice: Choice) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from shimstudio.design.advice import REACHED, binding_limits, flip_text, limits_text
+from shimstudio.design.advice import REACHED, binding_limits, limits_text, reached_texts
 from shimstudio.design.design import Design, scope_text
 from shimstudio.design.result import Result
 from shimstudio.design.slices import ranges_text
@@ -51,17 +51,18 @@ def _of_result(result: Result) -> Iterator[Finding]:
 
 def _shortfall(result: Result) -> Finding | None:
     """A solver's result that limits keep short of its flip angle. Any advice is given, but none is needed."""
-    evaluation, share = result.evaluation, result.metrics.share
+    evaluation, share = result.evaluation, result.reached
     if evaluation.scanner is None or share >= REACHED or result.method not in _SOLVED:
         return None
     # On one subject of a cohort, the limit that binds may be another's.
     unseen = result.task.cohort and not evaluation.subjects
+    short = "The {} is only {}".format(*reached_texts(result))
     if result.advice:
         text = result.advice.text.removesuffix(".")
     elif binding := binding_limits(result):
-        text = f"The mean flip angle is only {flip_text(result)}, at the limit of {limits_text(binding)}"
+        text = f"{short}, at the limit of {limits_text(binding)}"
     elif evaluation.limits.bind_weights and (unseen or share < _FAR_SHORT):
-        text = f"The mean flip angle is only {flip_text(result)}"
+        text = short
     else:
         return None
     return Finding(Concern.SHORT_OF_FLIP, text, severity=-share)

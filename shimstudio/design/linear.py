@@ -54,6 +54,8 @@ class LinearDesigner(Designer):
         self._limits = constraints_of(task, region, self.excitation(cp))
         fixed = fixed_columns(task, region, matrix.shape[1])
         self.problem = Problem(matrix, target, task.settings.beta, fixed, task.modes)
+        if self._limits is not None and task.limits.goal == "minimum":
+            self._limits = replace(self._limits, lowest=self._denoised_matrix)
 
     def excitation(self, x: Array) -> Excitation:
         return self._play(x * self.scale)
@@ -156,14 +158,15 @@ class LinearDesigner(Designer):
         return _GsStepper(self, method, settings)
 
     def efficiencies(self, iterates: Array) -> list[float]:
-        """The mean field per root power or SAR of each x, if that is the goal; otherwise nothing."""
+        """The mean or lowest field per root power or SAR of each x, if that is the goal; else nothing."""
         limits = self._limits
         if limits is None or limits.gain_per is None:
             return []
-        rows = self.region.matrix[:: 1 + len(self.region.matrix) // _ROWS_FOR_GOALS]
+        rows, reduce = (self.region.matrix, np.mean) if limits.lowest is None else (limits.lowest, np.min)
+        rows = rows[:: 1 + len(rows) // _ROWS_FOR_GOALS]
         return [
             self.region.scale
-            * float(self.problem.magnitudes(x, rows).mean())
+            * float(reduce(self.problem.magnitudes(x, rows)))
             / max(limits.spent(x), 1e-300) ** 0.5
             for x in iterates
         ]

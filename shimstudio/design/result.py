@@ -15,6 +15,7 @@ from shimstudio.evaluation.scanner import OtherPulse, ScannerFigures, SequenceFi
 from shimstudio.excitation.base import Excitation
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.fields.maps import Dataset
+from shimstudio.solver.limits import goal_score
 from shimstudio.solver.objective import Candidate, best_of
 
 
@@ -69,6 +70,16 @@ class Result:
     @property
     def metrics(self) -> Metrics:
         return self.evaluation.metrics
+
+    @property
+    def aims_at_lowest(self) -> bool:
+        """Whether its lowest voxel is to reach the target, and not its mean. CP goes by its mean."""
+        return self.task.limits.goal == "minimum" and self.method is not Method.CP
+
+    @property
+    def reached(self) -> float:
+        """The field that is to reach the target, as a share of it."""
+        return self.metrics.share * (self.metrics.min_over_mean if self.aims_at_lowest else 1)
 
     @property
     def scanner(self) -> ScannerFigures | None:
@@ -138,11 +149,14 @@ def lowest(results: Sequence[Result]) -> Result:
 
     def candidate(result: Result) -> Candidate[Result]:
         metrics = result.metrics
-        gain = {"power": metrics.efficiency, "sar": metrics.sar_efficiency}.get(result.task.limits.goal)
+        goal = result.task.limits.goal
         shortfall = (
             0.0 if metrics.below_floor is None else (result.task.limits.floor or 1) - metrics.below_floor
         )
         cost = float(result.costs[-1]) if result.task.stacked else metrics.cost
-        return Candidate(cost if gain is None else -gain, result, shortfall)
+        spent = (metrics.sar or 0.0) if goal == "sar" else metrics.power
+        return Candidate(
+            cost if goal == "uniformity" else goal_score(spent, result.reached), result, shortfall
+        )
 
     return best_of(map(candidate, results)).point

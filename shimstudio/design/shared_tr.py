@@ -21,7 +21,7 @@ from shimstudio.design.task import Method
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.sar import form_values
 from shimstudio.solver.best import descend, find_best, judge
-from shimstudio.solver.limits import Constraints
+from shimstudio.solver.limits import Constraints, level
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.settings import Settings
 
@@ -30,6 +30,8 @@ _GS_STEPS, _MOST_ROUNDS = 15, 10
 _GAP = 3e-3
 # Shims that leave less than this share of the fullest limit free are scaled up to it.
 _SLACK = 5e-3
+# Of each limit, a slice with a goal always has this much of an equal share.
+_LEAST_ROOM = 1e-3
 _INFEASIBLE = 1e12
 
 
@@ -66,8 +68,10 @@ class SharedTr:
         """The local optimum below `x` within the limits. With a `seed`, other minima are searched too."""
         if self.load(x) <= 1:
             return x
-        if method is Method.CP or self._designers[0].task.limits.goal != "uniformity":
-            return self._scaled(x)  # Their shapes do not depend on a limit.
+        if method is Method.CP:
+            return self._scaled(x)
+        if self._designers[0].task.limits.goal != "uniformity":
+            return self._toward_goal(x, method)
         equal, unlimited = self._equal_shares(x, method, seed), np.zeros(len(self._forms))
         x, multipliers = self._joint_gs(x, unlimited)
         if seed is not None:
@@ -78,6 +82,36 @@ class SharedTr:
         if self._rank(equal, method) < self._rank(found[0], method):
             found.append(self._converged(*self._joint_gs(equal, unlimited), method))
         return min(found, key=lambda each: self._rank(each, method))
+
+    def _toward_goal(self, x: Array, method: Method) -> Array:
+        """The highest level that all slices share. By turns, each is raised within what the others leave it.
+
+        What is left differs from matrix to matrix, so a slice moves its heat to where the others have none.
+        """
+        best = x = self._scaled(x)
+        for _ in range(_MOST_ROUNDS // 2):
+            x = x.copy()
+            for index, designer in enumerate(self._designers):
+                own = self._duties[index] * form_values(self._forms, np.outer(x[index].conj(), x[index]))
+                room = np.maximum(own + (1 - self._shares(x)) / (len(x) - index), _LEAST_ROOM / len(x))
+                forms = self._forms * (self._duties[index] / room)[:, None, None]
+                limits = replace(designer.constraints(method) or Constraints(), unit_forms=forms)
+                x[index] = descend(designer.problem, limits, x[index], whole_path=False)[-1]
+            # Slices that are ahead give back what they do not need to keep up with the mean.
+            levels = self._levels(x, method)
+            x = self._fixed + (x - self._fixed) * np.minimum(levels.mean() / levels, 1)[:, None]
+            x = self._scaled(x) if self.load(x) > 1 else x
+            best = min(best, x, key=lambda shims: self._rank(shims, method))
+        return best
+
+    def _levels(self, x: Array, method: Method) -> Array:
+        rows = zip(self._designers, x, strict=True)
+        return np.array(
+            [
+                level(designer.problem, designer.constraints(method) or Constraints(), own)
+                for designer, own in rows
+            ]
+        )
 
     def _equal_shares(self, x: Array, method: Method, seed: int | None) -> Array:
         """Each slice's minimum within an equal share of the limits."""

@@ -12,6 +12,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation import metrics, usage
 from shimstudio.evaluation.approximation import Approximation
+from shimstudio.evaluation.efficiency import Efficiency
 from shimstudio.evaluation.limits import Limits
 from shimstudio.evaluation.metrics import Inversion, Metrics, RoiFigures
 from shimstudio.evaluation.nulls import DEFAULT_THRESHOLD, Null, find_nulls
@@ -62,6 +63,13 @@ class Evaluation:
     def conditions(self) -> Hashable:
         """A key that is equal for evaluations under equal conditions."""
         return conditions(self.dataset, self.where, self.protocol, self.limits, self.null_threshold)
+
+    @property
+    def efficiency(self) -> Efficiency | None:
+        """What the goals are about; None if the maps have no absolute unit."""
+        if self.scanner is None:
+            return None
+        return Efficiency.of(self.metrics, self.scanner, self.dataset, self.protocol)
 
     @property
     def uses(self) -> list[usage.LimitUse]:

@@ -157,6 +157,55 @@ MEAN_FLIP = _declare(
     "°",
     combine=min,
 )
+LOWEST_FLIP = _declare(
+    "lowest_flip",
+    "Lowest flip",
+    "The flip angle of the ROI's lowest voxel, after denoising.",
+    "efficiency.lowest_flip",
+    "°",
+    combine=min,
+)
+POWER_EFFICIENCY = _declare(
+    "b1_per_root_watt",
+    "Power efficiency",
+    "The ROI's mean B1+ per root of the power that all channels send at that instant.",
+    "efficiency.per_watt",
+    "µT/√W",
+    short="Mean B1+",
+    combine=min,
+)
+SAR_EFFICIENCY = _declare(
+    "b1_per_root_sar",
+    "SAR efficiency (estimate)",
+    "The ROI's mean B1+ per root of the local SAR at that instant.",
+    "efficiency.per_sar",
+    "µT/√(W/kg)",
+    short="B1+ est.",
+    combine=min,
+)
+LOWEST_EFFICIENCY = _declare(
+    "lowest_b1_per_root_watt",
+    "Lowest voxel's efficiency",
+    "The ROI's lowest B1+, after denoising, per root of the power that all channels send at that instant.",
+    "efficiency.lowest_per_watt",
+    "µT/√W",
+    short="Lowest B1+",
+    combine=min,
+)
+WEIGHT_SAR_EFFICIENCY = _declare(
+    "sar_efficiency",
+    "Mean/√(wᴴQw)",
+    "The mean field per root local SAR.",
+    "metrics.sar_efficiency",
+    combine=min,
+)
+WEIGHT_LOWEST_EFFICIENCY = _declare(
+    "lowest_efficiency",
+    "Lowest/‖w‖",
+    "The lowest field, after denoising, per root power.",
+    "metrics.lowest_efficiency",
+    combine=min,
+)
 PEAK = _declare(
     "peak_volts",
     "Peak",
@@ -245,6 +294,20 @@ RELATIVE_SAR = _declare(
 
 # The columns of a table of results, and keys of their JSON.
 METRICS = (VOXELS, COV, NRMSE, MINIMUM, NULLS, WEIGHT_POWER, EFFICIENCY, COST, WEIGHT_SAR)
+
+
+# For each goal, its figures in the scanner's units, and for maps without an absolute unit.
+_OF_GOAL = {
+    "power": ((POWER_EFFICIENCY,), (EFFICIENCY,)),
+    "sar": ((SAR_EFFICIENCY,), (WEIGHT_SAR_EFFICIENCY,)),
+    "minimum": ((LOWEST_EFFICIENCY, LOWEST_FLIP), (WEIGHT_LOWEST_EFFICIENCY,)),
+}
+EFFICIENCIES = (POWER_EFFICIENCY, SAR_EFFICIENCY, LOWEST_EFFICIENCY, LOWEST_FLIP)
+
+
+def of_goal(evaluation: Evaluation) -> tuple[Quantity, ...]:
+    """The figures that the goal is about, the chief one first. An even field has none but the CoV."""
+    return _OF_GOAL.get(evaluation.limits.goal, ((), ()))[evaluation.scanner is None]
 
 
 def spending(evaluation: Evaluation) -> tuple[Quantity, ...]:

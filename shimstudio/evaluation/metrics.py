@@ -83,6 +83,11 @@ class Metrics:
         return self.mean / math.sqrt(self.power) if self.power > 0 else 0.0
 
     @property
+    def lowest_efficiency(self) -> float:
+        """The lowest denoised field per root power."""
+        return self.efficiency * self.min_over_mean
+
+    @property
     def sar_efficiency(self) -> float | None:
         """Mean field per root SAR."""
         return self.mean / math.sqrt(self.sar) if self.sar is not None and self.sar > 0 else None

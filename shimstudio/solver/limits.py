@@ -13,6 +13,8 @@ from shimstudio.solver.problem import Problem
 
 # Results stay this far inside each limit, so that rounding on the way out cannot cross it.
 MARGIN = 1e-9
+# A goal's level counts as reached from here on. Any that is not ranks behind all that are, by this factor.
+REACHED_LEVEL, _UNREACHED = 1 - 1e-5, 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,9 @@ class Constraints:
     `forms` (K, C, C) are Hermitian. If C is less than len(x), then x is consecutive blocks of C entries,
     and a form's value is its sum over the blocks. `unit_forms` are more of them, each limited to 1.
 
-    With `gain_per` set to "energy" or "form" the goal is not the fit but the most mean b·|Ax| per root
-    of that quantity. The `floor` is the one limit that may be out of reach; it then gives way.
+    With `gain_per` set to "energy" or "form" the goal is not the fit, but the least of that quantity at
+    which the `level` reaches 1, or else the highest level. With the matrix `lowest`, that is the least entry
+    of |lowest · x|. The `floor` is the one limit that may be out of reach; it then gives way.
     """
 
     equal_magnitudes: bool = False
@@ -48,6 +51,7 @@ class Constraints:
     gain_per: str | None = None
     unit_forms: Array | None = None
     floor: Floor | None = None
+    lowest: Array | None = None
 
     @property
     def only_floor(self) -> bool:
@@ -146,23 +150,32 @@ def _largest_factor(constraints: Constraints, free: Array, fixed: Array, shares:
     return 1 / inverse_roots[discriminant >= 0].max(initial=1.0)
 
 
-def at_best_scale(problem: Problem, constraints: Constraints, x: Array) -> Array:
-    """x at the amplitude of lowest cost within the limits, or as it is if it holds fixed values.
+def level(problem: Problem, constraints: Constraints, x: Array) -> float:
+    """The field that a goal is about, as a share of its target: the lowest, or the mean weighted by b²."""
+    if constraints.lowest is not None:
+        return float(problem.magnitudes(x, constraints.lowest).min())
+    return float(problem.magnitudes(x) @ problem.target) / (problem.rows * problem.unit**2)
 
-    A gain goal ignores the rows with b = 0, and so does its amplitude.
-    """
+
+def at_best_scale(problem: Problem, constraints: Constraints, x: Array) -> Array:
+    """x at the amplitude of lowest cost, or at a goal's target, within the limits. Fixed values stay."""
     if problem.fixed_x.any():
-        return x
-    magnitude = problem.magnitudes(x)
+        return pull_inside(problem, constraints, x)
     if constraints.gain_per is not None:
-        magnitude[problem.target == 0] = 0
+        return pull_inside(problem, constraints, x / (level(problem, constraints, x) or 1.0))
+    magnitude = problem.magnitudes(x)
     energy = magnitude @ magnitude + problem.beta * problem.rows * np.vdot(x, x).real
     return pull_inside(problem, constraints, x * (magnitude @ problem.target / energy if energy > 0 else 1.0))
 
 
 def score(problem: Problem, constraints: Constraints, x: Array) -> float:
-    """The figure that a search lowers: the cost, or for a gain goal what is spent per squared mean field."""
+    """The figure that a search lowers: the cost, or the `goal_score`."""
     if constraints.gain_per is None:
         return problem.cost(x)
-    mean = float(problem.magnitudes(x) @ problem.target) / problem.rows
-    return constraints.spent(x) / mean**2 if mean > 0 else math.inf
+    reached = level(problem, constraints, x)
+    return goal_score(constraints.spent(x), min(reached, 1.0) if problem.fixed_x.any() else reached)
+
+
+def goal_score(spent: float, reached: float) -> float:
+    """What is `spent` to bring the level from `reached` to 1. Short of the target, only the level counts."""
+    return (spent if reached >= REACHED_LEVEL else _UNREACHED) / reached**2 if reached > 1e-50 else math.inf

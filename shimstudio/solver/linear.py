@@ -8,10 +8,11 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import parallel_map
+from shimstudio.solver.goal_descent import GoalDescent
 from shimstudio.solver.gs import solve
 from shimstudio.solver.limits import Constraints, Floor, at_best_scale, pull_inside, score
 from shimstudio.solver.linear_descent import MAX_STEPS, ROUGH, LinearDescent
-from shimstudio.solver.objective import Candidate, FloorPenalty, Objective, ranked
+from shimstudio.solver.objective import Candidate, FloorPenalty, Objective, even_order, ranked
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.refine import converge
 from shimstudio.solver.settings import Settings, trial_seed
@@ -43,6 +44,8 @@ class LinearObjective(Objective[Array]):
         runs = max(runs // problem.modes**2 * min(problem.modes, 2), _RUNS_FOR_MANY_MODES)
         fewest, most = -(-min(runs, _MOST_RUNS) // _ROUND), _MOST_RUNS // _ROUND
         self.rounds = fewest, most if constraints.only_floor else min(2 * fewest, most)
+        if constraints.gain_per:  # A goal has fewer minima than a fit, and its descents are longer.
+            self.rounds = -(-fewest // 3), self.rounds[1]
         # A few short descents are over before a pool has started.
         self.threads = 1 if problem.matrix.size < 100_000 else None
 
@@ -104,16 +107,7 @@ class LinearObjective(Objective[Array]):
         path += self._descent.run(path[0], whole_path=whole, max_steps=max_steps)[1]
         if not self.score(path[-1]) <= self.score(path[0]):
             path = path[:1]
-        if constraints.gain_per is None:
-            return path
-        if not problem.fixed_x.any():  # The goal leaves the scale open.
-            return [*path, at_best_scale(problem, constraints, path[-1])]
-        # Where fixed values do harm, a descent outgrows them. At their own size it may find a use for them.
-        free = path[-1] - problem.fixed_x
-        shrunk = free * np.abs(problem.fixed_x).max() / max(np.abs(free).max(), 1e-300)
-        start = pull_inside(problem, constraints, shrunk)
-        again = self._descent.run(start, whole_path=whole, max_steps=max_steps)[1]
-        return path + again if self.score(again[-1]) < 0.999 * self.score(path[-1]) else path
+        return [*path[:-1], at_best_scale(problem, constraints, path[-1])] if constraints.gain_per else path
 
     def score(self, point: Array) -> float:
         return score(self._problem, self._constraints, point)
@@ -135,13 +129,13 @@ class LinearObjective(Objective[Array]):
 
     @cached_property
     def _descent(self) -> LinearDescent:
-        return LinearDescent(self._problem, self._constraints)
+        return _descent_of(self._problem, self._constraints)
 
     @cached_property
     def _searching(self) -> LinearDescent:
         """The descent on the rows that the search uses."""
         problem, constraints = sampled(self._problem, self._constraints, self._seed)
-        return self._descent if problem is self._problem else LinearDescent(problem, constraints)
+        return self._descent if problem is self._problem else _descent_of(problem, constraints)
 
     def _sqp_runs(self, usual: int) -> int:
         """The runs in a batch. Equal magnitudes make many minima, of which the lowest has a tiny basin."""
@@ -197,6 +191,10 @@ class LinearObjective(Objective[Array]):
         return starts
 
 
+def _descent_of(problem: Problem, constraints: Constraints) -> LinearDescent:
+    return (GoalDescent if constraints.gain_per else LinearDescent)(problem, constraints)
+
+
 def sampled(problem: Problem, constraints: Constraints, seed: int) -> tuple[Problem, Constraints]:
     """A large problem on a random sample of its rows, or a small one as it is. The floor keeps its rows."""
     if problem.rows <= 2 * _SEARCH_ROWS:
@@ -204,7 +202,10 @@ def sampled(problem: Problem, constraints: Constraints, seed: int) -> tuple[Prob
     rows = np.sort(np.random.default_rng(seed).choice(problem.rows, _SEARCH_ROWS, replace=False))
     floor = constraints.floor
     floor = floor and replace(floor, mean_rows=int(np.searchsorted(rows, floor.mean_rows)))
-    return problem.on_rows(rows), replace(constraints, floor=floor)
+    lowest = constraints.lowest
+    if lowest is not None and len(lowest) > _SEARCH_ROWS:
+        lowest = lowest[even_order(len(lowest), _SEARCH_ROWS)]
+    return problem.on_rows(rows), replace(constraints, floor=floor, lowest=lowest)
 
 
 def _overlaps(fields: Array, other: Array, modes: int) -> Array:

@@ -71,18 +71,27 @@ class TiledRows(NamedTuple):
     size: int
 
 
-class LinearData(NamedTuple):
-    """What SQP's linear objective reads. `field` is scratch, with two rows for each mode and one more.
+class GoalData(NamedTuple):
+    """A goal that is `wanted` in place of the fit. L is the logarithm of the mean or the lowest field.
 
-    For a `gain`, `anchor` pulls the logarithm of the mean field toward 0, and it pays above `ceiling`.
+    The objective is pull · max(aim − L, 0)², or without a `pull` exp(2·(aim − L)). With `squarings`, L is
+    that of (mean of |field|⁻ᵖ)^(−1/p) for p = 2^squarings, and `shares` is scratch. Otherwise it is b.
     """
+
+    wanted: bool
+    shares: Array
+    pull: float = 0.0
+    aim: float = 0.0
+    squarings: int = 0
+
+
+class LinearData(NamedTuple):
+    """What SQP's linear objective reads. `field` is scratch, with two rows for each mode and one more."""
 
     rows: TiledRows
     field: Array
     beta: float
-    gain: bool
-    anchor: float
-    ceiling: float
+    goal: GoalData
     floor_tiles: Array
     knees: Array
     stiffness: float

@@ -12,6 +12,7 @@ from shimstudio.evaluation import usage
 from shimstudio.evaluation.figures import (
     B1_RMS,
     CHANNEL_POWER,
+    EFFICIENCIES,
     GLOBAL_SAR,
     LOCAL_SAR,
     MEAN_FLIP,
@@ -19,6 +20,7 @@ from shimstudio.evaluation.figures import (
     POWER,
     RELATIVE_POWER,
     RELATIVE_SAR,
+    of_goal,
     texts_of,
 )
 from shimstudio.evaluation.sar import form_values
@@ -128,6 +130,7 @@ def scanner_json(design: Result) -> dict[str, Any] | None:
             "line_volts": mode_volts(design) if design.modes > 1 else line_volts(design),
             "reference_volts": figures.reference_volts,
         }
+        found |= {figure.key: figure.of(design.evaluation) for figure in EFFICIENCIES}
     if figures.watts is not None:
         found |= {
             "tr": figures.tr,
@@ -163,8 +166,9 @@ def pulse_facts(design: Result) -> dict[str, str]:
     """The figures of one pulse. Without an absolute unit, they are multiples of the reference shim's."""
     figures = design.scanner
     if figures is None:
-        return texts_of((RELATIVE_POWER, RELATIVE_SAR), design.evaluation)
+        return texts_of((*of_goal(design.evaluation), RELATIVE_POWER, RELATIVE_SAR), design.evaluation)
     facts = {MEAN_FLIP.label: f"{flip_text(design)}, in {figures.duration:.3g} ms"}
+    facts |= texts_of(of_goal(design.evaluation), design.evaluation)
     facts |= texts_of([PEAK], design.evaluation, fine=True)
     if design.modes > 1:
         facts["Play the modes at"] = ", ".join(f"{volts:g}" for volts in mode_volts(design)) + " V"

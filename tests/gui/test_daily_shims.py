@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 
 from shimstudio.project.project import Project
+from shimstudio.project.storage import open_project, save_project
 from tests.support import made_up
+from tests.support.user import choose
 
 
 def test_a_rectangle_leaves_the_background_out_unless_asked_and_then_it_is_marked(user):
@@ -29,3 +31,19 @@ def test_a_rectangle_leaves_the_background_out_unless_asked_and_then_it_is_marke
     user.commands["leave_out"].trigger()
     np.testing.assert_array_equal(user.project.dataset.roi[key], drawn & user.project.dataset.roi[key])
     assert user.project.dataset.roi[key][clean.roi[key]].all()
+
+
+def test_a_goal_shows_its_figure_and_survives_undo_and_saving(user, tmp_path):
+    tab = user.go("Design")
+    choose(user.panel("Limits").goal.editors["goal"], "Lowest voxel")
+    user.do("Ctrl+B")
+    user.settle()
+    cells = dict(tab.maps.cards[1].figures.cells)
+    assert next(iter(cells)) == "Lowest B1+" and cells["Lowest B1+"].endswith("µT/√W")
+    assert cells["Lowest flip"] == "90°"
+    assert "Lowest B1+" in tab.summary.text
+    save_project(tmp_path / "goal.shimstudio", user.project)
+    assert open_project(tmp_path / "goal.shimstudio").limits.goal == "minimum"
+    user.commands["undo"].trigger()
+    user.settle()
+    assert "Lowest B1+" not in dict(tab.maps.cards[0].figures.cells)

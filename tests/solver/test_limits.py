@@ -9,7 +9,7 @@ from shimstudio._base.jobs import CancelledError, Watcher, watching
 from shimstudio.evaluation.region import Region
 from shimstudio.solver.best import descend, find_best
 from shimstudio.solver.kernel import linear
-from shimstudio.solver.limits import Constraints, pull_inside, score
+from shimstudio.solver.limits import Constraints, goal_score, pull_inside, score
 from shimstudio.solver.linear_descent import LinearDescent
 from shimstudio.solver.problem import Problem
 from shimstudio.solver.warm_up import warm_up
@@ -77,20 +77,31 @@ def slsqp(problem, limits, start):
     def spent(x):
         return values(FORMS, x) if gain == "form" else np.sum(np.abs(x) ** 2, keepdims=True)
 
+    def mean(x):
+        return np.abs(problem.matrix @ x) @ problem.target / (problem.target @ problem.target)
+
+    # A goal whose target is out of reach is the highest mean.
+    short = gain and mean(start) < 0.99
+
     def objective(p):
         magnitude = np.abs(problem.matrix @ point(p))
         if gain:
-            return p[-1] / np.mean(magnitude * problem.target) ** 2
+            return 1 / mean(point(p)) ** 2 if short else p[-1]
         return np.mean((magnitude - problem.target) ** 2) + problem.beta * np.sum(np.abs(point(p)) ** 2)
 
     free = start[problem.free]
     first = np.append(
         np.append(abs(free[0]), np.angle(free)) if equal else free.view(float), spent(start).max()
     )
-    within = {"type": "ineq", "fun": lambda p: np.append(slack(limits, point(p)), p[-1] - spent(point(p)))}
+
+    def room(p):
+        reach = [mean(point(p)) - 1] if gain and not short else []
+        return np.concatenate([slack(limits, point(p)), p[-1] - spent(point(p)), reach])
+
+    within = {"type": "ineq", "fun": room}
     found = minimize(objective, first, method="SLSQP", constraints=within, options={"ftol": 1e-12})
     assert within["fun"](found.x).min() > -1e-6
-    return found.fun
+    return goal_score(0, found.fun**-0.5) if short else found.fun
 
 
 @pytest.mark.parametrize("fixed", [None, {1: 0.2j, 4: 0}], ids=["free", "locked"])

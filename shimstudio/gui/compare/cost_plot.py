@@ -19,7 +19,12 @@ from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
 from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 
-_AXES = {"uniformity": "Cost", "power": "Mean field / ‖w‖", "sar": "Mean field / √(wᴴQw)"}
+_AXES = {
+    "uniformity": "Cost",
+    "power": "Mean field / ‖w‖",
+    "sar": "Mean field / √(wᴴQw)",
+    "minimum": "Lowest field / ‖w‖",
+}
 _MOST_MARKS = 1500
 _LOWEST_COST = 1e-12
 _FAINT_BLUE, _SHADE = translucent(BLUE, 150), translucent(GREY, 55)

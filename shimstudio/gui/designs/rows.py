@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOp
 
 from shimstudio.design.design import Design
 from shimstudio.design.findings import findings
-from shimstudio.evaluation.figures import COV, MINIMUM, spending
+from shimstudio.evaluation.figures import COV, MINIMUM, of_goal, spending
 from shimstudio.evaluation.findings import Concern, Finding
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.gui.widgets.colours import colour_of
@@ -43,7 +43,9 @@ class Row:
     @cached_property
     def details(self) -> list[str]:
         judged = [part.evaluation for part in self.design.parts]
-        evenness = "  ".join(figure.stated(figure.of(*judged)) for figure in (COV, MINIMUM))
+        evenness = "  ".join(
+            figure.stated(figure.of(*judged)) for figure in of_goal(judged[0])[:1] or (COV, MINIMUM)
+        )
         # A unit of the scanner's names its figure well enough.
         spent = "  ".join(
             figure.text(value) if judged[0].scanner else figure.stated(value)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from shimstudio.design.design import Design
 from shimstudio.design.task import GS_METHODS, Method
-from shimstudio.evaluation.figures import COV
+from shimstudio.evaluation.figures import COV, of_goal
 
 _BASELINES = (Method.REFERENCE, Method.CP, Method.START)
 
@@ -38,4 +38,6 @@ def _figures(design: Design) -> str:
     nulls = sum(len(part.metrics.nulls) for part in design.parts)
     cov = COV.text(COV.of(*(part.evaluation for part in design.parts)))
     holes = {0: "no null", 1: "a null"}.get(nulls, f"{nulls} nulls")
+    for figure in of_goal(design.parts[0].evaluation)[:1]:
+        holes += f" and {figure.stated(figure.of(*(part.evaluation for part in design.parts)))}"
     return f"a {'mean ' if len(design.parts) > 1 else ''}{COV.label} of {cov} with {holes}"

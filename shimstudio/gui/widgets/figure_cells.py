@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from shimstudio.design.result import Result
-from shimstudio.evaluation.figures import COV, MINIMUM, NRMSE, NULLS, Quantity, spending
+from shimstudio.evaluation.figures import COV, MINIMUM, NRMSE, NULLS, Quantity, of_goal, spending
 from shimstudio.evaluation.metrics import INVERTED_MZ
 
 Cells = list[tuple[str, str]]
@@ -31,7 +31,7 @@ def card_cells(part: Result | None) -> Cells:
         return []
     inversion = part.metrics.inversion
     return [
-        *cells_of((COV, NULLS, NRMSE, MINIMUM), [part]),
+        *cells_of((*of_goal(part.evaluation), COV, NULLS, NRMSE, MINIMUM), [part]),
         *([(f"Mz below {INVERTED_MZ:g}", f"{inversion.inverted:.1%}")] if inversion else []),
         *cells_of(spending(part.evaluation), [part]),
     ]

@@ -1,4 +1,4 @@
-"""SQP's objective for a field that is linear in x: the fit or the gain, and the floor's penalty.
+"""SQP's objective for a field that is linear in x: the fit or a goal, and the floor's penalty.
 
 Matrices are float32 tiles (tile, column, real or imaginary, TILE rows). All else is float64.
 x has a block for each mode. A tile's `field` has each mode's real and imaginary part, and then the magnitude.
@@ -114,9 +114,34 @@ def _floor_penalty(data: Any, x: Array, mean: float, slope: Array) -> tuple[floa
     return data.stiffness * penalty, 2 * data.stiffness * moment / mean**2
 
 
+@loose_inner
+def _smooth_minimum(rows: Any, field: Array, shares: Array, squarings: int) -> tuple[float, float]:
+    """log (mean of |field|⁻ᵖ)^(−1/p) over the rows whose b is 1, and a sum.
+
+    `shares` over that sum become its derivative by each row's magnitude.
+    """
+    least, total = np.float32(1e30), 0.0
+    for t in range(len(rows.tiles)):
+        magnitude, target = field[t, -1], rows.target[t]
+        for n in range(magnitude.size):
+            least = min(least, magnitude[n] if target[n] > 0 else np.float32(1e30))
+    for t in range(len(rows.tiles)):
+        magnitude, target, powers, part = field[t, -1], rows.target[t], shares[t], np.float32(0)
+        for n in range(magnitude.size):
+            powers[n] = target[n] * least / magnitude[n]
+        for _ in range(squarings):
+            for n in range(powers.size):
+                powers[n] = max(powers[n] * powers[n], np.float32(1e-12))  # Subnormal numbers are slow.
+        for n in range(magnitude.size):
+            part += powers[n]
+            powers[n] *= target[n] / magnitude[n]
+        total += np.float64(part)
+    return math.log(least) - math.log(total / rows.size) / (1 << squarings), total
+
+
 @pasted
 def _with_means(data: Any, x: Array, slope: Array) -> float:
-    """The fit or the gain, with the floor's penalty. These need means, and so a pass each way."""
+    """The fit or a goal, with the floor's penalty. These need means, and so a pass each way."""
     rows, field = data.rows, data.field
     misfit = 0.0
     gain = mean = 1e-30
@@ -134,14 +159,22 @@ def _with_means(data: Any, x: Array, slope: Array) -> float:
         mean += np.float64(levels)
     penalty, by_mean = _floor_penalty(data, x, mean, slope)
     value, by_magnitude, by_target = misfit / rows.size, 2 / rows.size, -2 / rows.size
-    if data.gain:
+    goal = data.goal
+    if goal.wanted:
         logarithm = math.log(gain / rows.size)
-        over = max(logarithm - data.ceiling, 0.0)
-        value = data.anchor * logarithm**2 + over**2 - 2 * logarithm
-        by_magnitude, by_target = 0.0, 2 * (data.anchor * logarithm + over - 1) / gain
+        if goal.squarings:
+            logarithm, gain = _smooth_minimum(rows, field, goal.shares, goal.squarings)
+        lack = goal.aim - logarithm
+        if goal.pull:
+            lack = max(lack, 0.0)
+            value, by_logarithm = goal.pull * lack * lack, -2 * goal.pull * lack
+        else:
+            value = math.exp(2 * lack)
+            by_logarithm = -2 * value
+        by_magnitude, by_target = 0.0, by_logarithm / gain
     own, wanted, averaged = np.float32(by_magnitude), np.float32(by_target), np.float32(by_mean)
     for t in range(len(rows.tiles)):
-        magnitude, target, in_mean = field[t, -1], rows.target[t], rows.mean_weights[t]
+        magnitude, target, in_mean = field[t, -1], goal.shares[t], rows.mean_weights[t]
         for n in range(magnitude.size):
             magnitude[n] = own + (wanted * target[n] + averaged * in_mean[n]) / magnitude[n]
         _pull_back(rows.tiles[t], field[t], slope)
@@ -150,7 +183,7 @@ def _with_means(data: Any, x: Array, slope: Array) -> float:
 
 @loose_inner
 def _objective(data: Any, x: Array, slope: Array) -> float:
-    if data.gain or len(data.floor_tiles) or x.size > data.rows.tiles.shape[1]:
+    if data.goal.wanted or len(data.floor_tiles) or x.size > data.rows.tiles.shape[1]:
         value = _with_means(data, x, slope)
     else:
         value = _fit(data.rows, x, data.field, slope) / data.rows.size
