@@ -39,6 +39,7 @@ from shimstudio.project.codecs import (
     Text,
     Values,
 )
+from shimstudio.project.flat_results import SubjectResult
 from shimstudio.project.project import Project
 from shimstudio.solver.settings import Settings
 
@@ -132,6 +133,8 @@ class _ResultCodec:
 _SPECIAL: dict[Any, Codec] = {Array: ArrayCodec(), str: Text(), Kind: _KindName(), Result: _ResultCodec()}
 _SPECIAL |= {Site: _SiteCodec(), Mapping[str, Any]: Values(), Mapping[str, Mapping[str, Any]]: Values()}
 _SPECIAL[Task] = record_of(Task, fixed=Many(ChannelWeight()), kind_settings=Maybe(_KindSettings()))
+# A cohort's record holds records of its own type, which no format has stored.
+_SPECIAL[SubjectResult] = record_of(SubjectResult, without=("subjects",))
 _RESULT = record_of(Result, without=("excitation", "evaluation"))
 KIND_SETTINGS = Many(_KindSettings())
 PROJECT = record_of(Project, view=Plain(dict))
