@@ -34,7 +34,7 @@ FIRST = (
             None,
         ),
     ),
-    Menu("&View", (Menu("&Go to", (*_WORKSPACES, None, *_STEPS)), None)),
+    Menu("&View", (Menu("Wor&kspace", (*_WORKSPACES, None, *_STEPS)), None)),
     Menu("&Design"),
     Menu("&Check"),
     Menu("&Learn"),

@@ -48,14 +48,13 @@ class StatusBar(QStatusBar):
         self.readout, self.activity, self._bar = ElidedLabel(), label(), QProgressBar(textVisible=False)
         self._bar.setFixedSize(140, 12)
         self.stop = plain_button("Stop", "Stop all that is running, and keep what is done (F8)")
-        self.stop.setMaximumHeight(self.fontMetrics().height() + 4)
         self._bar.hide()
         self.stop.hide()
         self.addWidget(self.readout, 1)
         self.addPermanentWidget(self.activity)
         self.addPermanentWidget(self._bar)
         self.addPermanentWidget(self.stop)
-        self.readout.setMinimumHeight(self.stop.maximumHeight())
+        self.readout.setMinimumHeight(self.stop.sizeHint().height())
         self._first_seen, self._background = ("", 0, 0.0), ""
         # Work that ends within this wait shows nothing, so live solving does not flicker.
         self._soon = QTimer(self, singleShot=True, interval=120)

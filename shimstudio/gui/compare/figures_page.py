@@ -21,7 +21,8 @@ class FiguresPage(Page):
         self._holders = [holding(column(facts, None)) for facts in self.columns]
         figures = row(*((holder, 1) for holder in self._holders), spacing=28)
         figures.setContentsMargins(8, 2, 60, 0)
-        self.setLayout(column((scrolling(holding(column(figures, None, bound, self.note))), 1), spacing=0))
+        page = holding(column(figures, None, bound, self.note))
+        self.setLayout(column((scrolling(page, "Figures at the scanner"), 1), spacing=0))
         display.changed.connect(self.refresh)
 
     def redraw(self) -> None:

@@ -153,6 +153,7 @@ class Gallery(QListWidget):
     def __init__(self) -> None:
         super().__init__()
         self.candidates: list[ReadingPreview] = []
+        self.setAccessibleName("Readings of the file")
         self.setViewMode(QListWidget.ViewMode.IconMode)
         self.setMovement(QListWidget.Movement.Static)
         self.setWrapping(False)

@@ -81,6 +81,7 @@ class WeightsDialog(QDialog):
             {None: "automatic"} | {name: name for name in variables}, "The array that holds the weights", 16
         )
         self.readings = QListWidget()
+        self.readings.setAccessibleName("Readings of the weights")
         self.readings.setWordWrap(True)
         self.readings.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.readings.setToolTip("What the columns hold, from left to right")

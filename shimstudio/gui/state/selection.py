@@ -419,6 +419,6 @@ class Selection(QObject):
         self._earlier, self.choice = {own.kind: own for own in earlier}, selected
         self.hand_used = bool(stored.get("hand_used", True))
         self.go(place)
-        if selected in self.cards or place is not Place.RACE:
+        if selected in self.cards or place in STEPS or place is Place.HAND:
             self.select(selected)
         self.replay(stored["iteration"])

@@ -57,7 +57,7 @@ _ANATOMY = (
 )
 _VIEW = (
     Command("view.magnitude", "Ma&gnitude", "Show |B1+|", "M", group="view"),
-    Command("view.image", "I&mage", "Show the scan that the design would give", "Shift+I", group="view"),
+    Command("view.image", "Image", "Show the scan that the design would give", "Shift+I", group="view"),
     Command(
         "view.denoised",
         "&Denoised",

@@ -60,8 +60,16 @@ def holding(layout: QLayout, name: str = "") -> QWidget:
     return widget
 
 
-def scrolling(widget: QWidget) -> QScrollArea:
+def focus_for(name: str) -> Qt.FocusPolicy:
+    """Tab stops only at a view with a name. One without is a part of something else."""
+    return Qt.FocusPolicy.StrongFocus if name else Qt.FocusPolicy.ClickFocus
+
+
+def scrolling(widget: QWidget, name: str = "") -> QScrollArea:
+    """An area that holds no control needs a `name`, so that the keyboard can reach and scroll it."""
     area = QScrollArea()
+    area.setAccessibleName(name)
+    area.setFocusPolicy(focus_for(name))
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setWidget(widget)

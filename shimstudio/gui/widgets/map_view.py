@@ -22,6 +22,7 @@ from shimstudio._base.arrays import Array
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.widgets.colours import SCAN, Scale
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
+from shimstudio.gui.widgets.layouts import focus_for
 from shimstudio.gui.widgets.map_layers import BACKGROUND, Layers, coloured, cosmetic_pen
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.marks import SKETCH, draw_cursor, draw_minibatch_voxel, draw_null
@@ -61,7 +62,7 @@ class MapView(QWidget):
         self._told: object = None
         self.setAccessibleName(name)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setFocusPolicy(focus_for(name))
         self.setMouseTracking(True)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(48, 48)

@@ -11,6 +11,7 @@ from PySide6.QtGui import QColor, QContextMenuEvent, QKeyEvent, QMouseEvent, QPa
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
+from shimstudio.gui.widgets.layouts import focus_for
 
 pg.setConfigOptions(imageAxisOrder="row-major", antialias=True, mouseRateLimit=0)
 _MANTISSAS = ((1,), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 7))
@@ -71,6 +72,7 @@ class Plot(pg.PlotWidget):
             parent, enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")}
         )
         self.setAccessibleName(name)
+        self.setFocusPolicy(focus_for(name))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(60, 70)
         self.setAcceptDrops(False)
