@@ -68,15 +68,17 @@ def test_an_edit_is_mentioned_once_and_one_button_cures_it(user):
     assert user.selection.choice.method == "best"
 
 
-def test_an_empty_map_offers_its_design_and_design_shows_only_what_is_current(user):
+def test_an_empty_map_offers_its_design_and_a_third_map_comes_and_goes(user):
     user.set_live(False)
     assert on_show(user) == ["start", "exact", "inexact"]
     assert [filler.text() for filler in user.maps.fillers if filler.isVisible()] == ["Run"] * 2
     press(user, "Run")
     assert not any(filler.isVisible() for filler in user.maps.fillers)
-    user.do("Ctrl+]")
     user.go("Design")
     user.do("Ctrl+B")
+    assert on_show(user) == ["reference", "best", "inexact"]
+    QTest.mouseClick(user.tabs.front.close_map, LEFT)
+    user.settle()
     assert on_show(user) == ["reference", "best"]
     QTest.mouseClick(user.tabs.front.add_map, LEFT)
     user.settle()
@@ -133,7 +135,7 @@ def test_every_control_has_a_name_and_takes_the_keyboard(user):
         if control.objectName().startswith("qt_") or control.window() is not user.window:
             continue
         what = control.metaObject().className(), control.toolTip(), control.parent()
-        offers_nothing = isinstance(control, QPushButton) and control.isHidden()
+        offers_nothing = isinstance(control, QPushButton) and not control.isVisible()
         caption = isinstance(control, QAbstractButton) and control.text()
         assert control.accessibleName() or caption or offers_nothing, what
         in_a_menu = hasattr(control, "defaultAction") and (control.defaultAction() or control.menu())

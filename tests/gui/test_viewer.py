@@ -104,6 +104,7 @@ def test_levels_follow_a_drag_typing_and_the_roi(user):
     bar, panel = user.maps.findChild(LevelBar), user.panel("View")
     drag(bar, [QPointF(6, 100), QPointF(6, 100 + bar.height() / 4)])
     assert (bar.scale.low, bar.scale.high) == pytest.approx((40, 200))
+    user.settle()
     type_into(panel.high, "105")
     assert (bar.scale.low, bar.scale.high) == pytest.approx((40, 105))
     user.do("W")
@@ -133,7 +134,8 @@ def test_units_contours_and_b0(user):
 
 def test_a_small_difference_gets_a_scale_of_its_own(user):
     user.do("F5", "H")
-    user.workspace.change(hand=user.project.hand.copying(1.02 * user.stored("inexact").weights))
+    solved = user.stored("inexact").parts[0]
+    user.workspace.change(hand=user.project.hand.copying(1.02 * solved.weights, solved.excitation.target))
     user.settle()
     choosers = user.go("Design").choosers
     for chooser, name in zip(choosers, ("By hand", "Inexact GS", "Difference"), strict=True):
