@@ -21,7 +21,7 @@ LAZY = [
         for name in ("io", "linalg", "ndimage", "optimize", "sparse.csgraph", "special", "stats")
     ),
     *(f"scipy.{name}" for name in ("fft", "interpolate", "spatial.transform")),
-    *(f"matplotlib.backends.backend_{name}" for name in ("agg", "svg")),
+    *(f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf", "svg")),
 ]
 
 
@@ -54,8 +54,18 @@ analysis = Analysis(
         *copy_metadata("pypulseq"),
     ],
     hiddenimports=[*LAZY, "qtawesome", *collect_submodules("pydicom.pixels")],
-    excludes=["tkinter", "IPython", "pytest", "mypy", "distributed", "dask", "sphinx", "pyqtgraph.opengl"],
-    hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
+    excludes=[
+        "tkinter",
+        "IPython",
+        "pytest",
+        "mypy",
+        "distributed",
+        "dask",
+        "imageio_ffmpeg",
+        "sphinx",
+        "pyqtgraph.opengl",
+    ],
+    hooksconfig={"matplotlib": {"backends": ["Agg", "PDF", "SVG"]}},
     # From a source file, Numba's cache has one place whatever folder the app is started in.
     module_collection_mode={
         "shimstudio.simulate": "py",

@@ -1,4 +1,4 @@
-"""Draws the manual's pictures and the README's animation: `python resources/screenshots.py`.
+"""Draws the manual's pictures: `python resources/screenshots.py`.
 
 It needs a display.
 """
@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 from PySide6.QtWidgets import QApplication
 
 import shimstudio
@@ -67,21 +66,6 @@ def capture_checks(window: MainWindow, folder: Path) -> None:
     capture(window, "confirming", "step.Check")
 
 
-def animate_race(window: MainWindow) -> None:
-    """Replay the first race as a GIF: slowly at first, where most happens, and with a pause at each end."""
-    selection, frames = window.context.selection, []
-    steps = [*range(6), *range(8, 360, 15), None]
-    for iteration in steps:
-        selection.replay(iteration)
-        settle(window, 0.1)
-        frames.append(Image.fromqpixmap(window.context.tabs.front.grab()).convert("RGB"))
-    # One palette for all, so that what does not change is stored once.
-    palette = frames[-1].quantize(255, kmeans=2)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    milliseconds = [1000, *[180] * (len(steps) - 2), 3500]
-    first.save(FOLDER / "race.gif", save_all=True, append_images=rest, duration=milliseconds, loop=0)
-
-
 def capture_cohort(window: MainWindow) -> None:
     """Five kT-points for five uniform heads, and tried on three more."""
     heads = [shimstudio.load(f"example:head{number}", voxel_size=6) for number in range(1, 9)]
@@ -99,7 +83,6 @@ def main() -> None:
     for command in ("theme.light", "speed.0"):
         window.context.commands[command].trigger()
         settle(window)
-    animate_race(window)
     views = window.context.views
     views.put("compare page", "Nulls")
     capture(window, "compare", "select.1")

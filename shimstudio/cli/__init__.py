@@ -1,3 +1,3 @@
 """The command line. Private."""
 
-COMMANDS = ("info", "shim", "spokes", "spsp", "ktpoints", "evaluate", "study", "simulate", "prepare")
+COMMANDS = ("info", "shim", "spokes", "spsp", "ktpoints", "evaluate", "race", "study", "simulate", "prepare")

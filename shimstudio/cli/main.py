@@ -8,9 +8,10 @@ from shimstudio.cli import console, data, prepare, studies
 from shimstudio.cli.parser import build_parser
 from shimstudio.design.kinds import KINDS, SLICES
 from shimstudio.project.site_files import read_site
-from shimstudio.workflow import checks, designs, shims
+from shimstudio.workflow import checks, designs, races, shims
 from shimstudio.workflow.steps import Outcome
 from shimstudio.writers import check_writer, field_writer, pulse_writer, shim_writer
+from shimstudio.writers.slides.files import FIGURE_ENDINGS, MOVIE_ENDINGS
 
 
 def _design(flags: Resolver) -> Outcome:
@@ -32,10 +33,16 @@ def _evaluate(flags: Resolver) -> Outcome:
     return checks.run(flags.get("maps"), flags.get("design"), flags, flags.get("output"))
 
 
+def _race(flags: Resolver) -> Outcome:
+    console.claim([flags.get("output")], flags.get("force"), (*FIGURE_ENDINGS, *MOVIE_ENDINGS))
+    return races.run(flags.get("maps"), flags, flags.get("output"))
+
+
 _COMMANDS: dict[str, Callable[[Resolver], Outcome]] = {
     "info": data.info,
     "simulate": data.simulate,
     "evaluate": _evaluate,
+    "race": _race,
     "study": studies.study,
     "prepare": prepare.prepare,
 }

@@ -11,7 +11,7 @@ from shimstudio._base.messages import flag
 from shimstudio._base.settings import Setting, is_set, settings_of
 from shimstudio._base.version import __version__
 from shimstudio.design.kinds import SAMPLED, SHIM, pulse_kinds
-from shimstudio.design.task import Aim, Kind
+from shimstudio.design.task import GS_METHODS, Aim, Kind
 from shimstudio.evaluation.image import ImageSettings
 from shimstudio.evaluation.limits import IN_SCANNER_UNITS, ON_WEIGHTS, Limits
 from shimstudio.evaluation.sweeps import SweepSettings
@@ -25,6 +25,7 @@ from shimstudio.simulate.scene import Scene
 from shimstudio.solver.settings import Settings
 from shimstudio.studies.catalogue import STUDIES
 from shimstudio.writers import pulse_writer, shim_writer
+from shimstudio.writers.slides.slide import FIGURES, Look
 
 _UNIT_NAMES = {"°": "DEG", "× mean": "SHARE"}
 
@@ -105,7 +106,9 @@ def _command(commands: Any, name: str, text: str, output: str) -> argparse.Argum
         name, help=text, description=text[0].upper() + text[1:] + ".", allow_abbrev=False
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
-    parser.add_argument("-o", "--output", type=Path, metavar="PATH", help=output, required=name == "simulate")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="PATH", help=output, required=name in ("simulate", "race")
+    )
     parser.add_argument("--force", action="store_true", help="overwrite without asking")
     return parser
 
@@ -198,6 +201,29 @@ def _add_evaluate(commands: Any) -> None:
     )
 
 
+def _add_race(commands: Any) -> None:
+    output = "a figure as .png, .svg or .pdf, or a movie as .gif or .mp4"
+    race = _command(commands, "race", "draw the race of exact and inexact GS", output)
+    drawn = _group(race, "what is drawn", Look)
+    drawn.add_argument(
+        "--figure", choices=list(FIGURES), help="; ".join(FIGURES.values()).lower() + " (default: race)"
+    )
+    drawn.add_argument(
+        "--method",
+        choices=list(map(str, GS_METHODS)),
+        help="whose map (default: inexact) or null (default: exact)",
+    )
+    _group(race, "predicted image, with --show image", ImageSettings)
+    _add_maps(race)
+    race.add_argument("--slice", type=int, metavar="K", help="shim this slice, from 0, and not the whole ROI")
+    _group(race, "solver", Settings)
+    race.add_argument("--start", type=Path, metavar="FILE", help="start from these weights")
+    _group(race, "reading --start", WeightsOptions)
+    _group(race, "aim", Aim, ("target", "modes"))
+    _group(race, "limits", Limits, (*IN_SCANNER_UNITS, "floor", "phase_only", *ON_WEIGHTS, "goal"))
+    _group(race, "protocol", Protocol)
+
+
 def _add_study(commands: Any) -> None:
     output = "a folder, or a .csv, .png, .svg or .json name; the rows and the figure are both written"
     study = _command(commands, "study", "rerun one of the method's experiments", output)
@@ -237,6 +263,7 @@ def build_parser() -> argparse.ArgumentParser:
     for kind in pulse_kinds():
         _add_pulse(commands, kind)
     _add_evaluate(commands)
+    _add_race(commands)
     _add_study(commands)
     simulate = _command(
         commands,

@@ -34,7 +34,7 @@ METHOD_COLOURS = {
 # Magnitudes are shown from 0 to this share of the target, so that the target has one colour everywhere.
 MAGNITUDE_TOP = 1.6
 
-Style = Literal["line", "dashed", "points", "marked", "area"]
+Style = Literal["line", "dashed", "points", "marked", "area", "rings"]
 Marker = Literal["o", "s", "d"]
 
 
@@ -44,6 +44,7 @@ class Series:
 
     An "area" is a filled polygon; "marked" is a line with points. `picks` say what each point opens. With a
     `marker` the points are large circles, squares or diamonds, so that they differ in more than colour.
+    Only files heed the `weight`, by which a line is thicker, and draw "rings".
     """
 
     x: Any
@@ -53,6 +54,7 @@ class Series:
     style: Style = "line"
     picks: Sequence[object] = ()
     marker: Marker | None = None
+    weight: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,10 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Without axis labels a panel has no axes. `pick` is what a click on its picture opens."""
+    """Without axis labels a panel has no axes. `pick` is what a click on its picture opens.
+
+    `ranges` fix the ends of the x and y axes in a file.
+    """
 
     title: str
     x_label: str = ""
@@ -78,6 +83,7 @@ class Panel:
     log_y: bool = False
     x_ticks: dict[float, str] = field(default_factory=dict)
     pick: object = None
+    ranges: tuple[tuple[float, float], tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,10 @@
 """Figures as PNG or SVG, with no need of a display."""
 
 import io
+import threading
 import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +20,12 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "svg.hashsalt": "shimstudio",
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3,
+    # Journals refuse the default, Type 3 fonts.
+    "pdf.fonttype": 42,
 }
+_DRAWING = threading.Lock()
 
 
 def write_figure(path: Path, figure: Figure) -> None:
@@ -29,23 +37,42 @@ def write_figure(path: Path, figure: Figure) -> None:
 
 
 def render(figure: Figure, kind: str) -> bytes:
-    import matplotlib.figure  # Slow to import.
-
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A file's name may be in any script.
-        sheet = matplotlib.figure.Figure((10, 0.4 + 3.1 * len(figure.rows)), layout="constrained")
+    with styled({}):
+        sheet = sheet_of(figure.rows, (10, 0.4 + 3.1 * len(figure.rows)))
         # A file's name is text, also when it holds dollar signs.
         sheet.suptitle(figure.caption, fontsize=10, parse_math=False)
-        strips = sheet.subfigures(len(figure.rows), squeeze=False)[:, 0]
-        for strip, panels in zip(strips, figure.rows, strict=True):
-            for axes, panel in zip(strip.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-                _draw_panel(axes, panel)
-        buffer = io.BytesIO()
-        sheet.savefig(buffer, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
+        return saved(sheet, kind, 150)
+
+
+@contextmanager
+def styled(changes: Mapping[str, Any]) -> Iterator[None]:
+    """Our style of matplotlib with some `changes`. A style is global, so threads take turns."""
+    import matplotlib  # Slow to import.
+
+    with _DRAWING, matplotlib.rc_context(_STYLE | dict(changes)), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A file's name may be in any script.
+        yield
+
+
+def sheet_of(rows: Sequence[Sequence[Panel]], inches: tuple[float, float]) -> Any:
+    """A matplotlib figure with these panels."""
+    import matplotlib.figure
+
+    sheet = matplotlib.figure.Figure(inches, layout="constrained")
+    for strip, panels in zip(sheet.subfigures(len(rows), squeeze=False)[:, 0], rows, strict=True):
+        for axes, panel in zip(strip.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+            draw_panel(axes, panel)
+    return sheet
+
+
+def saved(sheet: Any, kind: str, dpi: float) -> bytes:
+    """A matplotlib figure as a file. It has no date, so that equal figures give equal files."""
+    buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    sheet.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
     return buffer.getvalue()
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
+def draw_panel(axes: Any, panel: Panel) -> None:
     axes.set_title(panel.title, parse_math=False)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     if (picture := panel.picture) is not None:
@@ -54,11 +81,13 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         if picture.label:
             axes.figure.colorbar(image, ax=axes, label=picture.label, shrink=0.8)
     for series in panel.series:
-        _draw_series(axes, series)
+        draw_series(axes, series)
     if panel.log_x:
         axes.set_xscale("log")
     if panel.log_y and axes.dataLim.ymax > 0:
         axes.set_yscale("log")
+    if panel.ranges:
+        axes.set(xlim=panel.ranges[0], ylim=panel.ranges[1])
     if panel.x_ticks:
         axes.set_xticks(list(panel.x_ticks), list(panel.x_ticks.values()))
     if any(series.label for series in panel.series):
@@ -68,11 +97,17 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         axes.set_axis_off()
 
 
-def _draw_series(axes: Any, series: Series) -> None:
+def draw_series(axes: Any, series: Series) -> None:
+    from matplotlib import patheffects, rcParams
+
     common = {"color": series.colour, "label": series.label or None}
+    width, size = series.weight * rcParams["lines.linewidth"], rcParams["lines.markersize"]
     if series.style == "area":
         axes.fill(series.x, series.y, alpha=0.25, linewidth=0, **common)
+    elif series.style == "rings":
+        edged = [patheffects.withStroke(linewidth=1.8 * width, foreground="black")]
+        axes.plot(series.x, series.y, "o", ms=4 * size, mew=width, mfc="none", path_effects=edged, **common)
     else:
-        marker = series.marker or "o"
+        marker, size = series.marker or "o", size * (5 / 3 if series.marker else 1)
         pattern = {"line": "-", "dashed": "--", "points": marker, "marked": f"{marker}-"}[series.style]
-        axes.plot(series.x, series.y, pattern, markersize=5 if series.marker else 3, linewidth=1.3, **common)
+        axes.plot(series.x, series.y, pattern, markersize=size, linewidth=width, **common)

@@ -1,10 +1,8 @@
 import sys
-import xml.etree.ElementTree as ElementTree
 
 import numpy as np
 import pytest
-from PySide6.QtGui import QImage
-from PySide6.QtWidgets import QApplication, QInputDialog, QMessageBox
+from PySide6.QtWidgets import QApplication, QMessageBox
 
 from shimstudio.gui.app import crashes
 from shimstudio.gui.app.window import MainWindow
@@ -12,7 +10,7 @@ from shimstudio.gui.files import recovery
 from shimstudio.gui.files.documents import recent_files
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
-from tests.support.user import in_dialog, wait_until
+from tests.support.user import wait_until
 
 
 def test_a_saved_project_reopens_to_the_same_numbers(user, new_window, answers, tmp_path):
@@ -89,23 +87,6 @@ def test_overwriting_asks_also_when_the_ending_is_added(user, answers, tmp_path)
         answers.replies.append(reply)
         user.commands["export_report"].trigger()
         assert expected in (tmp_path / "r.html").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("name", ["All maps", "Middle map", "Cost against iteration"])
-def test_any_map_or_plot_becomes_a_picture(user, answers, tmp_path, name):
-    def pick(dialog):
-        dialog.setTextValue(name)
-        dialog.accept()
-
-    for ending in ("png", "svg"):
-        in_dialog(QInputDialog, pick)
-        answers.files.append(tmp_path / f"p.{ending}")
-        user.do("F5", "Ctrl+P")
-    image = QImage(str(tmp_path / "p.png"))
-    assert (
-        len({image.pixel(x, y) for x in range(0, image.width(), 5) for y in range(0, image.height(), 5)}) > 40
-    )
-    assert "made-up, slice 4" in "".join(ElementTree.parse(tmp_path / "p.svg").getroot().itertext())
 
 
 @pytest.mark.parametrize("theme", ["dark", "light"])

@@ -15,12 +15,14 @@ from shimstudio.gui.roi import feature as roi
 from shimstudio.gui.scenes import feature as scenes
 from shimstudio.gui.site import feature as site
 from shimstudio.gui.slices import feature as slices
+from shimstudio.gui.slides import feature as slides
 from shimstudio.gui.studies import feature as studies
 from shimstudio.gui.viewer import feature as viewer
 
 FEATURES = (
     files,
     scenes,
+    slides,
     site,
     roi,
     viewer,

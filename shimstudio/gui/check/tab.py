@@ -42,12 +42,6 @@ class CheckTab(Tab):
         context.selection.chosen.connect(self._offer_export)
         self._offer_export()
 
-    @property
-    def caption(self) -> str:
-        project = self._context.workspace.project
-        cohort = project.cohort if self.cohort_page.isVisible() else None
-        return f"{self._selection.title()}, on {cohort.title if cohort else project.dataset.maps.title}"
-
     def _offer_export(self) -> None:
         """A file's pulse is not written again, so its export is its check."""
         self.handlers.pop("export", None)

@@ -6,7 +6,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 
-from shimstudio._base.arrays import Array
+from shimstudio.design.race import CURVE_NAMES, best_so_far, curve_of, stage_of
 from shimstudio.design.task import GS_METHODS, Method
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
@@ -19,14 +19,7 @@ from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
 from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES
 
-_AXES = {
-    "uniformity": "Cost",
-    "power": "Mean field / ‖w‖",
-    "sar": "Mean field / √(wᴴQw)",
-    "minimum": "Lowest field / ‖w‖",
-}
 _MOST_MARKS = 1500
-_LOWEST_COST = 1e-12
 _FAINT_BLUE, _SHADE = translucent(BLUE, 150), translucent(GREY, 55)
 _KEY = {
     METHOD_NAMES["exact"]: line_sample(METHOD_COLOURS["exact"], 2),
@@ -97,30 +90,21 @@ class CostPage(Page):
         assert design is not None
         settings = design.task.settings
         total = max(steps, 0 if design.finished else settings.iterations + settings.refine)
-        self.plot.set_texts("", "", _AXES[design.task.limits.goal])
-        costs, earlier = {str(method): _costs(run) for method, run in runs.items()}, []
+        self.plot.set_texts("", "", CURVE_NAMES[design.task.limits.goal])
+        costs, earlier = {str(method): curve_of(run) for method, run in runs.items()}, []
         for name, curve in self.curves.items():
             curve.setData(costs[name])
         for method, run in before.items():
-            earlier.append(_best_so_far(run))
+            earlier.append(best_so_far(run))
             self.earlier[method].setData(earlier[-1])
         marked = inexact.minibatch_steps[:: 1 + len(inexact.minibatch_steps) // _MOST_MARKS]
         self.marks.setData((marked[:, None] + [-1e-3, 1e-3]).ravel(), costs["inexact"][marked].repeat(2))
-        self.lowest.setData(_best_so_far(inexact))
+        self.lowest.setData(best_so_far(inexact))
         self._refinement.setRegion((min(inexact.explored, total), total))
         every = np.log10(np.concatenate([*costs.values(), *earlier]))
         # Coarse limits keep the axes calm while a run unfolds.
         low, high = np.floor(5 * every.min() - 0.1) / 5, np.ceil(5 * every.max() + 0.1) / 5
         self.plot.setRange(xRange=(0, max(total, 1)), yRange=(low, high), padding=0.01)
-
-
-def _costs(run: Run) -> Array:
-    return np.maximum(run.costs if run.goals is None else run.goals, _LOWEST_COST)
-
-
-def _best_so_far(run: Run) -> Array:
-    best = np.minimum if run.goals is None else np.maximum
-    return best.accumulate(_costs(run)[: run.limited_from])
 
 
 class Scrubber(QWidget):
@@ -150,18 +134,4 @@ class Scrubber(QWidget):
         with QSignalBlocker(self.slider):
             self.slider.setMaximum(steps)
             self.slider.setValue(now)
-        self.text.setText(f"Iteration {now}: {_stage(runs[Method.INEXACT], now)}" if runs else "")
-
-
-def _stage(run: Run, iteration: int) -> str:
-    if iteration == 0:
-        return "the start"
-    if run.limited_from is not None and iteration >= run.limited_from:
-        return "descent under the limits"
-    if iteration > run.explored:
-        return "refinement"
-    return (
-        f"minibatch of {run.batchsize} voxels"
-        if run.interval and iteration % run.interval == 0
-        else "exact step"
-    )
+        self.text.setText(f"Iteration {now}: {stage_of(runs[Method.INEXACT], now)}" if runs else "")

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from PySide6.QtWidgets import QInputDialog
-
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
@@ -15,11 +13,10 @@ from shimstudio.evaluation.assumptions import geometry_doubt
 from shimstudio.evaluation.figures import PEAK
 from shimstudio.evaluation.findings import exceeded
 from shimstudio.evaluation.limits import Limits
-from shimstudio.gui.files import pictures
 from shimstudio.gui.files.subjects import with_subjects
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.saver import ONE_LINE, PICTURE_KINDS, WEIGHT_KINDS
+from shimstudio.gui.shell.saver import ONE_LINE, WEIGHT_KINDS
 from shimstudio.gui.widgets.wording import worded
 from shimstudio.project.store import unused_name
 from shimstudio.workflow import steps
@@ -153,17 +150,3 @@ class Exports:
         self._saver.write(
             "mask", {"NIfTI": ".nii.gz"}, lambda path, _: write_mask(path, dataset.roi, dataset.maps.grid)
         )
-
-    def picture(self) -> None:
-        window, front, project = (
-            self._context.window,
-            self._context.tabs.front,
-            self._context.workspace.project,
-        )
-        found = pictures.pictures_in(window)
-        names = sorted(found, key=lambda name: not front.isAncestorOf(found[name]))
-        name, accepted = QInputDialog.getItem(window, "Export a picture", "Of:", names, editable=False)
-        if accepted and (target := self._saver.target(name, PICTURE_KINDS)):
-            caption = front.caption or f"{project.dataset.maps.title}, slice {project.where.index}"
-            pictures.save_picture(target[0], found[name], caption)
-            self._context.say(f"Wrote {target[0]}")

@@ -81,7 +81,6 @@ _FILE = (
                 "HTML re&port…",
                 "The designs on show, each with its task, figures and weights",
             ),
-            Command("export_picture", "P&icture…", "Any map or plot on show, as PNG or SVG", "Ctrl+P"),
         ),
     ),
 )
@@ -140,7 +139,6 @@ class Files(QObject):
             "export_field": exports.field,
             "export_mask": exports.mask,
             "export_report": exports.report,
-            "export_picture": exports.picture,
             "copy": clipboard.copy,
             "paste": clipboard.paste,
         }

@@ -34,10 +34,6 @@ class PlanesTab(Tab):
             signal.connect(self.refresh)
         context.workspace.changed.connect(lambda names: self._runner.cancel() if "maps" in names else None)
 
-    @property
-    def caption(self) -> str:
-        return f"{self._context.workspace.project.dataset.maps.title}: {self._title.text()}"
-
     def _in_quarters(self, *views: QWidget) -> QGridLayout:
         grid, figures = QGridLayout(), holding(column(self._title, self.figures, (self.histogram, 1)))
         grid.setSpacing(4)

@@ -38,9 +38,11 @@ class Saver:
         """The hardware whose conventions every file gets, also that of an older design."""
         return self._workspace.project.hardware
 
-    def target(self, what: str, kinds: Mapping[str, str]) -> tuple[Path, str] | None:
+    def target(
+        self, what: str, kinds: Mapping[str, str], parent: QWidget | None = None
+    ) -> tuple[Path, str] | None:
         stem = f"{self._workspace.project.dataset.maps.title} {what}"
-        return dialogs.choose_target(self._window, f"Export {what}", stem, kinds)
+        return dialogs.choose_target(parent or self._window, f"Export {what}", stem, kinds)
 
     def write(self, what: str, kinds: Mapping[str, str], writer: Callable[[Path, str], object]) -> None:
         """`writer` gets the path and the kind, off the GUI thread."""

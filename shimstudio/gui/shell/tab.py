@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
 
 from shimstudio.gui.state.views import Views
 from shimstudio.gui.widgets.layouts import menu_button, throttled
+from shimstudio.writers.figure import Figure
 
 
 class Page(QWidget):
@@ -52,9 +53,9 @@ class Tab(Page):
         self.handlers: dict[str, Callable[[], object]] = {}
 
     @property
-    def caption(self) -> str:
-        """For its pictures, if the maps' name and the slice would be the wrong one."""
-        return ""
+    def study_figure(self) -> Figure | None:
+        """The figure of the study that it shows, for a slide."""
+        return None
 
     def values_at(self, cell: tuple[int, int]) -> list[str]:
         """What its maps hold under the cursor."""

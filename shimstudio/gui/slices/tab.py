@@ -70,10 +70,6 @@ class SlicesTab(Tab):
         context.selection.changed.connect(self.refresh)
         context.solvers.changed.connect(self.refresh)
 
-    @property
-    def caption(self) -> str:
-        return self._workspace.project.dataset.maps.title
-
     def _go_to_tile(self, point: Point) -> None:
         tile = self._montage.tile_at(self._link.cell(point)) if self._montage else None
         if self._sheet is not None and tile is not None:

@@ -92,8 +92,8 @@ class StudiesTab(Tab):
         workspace.changed.connect(self._follow)
 
     @property
-    def caption(self) -> str:
-        return self._drawn[0].caption if self._drawn else ""
+    def study_figure(self) -> Figure | None:
+        return self._drawn[0] if self._drawn else None
 
     def run(self) -> None:
         project, channels, kind = (

@@ -53,7 +53,7 @@ def column(*parts: Part, margin: int = 0, spacing: int = 4) -> QBoxLayout:
 
 
 def holding(layout: QLayout, name: str = "") -> QWidget:
-    """A widget with a name can be saved as a picture."""
+    """A widget round a layout. Its `name` is for screen readers."""
     widget = QWidget()
     widget.setLayout(layout)
     widget.setAccessibleName(name)

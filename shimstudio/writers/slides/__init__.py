@@ -1,0 +1,1 @@
+"""Figures and movies for a lecture or a paper, composed from data."""
