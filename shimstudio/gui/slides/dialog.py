@@ -115,7 +115,8 @@ class SlideDialog(QDialog):
         if name == "figure":
             self._figure = value
         else:
-            self._look = replace(self._look, **{name: value or None})
+            changed: dict[str, Any] = {name: value or None}
+            self._look = replace(self._look, **changed)
             self._remembered.update({own: getattr(self._look, own) for own in ("size", "theme", "width")})
         if (self._figure, self._look) != before:
             self.status.clear()

@@ -109,7 +109,7 @@ class _Sheet:
         maps_height = form.height - around if form.height else form.width * 0.9
         tile_width, tile_height = self._tile_size(room, maps_height)
         self._height = form.height or around + tile_height
-        self.figure = matplotlib.figure.Figure((form.width, self._height))
+        self.figure: Any = matplotlib.figure.Figure((form.width, self._height))
         self._text(form.width / 2, margin * 0.6, title, size=1.4, va="top", fontweight="bold")
         top += 1.3 * line + (maps_height - tile_height) / 2 * wide
         self._draw_groups(_Box(margin, top, tile_width, tile_height), room)
