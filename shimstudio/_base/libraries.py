@@ -4,6 +4,8 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
 
 from shimstudio._base.errors import InputError
 
@@ -23,6 +25,14 @@ class LibraryError(InputError):
         *_, (frame, _line) = traceback.walk_tb(error.__traceback__)
         module = error.name or frame.f_globals.get("__name__", "shimstudio")
         return cls(module.partition(".")[0], error)
+
+
+def folder_of(library: str) -> Path:
+    """Find a library's files without importing it."""
+    package = find_spec(library)
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError(f"No module named {library!r}", name=library)
+    return Path(package.origin).parent
 
 
 @contextmanager

@@ -11,6 +11,22 @@ from shimstudio._base.arrays import Array
 from shimstudio.fields.geometry import Grid, Layout
 
 _MOST_PIXELS = 512
+_NO_TILT = 1e-7  # In the image's voxels, for one voxel of the maps.
+
+
+def _along_axes(values: Array, places: Array, down: int, right: int) -> Array:
+    """Interpolate linearly at `places` (3, rows, columns) that run along the axes `down` and `right`.
+
+    One axis at a time is much quicker than the general way, and spares the first map SciPy's import.
+    """
+    through = 3 - down - right
+    image = values.transpose(through, down, right)
+    for wanted in (places[through, :1, 0], places[down, :, 0], places[right, 0]):
+        inside = np.clip(wanted, 0, len(image) - 1)
+        low, share = np.floor(inside).astype(np.intp), (inside % 1)[:, None, None]
+        image = (1 - share) * image[low] + share * image[np.minimum(low + 1, len(image) - 1)]
+        image = np.moveaxis(image, 0, -1)
+    return image[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +69,11 @@ class Underlay:
         )
         steps, origin = steps.astype(np.float32), (affine @ [*corner, 1]).astype(np.float32)
         places = (origin[:, None] + steps[:, :1] * down)[:, :, None] + (steps[:, 1:] * right)[:, None]
-        image = scipy.ndimage.map_coordinates(self.values, places, order=1, mode="nearest")
+        moving = np.abs(steps) > _NO_TILT
+        if (moving.sum(0) == 1).all():
+            image = _along_axes(self.values, places, *moving.argmax(0))
+        else:
+            image = scipy.ndimage.map_coordinates(self.values, places, order=1, mode="nearest")
         ends = np.array(self.grid.shape, np.float32)[:, None, None] - 0.499
         image[((places < -0.501) | (places > ends)).any(0)] = np.nan
         return image

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from shimstudio.design.kinds import designed_kinds
 from shimstudio.fields.cohort import Cohort
 from shimstudio.fields.maps import Dataset, FieldMaps
 from shimstudio.fields.tissue_map import TissueMap
-from shimstudio.project import format_1, format_2, format_3, schema
+from shimstudio.project import schema
 from shimstudio.project.codecs import Decoder, Encoder
 from shimstudio.project.project import Project
 from shimstudio.readers import cohorts, loader
@@ -29,7 +29,6 @@ from shimstudio.simulate.anatomy.labels import Label
 
 ENDING = ".shimstudio"
 FORMAT_VERSION = 4
-_OLDER_READERS = {1: format_1.read, 2: format_2.read, 3: format_3.read}
 _FORMAT = "ShimStudio project"
 _MANIFEST = "project.json"
 _MAX_MANIFEST_BYTES = 2**27
@@ -71,10 +70,16 @@ def open_project(path: Path) -> Project:
         def read_array(name: str, kind: np.dtype) -> Array:
             return variables[name].read(kind if kind.kind in "biufc" else None)
 
-        read = _OLDER_READERS.get(manifest["format_version"], schema.PROJECT.read)
+        read = _reader(manifest["format_version"])
         project = read(manifest["project"], Decoder(manifest.get("shared", {}), read_array))
         _check(project)
         return project
+
+
+def _reader(version: int) -> Callable[[Any, Decoder], Project]:
+    from shimstudio.project import format_1, format_2, format_3  # Not at start-up.
+
+    return {1: format_1.read, 2: format_2.read, 3: format_3.read}.get(version, schema.PROJECT.read)
 
 
 def saved_view(path: Path) -> dict[str, Any]:

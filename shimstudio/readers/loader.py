@@ -20,7 +20,6 @@ from shimstudio.readers.containers.source import Log, Source, printable
 from shimstudio.readers.containers.stated_units import states_a_unit
 from shimstudio.readers.isocentre import check_table_position, with_isocentre
 from shimstudio.readers.layouts.reading import Reading
-from shimstudio.readers.layouts.table import read_maps
 from shimstudio.readers.measured_examples import MEASURED
 from shimstudio.readers.options import B1_UNITS, NO_MASK, FilePath, LoadOptions
 from shimstudio.simulate import examples
@@ -51,6 +50,8 @@ def load(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
 
 
 def _load_files(paths: Sequence[FilePath], options: LoadOptions) -> Dataset:
+    from shimstudio.readers.layouts.table import read_maps  # The example at start-up needs no layout.
+
     log = Log()
     mask_source = _open(options.mask, log)
     reading = read_maps([Path(path) for path in paths], options, mask_source, log)

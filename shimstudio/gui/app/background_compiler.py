@@ -1,4 +1,4 @@
-"""Compiling the kernels from the launch on. A process of its own keeps Python's lock free for the window."""
+"""Compiling the kernels after the start-up. A process of its own keeps Python's lock free for the window."""
 
 import os
 import sys
@@ -6,7 +6,6 @@ from contextlib import suppress
 
 from PySide6.QtCore import QCoreApplication, QObject, QProcess, Signal
 
-from shimstudio.design import preparation
 from shimstudio.solver.warm_up import COMPILING_ELSEWHERE
 
 _NICENESS = 5
@@ -19,7 +18,7 @@ class BackgroundCompiler(QObject):
 
     def __init__(self, application: QCoreApplication) -> None:
         super().__init__(application)
-        self._left = list(preparation.STAGES)
+        self._left: list[str] = []
         self._process = QProcess(self)
         self._process.setStandardErrorFile(QProcess.nullDevice())
         self._process.readyReadStandardOutput.connect(self._read)
@@ -28,12 +27,14 @@ class BackgroundCompiler(QObject):
         self._process.errorOccurred.connect(self._end)
         application.aboutToQuit.connect(self.stop)
 
-    def start_if_needed(self) -> None:
-        if not preparation.is_prepared():
-            COMPILING_ELSEWHERE.set()
-            self._announce()
-            bundled = getattr(sys, "frozen", False)
-            self._process.start(sys.executable, ["prepare"] if bundled else ["-m", "shimstudio", "prepare"])
+    def start(self) -> None:
+        from shimstudio.design.preparation import STAGES
+
+        COMPILING_ELSEWHERE.set()
+        self._left = list(STAGES)
+        self._announce()
+        bundled = getattr(sys, "frozen", False)
+        self._process.start(sys.executable, ["prepare"] if bundled else ["-m", "shimstudio", "prepare"])
 
     def stop(self) -> None:
         self._process.kill()

@@ -60,13 +60,21 @@ def make_application() -> "Application":
 
 
 def launch(paths: Sequence[str]) -> int:
+    gc.disable()
+    if not paths:
+        from shimstudio.gui.state.showcase import read_ahead
+
+        read_ahead()
     application = make_application()
     from shimstudio.gui.app.background_compiler import BackgroundCompiler
+    from shimstudio.gui.app.late_loading import LateLoader
     from shimstudio.gui.app.window import MainWindow, open_in_front
+    from shimstudio.gui.state import start_up
 
+    start_up.begin()
     window, compiler = MainWindow(), BackgroundCompiler(application)
     compiler.changed.connect(window.status.show_background)
-    compiler.start_if_needed()
+    LateLoader(application, window.context).compiling_needed.connect(compiler.start)
     application.files_opened.connect(open_in_front)
     window.show()
     window.start(paths)

@@ -1,16 +1,18 @@
 """The Check tab, and the commands that bring something to it."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from shimstudio.design.kinds import KINDS
-from shimstudio.gui.check.actions import CheckActions
-from shimstudio.gui.check.measuring import Measuring
 from shimstudio.gui.check.subjects import Subjects
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
 from shimstudio.gui.shell.tab import Tab
 from shimstudio.readers.cohorts import is_table_with_heading
-from shimstudio.readers.played.opening import PLAYED_ENDINGS, states_its_scale
+
+if TYPE_CHECKING:
+    from shimstudio.gui.check.actions import CheckActions
+    from shimstudio.gui.check.measuring import Measuring
 
 _COHORT = (
     Command("cohort_page", "&Show the cohort", "Its subjects, and what the selected design does on each"),
@@ -85,9 +87,20 @@ def _tab(context: Context, subjects: Subjects) -> Tab:
     return CheckTab(context, subjects)
 
 
+def _actions(context: Context) -> "CheckActions":
+    from shimstudio.gui.check.actions import CheckActions
+
+    return CheckActions(context)
+
+
+def _measuring(context: Context) -> "Measuring":
+    from shimstudio.gui.check.measuring import Measuring
+
+    return Measuring(context)
+
+
 def install(context: Context) -> None:
-    actions, measuring, commands = CheckActions(context), Measuring(context), context.commands
-    subjects, workspace = Subjects(context), context.workspace
+    subjects, commands, workspace = Subjects(context), context.commands, context.workspace
     context.tabs.add("Check", lambda: _tab(context, subjects), list(KINDS.values()))
     commands.on("cohort_page", subjects.show)
     commands.on("add_subjects", subjects.choose_files)
@@ -97,22 +110,23 @@ def install(context: Context) -> None:
     commands.on("for_cohort", lambda: subjects.set_for_cohort(commands["for_cohort"].isChecked()))
     commands.on("tailor", subjects.tailor)
     workspace.changed.connect(lambda _: commands["for_cohort"].setChecked(workspace.project.for_cohort))
-    commands.on("check_file", actions.choose_file)
-    commands.on("check_on", actions.check_on)
-    commands.on("test_pulse", measuring.make_test_pulse)
-    commands.on("open_measured", measuring.choose_file)
-    commands.on("open_measured_folder", measuring.choose_folder)
-    commands.on("export_check", actions.export)
+    commands.on("check_file", lambda: _actions(context).choose_file())
+    commands.on("check_on", lambda: _actions(context).check_on())
+    commands.on("test_pulse", lambda: _measuring(context).make_test_pulse())
+    commands.on("open_measured", lambda: _measuring(context).choose_file())
+    commands.on("open_measured_folder", lambda: _measuring(context).choose_folder())
+    commands.on("export_check", lambda: _actions(context).export())
 
     def take_drop(paths: list[Path]) -> bool:
         """Plain weights go into the hand, and images are maps, unless this tab is waiting for them."""
         from shimstudio.gui.check.tab import CheckTab
+        from shimstudio.readers.played.opening import PLAYED_ENDINGS, states_its_scale
 
         front, path = context.tabs.front, paths[0]
         for_cohort = isinstance(front, CheckTab) and front.cohort_page.isVisible()
         listed = is_table_with_heading(paths)
         if len(paths) == 1 and context.waiter.wait("Reading the file", lambda: states_its_scale(path)):
-            actions.open(path)
+            _actions(context).open(path)
         elif for_cohort and not (listed and workspace.project.cohort is None):
             subjects.add(paths)
         elif (
@@ -123,9 +137,9 @@ def install(context: Context) -> None:
         ):
             return False
         elif path.suffix.lower() in set(PLAYED_ENDINGS) - {".mat", ".h5", ".npy", ".npz"}:
-            actions.open(path)
+            _actions(context).open(path)
         elif front.pages.currentWidget() is front.pages.named["Measurement"]:
-            measuring.load(path)
+            _measuring(context).load(path)
         else:
             return False
         return True

@@ -11,10 +11,11 @@ from shimstudio.design.task import GS_METHODS, Method
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.state.selection import INEXACT
+from shimstudio.gui.widgets.colours import translucent
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.key import Key, dot_sample, line_sample
 from shimstudio.gui.widgets.layouts import column, label, row
-from shimstudio.gui.widgets.plots import Plot, pen, translucent
+from shimstudio.gui.widgets.plots import Plot, pen
 from shimstudio.solver.gs import Run
 from shimstudio.solver.settings import Settings
 from shimstudio.writers.figure import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES

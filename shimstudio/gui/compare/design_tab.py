@@ -7,7 +7,8 @@ from shimstudio.gui.compare.bound_line import BoundLine
 from shimstudio.gui.compare.chooser import ShimChooser
 from shimstudio.gui.compare.figures_page import FiguresPage
 from shimstudio.gui.compare.maps import ShimMaps
-from shimstudio.gui.compare.tab import PlotPages, ShimTab
+from shimstudio.gui.compare.plot_pages import PlotPages
+from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.summary import Summary
 from shimstudio.gui.widgets.layouts import column, row, text_button
@@ -28,7 +29,7 @@ class DesignTab(ShimTab):
         self.pages = PlotPages(
             context, self.maps, "design page", ("Figures", "Nulls"), {"Figures": self.figures}
         )
-        self.setLayout(column(self.pages.under(self.maps, _LINES_OF_FIGURES)))
+        self.setLayout(column(self.above(self.pages, _LINES_OF_FIGURES)))
         for position, (card, chooser) in enumerate(zip(self.maps.cards, choosers, strict=True)):
             card.chosen.connect(partial(self.maps.select, position))
             chooser.picked.connect(partial(self._put, position))

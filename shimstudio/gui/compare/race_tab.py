@@ -1,17 +1,22 @@
 """The Race workspace: the start, exact GS and inexact GS, above their costs."""
 
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QPushButton
 
 from shimstudio.gui.compare.maps import ShimMaps
-from shimstudio.gui.compare.tab import PlotPages, ShimTab
+from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.summary import Summary
+from shimstudio.gui.state import start_up
 from shimstudio.gui.state.selection import INEXACT, RACE_CARDS
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.glossary import defined
 from shimstudio.gui.widgets.layouts import column, holding, row
+
+if TYPE_CHECKING:
+    from shimstudio.gui.compare.plot_pages import PlotPages
 
 
 class RaceTab(ShimTab):
@@ -22,11 +27,21 @@ class RaceTab(ShimTab):
         self._lessons.setMenu(context.commands.menus["Learn"])
         self.summary = Summary(context, holding(row(self._lessons)))
         self.maps.setLayout(row(*((card, 1) for card in self.maps.cards), self.maps.bars, spacing=4))
-        self.pages = PlotPages(context, self.maps, "compare page", ("Cost", "Nulls"), {})
-        self.setLayout(column(self.pages.under(self.maps)))
+        self._below = column()
+        self.setLayout(column(self.above(holding(self._below))))
+        start_up.when_over(self, lambda: self.pages)
         for position, card in enumerate(self.maps.cards):
             card.chosen.connect(partial(self.maps.select, position))
         self.maps.drawn.connect(self._describe)
+
+    @cached_property
+    def pages(self) -> "PlotPages":
+        """The plots. They have nothing to show before the race, and their library is slow to load."""
+        from shimstudio.gui.compare.plot_pages import PlotPages
+
+        pages = PlotPages(self._context, self.maps, "compare page", ("Cost", "Nulls"), {})
+        self._below.addWidget(pages)
+        return pages
 
     def _describe(self) -> None:
         selection, workspace, choices = self._selection, self._context.workspace, self.maps.choices

@@ -13,9 +13,8 @@ from shimstudio.design.findings import findings
 from shimstudio.evaluation.figures import COV, MINIMUM, of_goal, spending
 from shimstudio.evaluation.findings import Concern, Finding
 from shimstudio.evaluation.sar import DISCLAIMER
-from shimstudio.gui.widgets.colours import colour_of
+from shimstudio.gui.widgets.colours import colour_of, translucent
 from shimstudio.gui.widgets.figure_cells import OVER
-from shimstudio.gui.widgets.plots import translucent
 from shimstudio.gui.widgets.wording import worded
 
 _LEFT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft

@@ -100,6 +100,8 @@ def _first_words(project: Project, saved: bool) -> list[str]:
 def _prepared(project: Project) -> Project:
     """Finding the object may take seconds, which the GUI thread must not spend."""
     visible_extent(project.dataset)
+    if project.underlay is not None:
+        _ = project.underlay.span
     return project
 
 

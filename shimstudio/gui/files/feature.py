@@ -2,17 +2,15 @@
 
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
 
 from shimstudio._base.messages import join
 from shimstudio.gui.files import menus, recovery
-from shimstudio.gui.files.attachments import Attachments
-from shimstudio.gui.files.clipboard import Clipboard
 from shimstudio.gui.files.documents import Documents
-from shimstudio.gui.files.exports import Exports
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu, always
@@ -22,6 +20,11 @@ from shimstudio.gui.widgets.wording import with_way_to_controls
 from shimstudio.project import storage
 from shimstudio.readers import cohorts, pairs
 from shimstudio.writers.tables import dataset_text
+
+if TYPE_CHECKING:
+    from shimstudio.gui.files.attachments import Attachments
+    from shimstudio.gui.files.clipboard import Clipboard
+    from shimstudio.gui.files.exports import Exports
 
 _FILE = (
     always("open", "&Open…", "Open B1+ maps or a project", "Ctrl+O", "folder-open-outline"),
@@ -118,29 +121,27 @@ class Files(QObject):
         self._context = context
         self.documents = documents = Documents(context)
         self.recovery = recovery.Recovery(context.workspace, context.views, context.jobs)
-        self._attachments = attachments = Attachments(context, documents)
-        exports, clipboard = Exports(context), Clipboard(context)
         handlers: dict[str, Callable[[], object]] = {
             "open": documents.choose,
             "open_with": partial(documents.choose, with_options=True),
             "open_folder": lambda: documents.open(
                 dialogs.choose_folder(context.window, "Open a folder of maps")
             ),
-            "open_mask": partial(attachments.load, "mask"),
-            "open_b0": partial(attachments.load, "b0"),
-            "open_sar": partial(attachments.load, "vops"),
-            "open_weights": attachments.load_weights,
-            "open_weights_with": partial(attachments.load_weights, review=True),
-            "describe": attachments.describe,
+            "open_mask": lambda: self._attachments.load("mask"),
+            "open_b0": lambda: self._attachments.load("b0"),
+            "open_sar": lambda: self._attachments.load("vops"),
+            "open_weights": lambda: self._attachments.load_weights(),
+            "open_weights_with": lambda: self._attachments.load_weights(review=True),
+            "describe": lambda: self._attachments.describe(),
             "details": self._show_details,
             "save": documents.save,
             "save_as": partial(documents.save, rename=True),
-            "export": exports.selected,
-            "export_field": exports.field,
-            "export_mask": exports.mask,
-            "export_report": exports.report,
-            "copy": clipboard.copy,
-            "paste": clipboard.paste,
+            "export": lambda: self._exports.selected(),
+            "export_field": lambda: self._exports.field(),
+            "export_mask": lambda: self._exports.mask(),
+            "export_report": lambda: self._exports.report(),
+            "copy": lambda: self._clipboard.copy(),
+            "paste": lambda: self._clipboard.paste(),
         }
         for name, handler in handlers.items():
             context.commands.on(name, handler)
@@ -148,6 +149,25 @@ class Files(QObject):
         recent.aboutToShow.connect(lambda: menus.fill_recent(recent, documents))
         menus.fill_examples(context.commands.menus["Examples"], documents)
         self.recovery.failed.connect(context.notice.tell)
+
+    # These bring the readers and writers of many formats, which the first map does not need.
+    @cached_property
+    def _attachments(self) -> "Attachments":
+        from shimstudio.gui.files.attachments import Attachments
+
+        return Attachments(self._context, self.documents)
+
+    @cached_property
+    def _clipboard(self) -> "Clipboard":
+        from shimstudio.gui.files.clipboard import Clipboard
+
+        return Clipboard(self._context)
+
+    @cached_property
+    def _exports(self) -> "Exports":
+        from shimstudio.gui.files.exports import Exports
+
+        return Exports(self._context)
 
     def start(self, paths: Sequence[str], elsewhere: Callable[[], "Files"]) -> None:
         """Offer back what a crash left; otherwise open `paths`, or the example."""

@@ -11,6 +11,7 @@ from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.gui.shell.icons import icon
 from shimstudio.gui.shell.menus import Command, Menu, commands_in, plain
+from shimstudio.gui.state import start_up
 from shimstudio.gui.widgets.forms import finish_typing
 
 
@@ -24,12 +25,13 @@ class Commands(QObject):
         super().__init__(window)
         self.table = list(commands_in(menus))
         self.all = [command for _, command in self.table]
+        self._icons = {command.id: command.icon for command in self.all if command.icon}
         self.menus: dict[str, QMenu] = {}
         self._actions: dict[str, QAction] = {}
         self._groups: dict[str, QActionGroup] = {}
         for menu in menus:
             self._fill(window.menuBar(), menu)
-        self.draw_icons()
+        start_up.when_over(self, self.draw_icons)
 
     def __getitem__(self, name: str) -> QAction:
         return self._actions[name]
@@ -64,6 +66,8 @@ class Commands(QObject):
 
     def button(self, name: str, text: bool = False, flat: bool = True, wide: bool = False) -> QToolButton:
         button = QToolButton()
+        if self[name].icon().isNull() and name in self._icons:  # The menus' icons wait for the first map.
+            self[name].setIcon(icon(self._icons[name]))
         button.setDefaultAction(self[name])
         button.setAutoRaise(flat)
         button.setAccessibleName(plain(self[name].text()))
@@ -96,9 +100,8 @@ class Commands(QObject):
             self[command.id].setEnabled(loaded or not command.needs_maps)
 
     def draw_icons(self) -> None:
-        for command in self.all:
-            if command.icon:
-                self[command.id].setIcon(icon(command.icon))
+        for name, shape in self._icons.items():
+            self[name].setIcon(icon(shape))
 
     def _fill(self, parent: QMenu | QMenuBar, menu: Menu) -> None:
         if plain(menu.title) not in self.menus:

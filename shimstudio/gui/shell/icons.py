@@ -5,12 +5,12 @@ Its own code would load a dozen fonts and much of Qt, and stall the launch.
 
 import json
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPainterPath, QPalette, QPixmap, QRawFont
 from PySide6.QtWidgets import QApplication
+
+from shimstudio._base.libraries import folder_of
 
 # Pixels in a menu and on the toolbar, each also for a screen of twice the density.
 _SIZES = (16, 20, 32, 40)
@@ -45,9 +45,6 @@ def _outline(name: str) -> QPainterPath:
 
 @cache
 def _font() -> tuple[QRawFont, dict[str, str]]:
-    package = find_spec("qtawesome")
-    if package is None or package.origin is None:
-        raise ModuleNotFoundError("No module named 'qtawesome'", name="qtawesome")
-    folder = Path(package.origin).parent / "fonts"
+    folder = folder_of("qtawesome") / "fonts"
     outlines, codes = (next(folder.glob(f"materialdesignicons6-*.{end}")) for end in ("ttf", "json"))
     return QRawFont(outlines.read_bytes(), _EM), json.loads(codes.read_bytes())

@@ -17,7 +17,7 @@ from shimstudio.design.result import Result
 from shimstudio.design.run import design_in_stages
 from shimstudio.design.task import GS_METHODS, METHODS, Change, Kind, Method, Task
 from shimstudio.evaluation.findings import Finding
-from shimstudio.evaluation.region import Region
+from shimstudio.gui.state import start_up
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.pacing import Pacer, Playback
 from shimstudio.gui.state.places import STEPS, Place
@@ -29,8 +29,12 @@ from shimstudio.project.project import Project
 _LIVE_PATIENCE = 0.15
 
 
-def _region(cache: EvaluationCache, task: Task) -> Region | None:
-    return None if task.kind.per_slice else cache.region(task)
+def _stages(
+    cache: EvaluationCache, task: Task, methods: Sequence[Method], **options: Any
+) -> Iterator[list[Design]]:
+    start_up.wait()  # Loading the compiler would delay the first map.
+    region = None if task.kind.per_slice else cache.region(task)
+    return design_in_stages(task, methods, region=region, **options)
 
 
 class Solvers(QObject):
@@ -152,7 +156,7 @@ class Solvers(QObject):
         if kind.per_slice:
             self._asked[kind] = task
         (self._races[kind] if kind.per_slice else self._search).stream(
-            lambda: design_in_stages(task, methods, region=_region(cache, task)), take
+            lambda: _stages(cache, task, methods), take
         )
 
     def _show_best(self, kind: Kind) -> None:
@@ -236,7 +240,7 @@ class Solvers(QObject):
 
         def work() -> Iterator[list[Design]]:
             methods = GS_METHODS if kind.single_shim else (Method.CP, *GS_METHODS)
-            return design_in_stages(task, methods, region=_region(cache, task), pace=pacer.allowance)
+            return _stages(cache, task, methods, pace=pacer.allowance)
 
         def refuse(error: InputError) -> None:
             if self._asked.get(kind) is task:

@@ -18,7 +18,6 @@ from shimstudio.gui.widgets.enlarging import toggle_enlarged
 from shimstudio.gui.widgets.layouts import column, holding, label
 from shimstudio.gui.widgets.map_view import MapView
 from shimstudio.gui.widgets.marks import legend
-from shimstudio.gui.widgets.plots import Plot
 
 _UNITS = {"percent": "Per cent of the target", "degrees": "Degrees", "microtesla": "µT", "per_volt": "nT/V"}
 _SCALE = (
@@ -212,6 +211,8 @@ def _install_look(context: Context) -> None:
 
 def _pop_up(context: Context, widget: QWidget, place: QPoint) -> None:
     """For whatever lies under the mouse in a tab."""
+    from shimstudio.gui.widgets.plots import Plot
+
     view = widget if isinstance(widget, MapView) else widget.parentWidget()
     menu = context.commands.pop_up(
         context.window, *(("fold_plots", "Export") if isinstance(view, Plot) else _ON_MAPS)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from shimstudio._base.arrays import Array
+from shimstudio._base.libraries import folder_of
 from shimstudio.design.design import Choice
 from shimstudio.writers.figure import MAGNITUDE_TOP, METHOD_COLOURS, YELLOW
 
@@ -42,7 +42,9 @@ def _table(colours: str) -> Array:
         return np.repeat(np.arange(256, dtype=np.uint8)[:, None], 3, axis=1)
     if colours == "grey":
         return np.repeat(np.linspace(25, 150, 256).astype(np.uint8)[:, None], 3, axis=1)
-    return pg.colormap.get(colours).getLookupTable(nPts=256, alpha=False)
+    # pyqtgraph ships the tables, each of 256 colours, but importing it would delay the first map.
+    path = folder_of("pyqtgraph") / "colors" / "maps" / f"{colours}.csv"
+    return (255 * np.loadtxt(path, delimiter=",", comments=";", encoding="utf-8") + 0.5).astype(np.uint8)
 
 
 COLOUR_MAPS = {
@@ -63,6 +65,12 @@ MZ = Scale(-1, 1, "Mz")
 
 def flip_scale(degrees: float) -> Scale:
     return Scale(0, min(MAGNITUDE_TOP * degrees, 180), "Flip angle (°)")
+
+
+def translucent(colour: str, alpha: int) -> QColor:
+    result = QColor(colour)
+    result.setAlpha(alpha)
+    return result
 
 
 def to_image(rgba: Array) -> QImage:

@@ -9,8 +9,8 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPalette, QPolygonF
 from PySide6.QtWidgets import QGraphicsPolygonItem, QHBoxLayout, QVBoxLayout, QWidget
 
-from shimstudio.gui.widgets.colours import ColourBar, Scale
-from shimstudio.gui.widgets.plots import Plot, pen, translucent
+from shimstudio.gui.widgets.colours import ColourBar, Scale, translucent
+from shimstudio.gui.widgets.plots import Plot, pen
 from shimstudio.writers.figure import Figure, Panel, Series
 
 _REACH = 12  # Pixels within which a click finds a point.

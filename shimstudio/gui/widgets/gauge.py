@@ -4,7 +4,7 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from shimstudio.gui.widgets.plots import translucent
+from shimstudio.gui.widgets.colours import translucent
 from shimstudio.writers.figure import GREEN, RED
 
 

@@ -25,6 +25,7 @@ class MapLink(QObject):
     view_changed = Signal()
     overlay_changed = Signal()
     repaint_wanted = Signal()
+    painted = Signal()  # A map with values has been painted.
     hovered = Signal()
     inspected = Signal()
     pressed = Signal(object, bool)  # The point, and whether it was the right button.

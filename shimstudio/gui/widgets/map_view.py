@@ -148,6 +148,7 @@ class MapView(QWidget):
                     painter.save()
                     self.overlay(painter)
                     painter.restore()
+                link.painted.emit()
             self._draw_text(painter)
 
     def contours(self) -> list[tuple[str, QPolygonF]]:

@@ -6,8 +6,8 @@ from PySide6.QtCore import QRectF, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QPushButton, QWidget
 
+from shimstudio.gui.widgets.colours import translucent
 from shimstudio.gui.widgets.layouts import column, label, plain_button, row
-from shimstudio.gui.widgets.plots import translucent
 from shimstudio.gui.widgets.two_lines import TwoLines
 from shimstudio.gui.widgets.wording import with_way_to_controls
 from shimstudio.writers.figure import GREY, YELLOW

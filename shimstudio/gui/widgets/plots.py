@@ -10,6 +10,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor, QContextMenuEvent, QKeyEvent, QMouseEvent, QPalette
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from shimstudio.gui.widgets.colours import translucent
 from shimstudio.gui.widgets.enlarging import toggle_enlarged
 from shimstudio.gui.widgets.layouts import focus_for
 
@@ -19,12 +20,6 @@ _MANTISSAS = ((1,), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 7))
 
 def pen(colour: QColor | str, width: float = 1.6, dashed: bool = False) -> Any:
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
-
-
-def translucent(colour: str, alpha: int) -> QColor:
-    result = QColor(colour)
-    result.setAlpha(alpha)
-    return result
 
 
 def _multiples(spacing: float, low: float, high: float) -> list[float]:

@@ -8,16 +8,7 @@ import numpy as np
 
 from shimstudio._base.errors import InputError
 from shimstudio._base.libraries import loading
-from shimstudio.readers.containers import (
-    field_table,
-    matlab,
-    metaimage,
-    mgh,
-    nifti,
-    nrrd_files,
-    numpy_files,
-    source,
-)
+from shimstudio.readers.containers import nifti, numpy_files, source
 from shimstudio.readers.containers.source import Source
 from shimstudio.readers.containers.stated_units import with_stated_units
 
@@ -28,6 +19,8 @@ _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
 def open_source(path: Path) -> Source:
+    from shimstudio.readers.containers import metaimage, mgh, nrrd_files  # Not at start-up.
+
     source.require_file(path)
     with source.reading(path):
         if path.name.lower().endswith((".img", ".img.gz")):
@@ -47,6 +40,8 @@ def open_source(path: Path) -> Source:
 
 
 def _open_arrays(path: Path, start: bytes) -> Source:
+    from shimstudio.readers.containers import field_table, matlab  # Not at start-up.
+
     if start.startswith(_HDF5_MAGIC) or start[512:] == _HDF5_MAGIC:
         with loading("h5py"):
             from shimstudio.readers.containers import hdf5  # h5py is slow to import.

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from shimstudio._base.arrays import Array
 from shimstudio.fields.geometry import Grid
@@ -82,5 +81,8 @@ def _t1_image(labels: Array) -> Array:
     """Each tissue's brightness, blurred a little as by partial volumes. Whole numbers compress well."""
     image = (100 * np.array(BRIGHTNESS, np.float32))[labels]
     for axis in range(3):
-        scipy.ndimage.correlate1d(image, [0.15, 0.7, 0.15], axis, image)
+        along = np.moveaxis(image, axis, 0)
+        flow = 0.15 * np.diff(along, axis=0)
+        along[:-1] += flow
+        along[1:] -= flow
     return np.rint(image, out=image)
