@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from shimstudio._base.errors import InputError
-from shimstudio.cli import COMMANDS
+from shimstudio.cli import COMMANDS, overview
 from shimstudio.cli.streams import prepare_streams
 
 
@@ -15,6 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     prepare_streams()
     try:
+        if arguments and arguments[0] in overview.FLAGS:
+            return overview.answer(arguments[0])
         if arguments and (arguments[0] in COMMANDS or any(each.startswith("-") for each in arguments)):
             from shimstudio.cli.main import run
 

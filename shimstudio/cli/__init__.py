@@ -1,3 +1,15 @@
 """The command line. Private."""
 
-COMMANDS = ("info", "shim", "spokes", "spsp", "ktpoints", "evaluate", "race", "study", "simulate", "prepare")
+# Each with its line in `--help`, which must not wait for the table of kinds. A test holds the two together.
+COMMANDS = {
+    "info": "show what was read, and how",
+    "shim": "design a static shim",
+    "spokes": "design a spokes pulse, which evens out a slice",
+    "spsp": "design a spectral-spatial pulse, which leaves fat alone",
+    "ktpoints": "design kT-points, for one even flip angle in the whole ROI",
+    "evaluate": "check any shim or pulse on these maps",
+    "race": "draw the race of exact and inexact GS",
+    "study": "rerun one of the method's experiments",
+    "simulate": "simulate a body in a coil, and write its maps",
+    "prepare": "compile all solvers for this computer, so that no first use waits",
+}

@@ -1,15 +1,14 @@
 """The flags. Those of settings derive from their declarations."""
 
 import argparse
-import re
 from collections.abc import Callable, Container, Iterable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from shimstudio._base.errors import InputError
 from shimstudio._base.messages import flag
 from shimstudio._base.settings import Setting, is_set, settings_of
-from shimstudio._base.version import __version__
+from shimstudio.cli import COMMANDS
+from shimstudio.cli.overview import top_parser
 from shimstudio.design.kinds import SAMPLED, SHIM, pulse_kinds
 from shimstudio.design.task import GS_METHODS, Aim, Kind
 from shimstudio.evaluation.image import ImageSettings
@@ -43,18 +42,6 @@ def _voxel_size(text: str) -> float | tuple[float, ...]:
 
 
 _LISTS = {"isocentre": _numbers, "shift": _numbers, "voxel_size": _voxel_size}
-
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, *arguments: Any, **named: Any) -> None:
-        # A flag that was not given is left out, so that a site's value can take its place.
-        named["argument_default"] = argparse.SUPPRESS
-        super().__init__(*arguments, **named)
-        # Otherwise a list that starts with a minus, such as -5,0,60 or -y,x,z, is taken for a flag.
-        self._negative_number_matcher = re.compile(r"-\.?\d|-[xyz],")
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
 
 
 def _value_parser(declared: Setting) -> Callable[[str], Any]:
@@ -178,7 +165,7 @@ def _add_pulse(commands: Any, kind: Kind) -> None:
 
 def _add_evaluate(commands: Any) -> None:
     output = "the flip angles as .nii, .nii.gz or .csv, the figures as .json, or a report as .html"
-    parser = _command(commands, "evaluate", "check any shim or pulse on these maps", output)
+    parser = _command(commands, "evaluate", COMMANDS["evaluate"], output)
     played = _group(parser, "what is checked", CheckOptions, but=("flip",))
     played.add_argument(
         "--design",
@@ -203,7 +190,7 @@ def _add_evaluate(commands: Any) -> None:
 
 def _add_race(commands: Any) -> None:
     output = "a figure as .png, .svg or .pdf, or a movie as .gif or .mp4"
-    race = _command(commands, "race", "draw the race of exact and inexact GS", output)
+    race = _command(commands, "race", COMMANDS["race"], output)
     drawn = _group(race, "what is drawn", Look)
     drawn.add_argument(
         "--figure", choices=list(FIGURES), help="; ".join(FIGURES.values()).lower() + " (default: race)"
@@ -226,7 +213,7 @@ def _add_race(commands: Any) -> None:
 
 def _add_study(commands: Any) -> None:
     output = "a folder, or a .csv, .png, .svg or .json name; the rows and the figure are both written"
-    study = _command(commands, "study", "rerun one of the method's experiments", output)
+    study = _command(commands, "study", COMMANDS["study"], output)
     study.add_argument("name", choices=STUDIES, metavar="NAME", help=", ".join(STUDIES))
     _add_maps(study, "*")
     _group(study, "solver", Settings, but=("init",))
@@ -245,15 +232,8 @@ def _add_study(commands: Any) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        "shimstudio",
-        "shimstudio [FILE]\n       shimstudio COMMAND ...",
-        "Design RF shims and parallel-transmit pulses. Without a command, the window opens.",
-        "A research and teaching tool: its SAR figures are estimates, and no safety system.",
-    )
-    parser.add_argument("--version", action="version", version=f"ShimStudio {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", prog="shimstudio")
-    info = _command(commands, "info", "show what was read, and how", "write it to a .json or text file")
+    parser, commands = top_parser()
+    info = _command(commands, "info", COMMANDS["info"], "write it to a .json or text file")
     _add_maps(info)
     info.add_argument("--weights", type=Path, metavar="FILE", help="also measure these weights")
     info.add_argument("--slice", type=int, metavar="K", help="measure them on this slice")
@@ -268,7 +248,7 @@ def build_parser() -> argparse.ArgumentParser:
     simulate = _command(
         commands,
         "simulate",
-        "simulate a body in a coil, and write its maps",
+        COMMANDS["simulate"],
         "ending in .nii, .nii.gz, .mat or .npz",
     )
     names = "anatomy, anatomy1 to anatomy10, or the uniform abdomen, head, and head1 to head10"
@@ -277,7 +257,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _group(simulate, "your own body, in place of NAME", TissueFiles)
     _group(simulate, "scene", Scene)
-    text = "compile all solvers for this computer, so that no first use waits"
+    text = COMMANDS["prepare"]
     prepare = commands.add_parser("prepare", help=text, description=f"C{text[1:]}.", allow_abbrev=False)
     prepare.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return parser

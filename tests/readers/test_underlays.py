@@ -3,12 +3,14 @@
 import numpy as np
 import pydicom
 import pytest
+import scipy.ndimage
 from pydicom.dataset import FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
 from scipy.spatial.transform import Rotation
 
 from shimstudio import InputError
 from shimstudio.fields.geometry import Grid, Layout
+from shimstudio.fields.underlay import Underlay
 from shimstudio.readers.underlays import read_underlay
 from tests.support import files
 from tests.support.made_up import FLIPPED, OBLIQUE
@@ -84,3 +86,22 @@ def test_without_a_place_an_image_must_fit_the_grid_and_says_so(tmp_path):
     assert "stretched" in read_underlay(files.npy(tmp_path / "a.npy", np.eye(44, 56)), grid)[1][0]
     with pytest.raises(InputError, match="no multiple"):
         read_underlay(files.npy(tmp_path / "b.npy", np.eye(56, 44)), grid)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_cut_along_the_images_axes_agrees_with_scipy(seed):
+    random = np.random.default_rng(seed)
+    affine = np.eye(4)
+    affine[:3, :3] = np.eye(3)[random.permutation(3)] * random.choice([-1, 1], 3) * random.uniform(0.8, 2, 3)
+    affine[:3, 3] = -affine[:3, :3] @ [4, 5, 6] + random.uniform(-1, 1, 3)
+    values, maps = random.random((9, 11, 13), np.float32), Grid.centred((5, 6, 7), 3.0)
+    underlay, layout = Underlay(values, Grid(values.shape, affine), "noise"), Layout.of(maps, seed % 3)
+    cut = underlay.cut(maps, layout, 2)
+    corner, *ends = (np.array(layout.voxel(*cell, 2)) for cell in ((0, 0), (1, 0), (0, 1)))
+    cells = (np.indices(cut.shape).reshape(2, -1).T + 0.5) * layout.shape / cut.shape - 0.5
+    to_image = np.linalg.solve(affine, maps.affine)
+    places = (corner + cells @ (ends - corner)) @ to_image[:3, :3].T + to_image[:3, 3]
+    expected = scipy.ndimage.map_coordinates(values, places.T, order=1, mode="nearest").reshape(cut.shape)
+    inside = np.isfinite(cut)
+    assert inside.any()
+    np.testing.assert_allclose(cut[inside], expected[inside], atol=1e-5)

@@ -16,6 +16,7 @@ from shimstudio.design.result import Result
 from shimstudio.design.task import GS_METHODS, Kind, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation
 from shimstudio.evaluation.findings import Finding
+from shimstudio.gui.state import start_up
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.places import STEPS, Place
 from shimstudio.gui.state.workspace import EVERYTHING, Workspace
@@ -349,6 +350,7 @@ class Selection(QObject):
         project, self._measured_at, selected = self._workspace.project, time.monotonic(), self.peek()
 
         def work() -> Iterator[list[Design]]:
+            start_up.wait()  # The reference shim needs SciPy.
             built_in: list[Design] = []
             for choice in BUILT_IN:
                 with suppress(InputError):  # The maps say why.
