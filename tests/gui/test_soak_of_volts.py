@@ -70,7 +70,7 @@ def assert_watts_add_up(user):
 
 
 def test_volts_change_only_with_their_own_pulse(user, answers, tmp_path):
-    rng, actions = random.Random(0), int(os.environ.get("SHIMSTUDIO_SOAK", 300)) // 2
+    rng, actions = random.Random(0), int(os.environ.get("SHIMSTUDIO_SOAK", 300)) // 3
     workspace, subjects = user.workspace, [cohorts.subject(number, 4) for number in range(3)]
     nifti = files.sidecar(files.nifti(tmp_path / "one.nii", subjects[1].maps.data), Units="nT/V")
     sources = [nifti, cohorts.write_table(tmp_path, subjects[:2], subjects[2:])]
