@@ -32,6 +32,13 @@ def pytest_configure(config):
         os.environ["SHIMSTUDIO_CACHE"] = folder.name
 
 
+def pytest_collection_modifyitems(items):
+    """Tracing takes half as long again, so the window's tests do not count towards coverage."""
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent / "gui"):
+            item.add_marker("no_cover")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -163,3 +163,10 @@ def test_a_seq_of_a_length_off_its_raster_keeps_the_limit(command, tmp_path, dur
     played = command("evaluate", DATASET, "--design", path, *limit)["results"][0]
     assert played["scanner"]["peak_volts"] <= 5
     assert played["scanner"]["mean_flip"] == pytest.approx(designed["scanner"]["mean_flip"], rel=1e-3)
+
+
+def test_each_slice_starts_from_its_own_shim_in_a_file(command, tmp_path):
+    path, flags = tmp_path / "slices.json", ("--per-slice", "--method", "exact")
+    designed = command("shim", DATASET, *flags, "-o", path)["results"]
+    started = command("shim", DATASET, *flags, "--start", path, "--iterations", 0)["results"]
+    assert [result["cov"] for result in started] == pytest.approx([result["cov"] for result in designed])
