@@ -11,6 +11,7 @@ NAMES = (
     "best",
     "limits",
     "goals",
+    "denoised",
     "modes",
     "refinement",
     "shared_tr",

@@ -206,6 +206,7 @@ def design_shim(
     dark: ArrayLike | FilePath | None = None,
     dark_weight: float = 1.0,
     modes: int = _ONE_MODE,
+    fit_denoised: bool | None = None,
 ) -> Shim:
     """One shim by "cp", "exact", "inexact" or "best", for the whole ROI or a slice of the third axis.
 
@@ -213,7 +214,16 @@ def design_shim(
     `dark` is a mask or its file: there the field should be low. Several `modes` are played in turn.
     """
     subjects = changed(dataset, lambda own: _darkened(own, dark, dark_weight))
-    given = _resolver(subjects, settings, limits, protocol, slice=slice, target=target, modes=modes)
+    given = _resolver(
+        subjects,
+        settings,
+        limits,
+        protocol,
+        slice=slice,
+        target=target,
+        modes=modes,
+        fit_denoised=fit_denoised,
+    )
     weights = None if start is None else np.ravel(start).astype(complex)
     return _designed(SHIM, subjects, method, given, start=weights)[0]
 
@@ -227,13 +237,16 @@ def design_slices(
     protocol: Protocol | None = None,
     target: float | None = None,
     modes: int = _ONE_MODE,
+    fit_denoised: bool | None = None,
 ) -> list[Shim]:
     """A shim for each slice of the third axis that has ROI voxels.
 
     With `Protocol(pulses_per_tr="all")` they share the limits of one TR, whose figures are each shim's
     `scanner.sequence`.
     """
-    given = _resolver(dataset, settings, limits, protocol, target=target, modes=modes)
+    given = _resolver(
+        dataset, settings, limits, protocol, target=target, modes=modes, fit_denoised=fit_denoised
+    )
     return _designed(SLICES, dataset, method, given)
 
 
@@ -286,13 +299,23 @@ def design_spokes(
     target: float | None = None,
     robust_b0: float | None = None,
     start: Pulse | FilePath | None = None,
+    fit_denoised: bool | None = None,
 ) -> Pulse:
     """A spokes pulse by "exact", "inexact" or "best". It uses the dataset's B0 map, if there is one.
 
     Any pulse can be made robust to ±`robust_b0` Hz, and can `start` from another, such as a cohort's.
     """
     groups = spokes or SpokesSettings(), protocol, hardware, settings, limits
-    return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
+    return _pulse(
+        dataset,
+        method,
+        *groups,
+        slice=slice,
+        target=target,
+        robust_b0=robust_b0,
+        start=start,
+        fit_denoised=fit_denoised,
+    )
 
 
 def design_spsp(
@@ -308,10 +331,20 @@ def design_spsp(
     target: float | None = None,
     robust_b0: float | None = None,
     start: Pulse | FilePath | None = None,
+    fit_denoised: bool | None = None,
 ) -> Pulse:
     """A water-selective pulse; the method "cp" gives the binomial one."""
     groups = spectral or SpectralSettings(), protocol, hardware, settings, limits
-    return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
+    return _pulse(
+        dataset,
+        method,
+        *groups,
+        slice=slice,
+        target=target,
+        robust_b0=robust_b0,
+        start=start,
+        fit_denoised=fit_denoised,
+    )
 
 
 def design_ktpoints(
@@ -327,13 +360,23 @@ def design_ktpoints(
     target: float | None = None,
     robust_b0: float | None = None,
     start: Pulse | FilePath | None = None,
+    fit_denoised: bool | None = None,
 ) -> Pulse:
     """kT-points for the whole ROI, up to 180°; the method "cp" gives one rectangle in the reference shim.
 
     They excite the whole object, also where `slice` restricts the design to that part of the ROI.
     """
     groups = ktpoints or KtSettings(), protocol, hardware, settings, limits
-    return _pulse(dataset, method, *groups, slice=slice, target=target, robust_b0=robust_b0, start=start)
+    return _pulse(
+        dataset,
+        method,
+        *groups,
+        slice=slice,
+        target=target,
+        robust_b0=robust_b0,
+        start=start,
+        fit_denoised=fit_denoised,
+    )
 
 
 def null_landscape(

@@ -133,6 +133,7 @@ def _add_design(commands: Any, kind: Kind, endings: Iterable[str]) -> argparse.A
     if not kind.pulsed:
         place.add_argument("--per-slice", action="store_true", help="a shim for each slice")
     _add_setting(parser, settings_of(Aim)["target"])
+    _add_setting(solver, settings_of(Aim)["fit_denoised"])
     return parser
 
 

@@ -1,6 +1,6 @@
 """How far a shim can be from anything possible on its maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Context
 
 from shimstudio.design.cohorts import fitted_region
@@ -28,7 +28,7 @@ class Bound:
 
 def bound_of(task: Task, region: Region | None = None) -> Bound | None:
     """The bound on the cost of a task's shims; None unless its certificate holds on all their voxels."""
-    region = fitted_region(task, region or task.region())
+    region = fitted_region(replace(task, fit_denoised=False), region or task.region())
     if isinstance(region, StackedRegion) and region.is_sample:
         return None
     problem = Problem(region.rows.matrix, region.rows.target, task.settings.beta)

@@ -12,7 +12,7 @@ from shimstudio.design.result import Result
 from shimstudio.design.task import Task
 from shimstudio.evaluation import pooling, usage
 from shimstudio.evaluation.evaluate import response_on
-from shimstudio.evaluation.region import Region
+from shimstudio.evaluation.region import DenoisedRegion, Region
 from shimstudio.evaluation.scanner import tesla_per_volt
 from shimstudio.evaluation.stacked import StackedRegion, StackMember, offsets_of
 from shimstudio.excitation.base import Excitation
@@ -39,8 +39,8 @@ def fitted_region(task: Task, own: Region) -> Region:
     if task.cohort is not None:
         _require_usable(task, task.cohort)
     if not task.stacked:
-        return own
-    key = task.inputs["cohort"], task.robust_b0, task.protocol.calibration
+        return DenoisedRegion(own) if task.fit_denoised else own
+    key = task.inputs["cohort"], task.fit_denoised, task.robust_b0, task.protocol.calibration
     if (stack := own.stacks.get(key)) is None:
         own.stacks = {key: (stack := _stacked(task, own))}
     return stack
@@ -48,8 +48,13 @@ def fitted_region(task: Task, own: Region) -> Region:
 
 def _stacked(task: Task, own: Region) -> Region:
     cohort, calibration = task.cohort or Cohort((task.subject,)), task.protocol.calibration
+
+    def region_of(subject: Subject) -> Region:
+        region = pooling.region_of(subject)
+        return DenoisedRegion(region) if task.fit_denoised else region
+
     members = [
-        StackMember(partial(pooling.region_of, each), pooling.gain_of(each, cohort, calibration))
+        StackMember(partial(region_of, each), pooling.gain_of(each, cohort, calibration))
         for each in cohort.design_subjects
     ]
     target = own.target * pooling.gain_of(task.subject, cohort, calibration)

@@ -35,6 +35,7 @@ def task_from(kind: Kind, dataset: Dataset, settings: Resolver, cohort: Cohort |
         hardware=hardware if kind.pulsed else WaveformSettings(),
         protocol=with_shape_read(settings.group(Protocol, but=FOR_SHIMS if kind.pulsed else ())),
         modes=aim.modes,
+        fit_denoised=aim.fit_denoised and bool(kind.methods),
         cohort=cohort,
         robust_b0=(aim.robust_b0 or None) if kind.methods else None,
     )

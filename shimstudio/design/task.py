@@ -79,6 +79,11 @@ class Aim(SettingsGroup):
         unset="none",
         step=50,
     )
+    fit_denoised: bool = declare(
+        False,
+        "Fit the denoised maps",
+        "The design is fitted to the maps as nulls are judged. Its figures stay those on the raw maps.",
+    )
 
 
 class LengthSetting(NamedTuple):
@@ -198,7 +203,8 @@ class Task:
 
     With a `cohort`, the design is for its design subjects, and `dataset` is the one that it is shown on.
     `pulse` numbers the pulse of the sequence that it is for. With a `fixed_target`, the locked weights are
-    meant for that target, and so keep their volts on any slice.
+    meant for that target, and so keep their volts on any slice. With `fit_denoised`, it is fitted to the
+    denoised maps.
     """
 
     kind: Kind
@@ -221,6 +227,7 @@ class Task:
     start_pulse: PulseStart | None = None
     pulse: int = FIRST_PULSE
     fixed_target: float | None = None
+    fit_denoised: bool = False
 
     def limits_of(self, method: str) -> Limits:
         free = self.floor_for_best_only and method not in (Method.BEST, Method.PICKED)
@@ -282,6 +289,7 @@ class Task:
             "kind": self.kind,
             "modes": self.modes,
             "cohort": self._cohort_inputs(),
+            "denoising": self.fit_denoised,
             "robustness": self.robust_b0,
             "limits": (self.limits, self.floor_for_best_only and bool(self.limits.floor)),
             "protocol": (self.protocol, self.dataset.volt_convention),

@@ -169,6 +169,27 @@ class Region:
         return 2 if self.where is None else self.where.axis
 
 
+class DenoisedRegion(Region):
+    """A region whose trusted voxels have their denoised maps, to fit to. Figures are stated on `shown`."""
+
+    def __init__(self, shown: Region) -> None:
+        self._shown, self.denoised = shown, shown.denoised
+        self.dataset, self.where, self.stacks = shown.dataset, shown.where, {}
+        self.voxels, self.unusable, self.centre_row = shown.voxels, shown.unusable, shown.centre_row
+        self.scale, self.cp, self.target, self.weight_scale = (
+            shown.scale,
+            shown.cp,
+            shown.target,
+            shown.weight_scale,
+        )
+        self.matrix = shown.matrix.copy()
+        self.matrix[self.denoised.rows] = self.denoised.matrix
+
+    @property
+    def shown(self) -> Region:
+        return self._shown
+
+
 def region_inputs(dataset: Dataset, where: Slice | None) -> dict[str, Hashable]:
     """All that figures on a region depend on, under the names that a user knows.
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -160,9 +159,9 @@ def _sampled(member: StackMember, most: int) -> _MemberSample:
             edges = np.arange(most + 1) * size // most
             kept = rng.integers(edges[:-1], edges[1:])
         stands_for, kept = np.diff(edges) if size > most else 1, first + kept
-        spins = Spins.at(region.dataset, rows.voxels[kept])
+        maps = rows.matrix[kept] * (gain * region.scale / rows.gains[kept, None])
         weights = stands_for * rows.gains[kept] ** 2 / len(rows.gains)
-        return _SampledRows(rows.voxels[kept], replace(spins, maps=gain * spins.maps), weights)
+        return _SampledRows(rows.voxels[kept], Spins.at(region.dataset, rows.voxels[kept], maps), weights)
 
     bright, dark = some(0, count), some(count, len(rows.voxels) - count)
     return _MemberSample(bright, dark, count, gain * region.scale, region.cp)

@@ -66,7 +66,9 @@ def _of_pulse_train(project: Project, task: Task) -> dict[str, Any]:
         "kind_settings": task.kind_settings,
         "b0": task.dataset.b0,
         "b0_sign": task.dataset.b0_sign,
-        "aim": replace(project.aim, target=task.target, robust_b0=task.robust_b0),
+        "aim": replace(
+            project.aim, target=task.target, robust_b0=task.robust_b0, fit_denoised=task.fit_denoised
+        ),
         "start_pulse": task.start_pulse,
         "hardware": copied(task.hardware, project.hardware, (*task.kind.unused, *FOR_FILES)),
         "limits": copied(task.limits, project.limits, FOR_SHIMS_ONLY),

@@ -19,9 +19,10 @@ from shimstudio.design.task import Method, Task
 from shimstudio.readers.options import WeightsOptions
 from shimstudio.readers.weights.table import Shims
 from shimstudio.readers.weights_reader import read_shims, shim_of_slice
-from shimstudio.workflow.steps import Outcome
+from shimstudio.workflow.steps import Outcome, conventions_of
 from shimstudio.writers.result_text import describe, remarks
 from shimstudio.writers.scanner_facts import sequence_json
+from shimstudio.writers.shim_writer import phase_notes
 from shimstudio.writers.weights_writer import result_json
 
 
@@ -72,7 +73,9 @@ def checked(outcome: Outcome, chosen: list[Result], settings: Resolver) -> tuple
     task = chosen[0].task
     skipped = filled_slices(task.dataset, 2)[1] if task.kind.per_slice else []
     warnings = [f"Skipped slices without usable ROI voxels: {ranges_text(skipped)}."] if skipped else []
-    outcome = outcome.adding({"skipped_slices": skipped}, "", warnings)
+    outcome = outcome.adding(
+        {"skipped_slices": skipped}, "", [*warnings, *phase_notes(conventions_of(settings))]
+    )
     if chosen[0].method is Method.BEST or settings.get("modes") is not None:
         outcome = _with_bounds(outcome, chosen)
     return _imaged(outcome, chosen, settings) if is_interpolated(settings) else (outcome, chosen)

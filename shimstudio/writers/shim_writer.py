@@ -13,6 +13,15 @@ from shimstudio.writers.siemens_ini import write_ini_shims
 
 WEIGHT_ENDINGS = (*weights_writer.ENDINGS, ".seq", ".ini")
 ENDINGS = (*WEIGHT_ENDINGS, *field_writer.NIFTI_ENDINGS, ".html", *figure_writer.ENDINGS)
+_OPPOSITE_PHASES = (
+    "This site conjugates the RF. The line to paste and .txt files have the phases of the maps, and .ini and "
+    ".seq files the opposite ones."
+)
+
+
+def phase_notes(site: WaveformSettings) -> list[str]:
+    """Which of a shim's forms has which sign of the phase, if they differ at this site."""
+    return [_OPPOSITE_PHASES] if site.flip_rf_phase else []
 
 
 def write_shims(
@@ -27,9 +36,9 @@ def write_shims(
         raise InputError(f"A shim cannot be written to {path.name}. End the name in {', '.join(ENDINGS)}.")
     site = site or WaveformSettings()
     if name.endswith(".seq"):
-        return write_pulseq_shims(path, shims, site.flip_rf_phase)
+        return [*write_pulseq_shims(path, shims, site.flip_rf_phase), *phase_notes(site)]
     if name.endswith(".ini"):
-        return write_ini_shims(path, shims, site)
+        return [*write_ini_shims(path, shims, site), *phase_notes(site)]
     if name.endswith(field_writer.NIFTI_ENDINGS):
         field_writer.write_field(path, shims)
     elif name.endswith(figure_writer.ENDINGS):
@@ -38,7 +47,14 @@ def write_shims(
         report.write_report(path, report.unnamed_entry(shims))
     else:
         weights_writer.write_weights(path, shims, one_line)
-    if one_line and name.endswith(".txt") and (len(shims) > 1 or shims[0].modes > 1):
+    if not name.endswith(".txt"):
+        return []
+    return [*(_lost_scales(shims) if one_line else []), *phase_notes(site)]
+
+
+def _lost_scales(shims: Sequence[Result]) -> list[str]:
+    """What several lines at unit norm do not say."""
+    if len(shims) > 1 or shims[0].modes > 1:
         whose = "mode" if shims[0].modes > 1 else "slice"
         if shims[0].scanner:
             volts = sorted(each for shim in shims for each in mode_volts(shim))

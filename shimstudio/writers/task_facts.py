@@ -69,6 +69,7 @@ def task_facts(parts: Sequence[Result]) -> dict[str, str]:
     if first.method is Method.GIVEN:  # No solver had a part in it.
         return facts
     return facts | {
+        "Fitted to": "the denoised maps" if task.fit_denoised else "the maps as they are",
         "Locked or off": ", ".join(f"Tx{channel + 1}" for channel, _ in task.fixed) or "none",
         **_stated(replace(task.settings, batchsize=task.settings.batchsize or default_batchsize(unknowns))),
     }

@@ -70,7 +70,16 @@ def scanner_table(shims: Sequence[Result]) -> str:
             scales = f"{line_volts(shim, mode):.3f}" if in_volts else "", f"{np.linalg.norm(weights):.6g}"
             for channel, pair in enumerate(_scanner_pairs(weights), start=1):
                 rows.append((shim.slice, mode + 1, f"Tx{channel}", *pair, *scales))
-    return "".join("\t".join(map(str, compress(row, heading.values()))) + "\n" for row in rows)
+    table = "".join("\t".join(map(str, compress(row, heading.values()))) + "\n" for row in rows)
+    return table + _volts_comment(shims[0]) if in_volts and not (several or in_modes) else table
+
+
+def _volts_comment(shim: Result) -> str:
+    """One shim's voltage, as a comment. The table above it keeps the three columns that other tools read."""
+    protocol = shim.evaluation.protocol
+    shape = protocol.shape if isinstance(protocol.shape, str) else "samples"
+    played = f"flip={protocol.flip:.9g} duration={protocol.duration:.9g} shape={shape}"
+    return f"# Play at {line_volts(shim):.3f} V: {played} time_bandwidth={protocol.time_bandwidth:.9g}\n"
 
 
 def pulse_table(pulse: Result) -> str:
@@ -103,6 +112,7 @@ def result_json(result: Result, trial: int = 0) -> dict[str, Any]:
         "trial": trial,
         "method": str(result.method),
         "seed": task.settings.seed,
+        "fit_denoised": task.fit_denoised,
     }
     found |= {"weights": pairs(result.weights)} | _metrics_json(result.evaluation) | result.excitation.facts()
     if task.kind.pulsed:

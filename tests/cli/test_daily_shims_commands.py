@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import shimstudio
 from tests.support import made_up
 
 
@@ -31,3 +32,48 @@ def test_the_figures_of_the_goals_follow_from_the_volts(command):
     }
     assert {key: scanner[key] for key in expected} == pytest.approx(expected, rel=1e-4)
     assert scanner["lowest_flip"] == pytest.approx(30, rel=1e-3)
+
+
+def test_one_shims_table_has_its_volts_in_a_comment_and_is_checked_at_them(command, tmp_path):
+    dataset, path = made_up.dataset((10, 12, 1)), tmp_path / "shim.txt"
+    flags = "--flip", 40, "--duration", 3, "--shape", "sinc", "--max-volts", 100
+    designed = command("shim", dataset, *flags, "-o", path)["results"][0]["scanner"]
+    table = np.loadtxt(path, skiprows=1, usecols=(1, 2), encoding="utf-8")
+    volts = float(path.read_text(encoding="utf-8").splitlines()[-1].split()[3])
+    np.testing.assert_allclose(
+        volts * table[:, 0], np.hypot(*np.transpose(designed["volts"])), atol=1e-3 * volts
+    )
+    checked = command("evaluate", dataset, "--design", path)["results"][0]["scanner"]
+    for key in ("flip", "duration", "mean_flip", "peak_volts"):
+        assert checked[key] == pytest.approx(designed[key], rel=5e-3)
+
+
+def test_a_site_that_conjugates_is_told_once_which_form_has_which_sign(command, tmp_path):
+    def notes(*flags):
+        warnings = command("shim", made_up.dataset((10, 12, 1)), "--method", "cp", *flags)["warnings"]
+        return sum("the opposite ones" in text for text in warnings)
+
+    assert (notes(), notes("--flip-rf-phase"), notes("--flip-rf-phase", "-o", tmp_path / "a.ini")) == (
+        0,
+        1,
+        1,
+    )
+
+
+def test_fitting_the_denoised_maps_is_nearer_the_truth_and_is_judged_on_the_maps(command):
+    clean = made_up.dataset((40, 44, 1))
+    maps = replace(clean.maps, data=made_up.with_noise(clean.maps.data, clean.roi, 0.2))
+    noisy = replace(clean, maps=maps)
+
+    def cov(dataset, weights):
+        field = np.abs(dataset.maps.data[clean.roi] @ weights)
+        return field.std() / field.mean()
+
+    raw, denoised = (command("shim", noisy, *flags)["results"][0] for flags in ([], ["--fit-denoised"]))
+    plain, smooth = (np.array(result["weights"]) @ [1, 1j] for result in (raw, denoised))
+    assert cov(clean, smooth) < 0.97 * cov(clean, plain)
+    assert denoised["cov"] == pytest.approx(cov(noisy, smooth), rel=1e-5)
+    twins = shimstudio.make_cohort([noisy, replace(noisy)])
+    assert cov(clean, shimstudio.design_shim(twins, fit_denoised=True).weights) == pytest.approx(
+        cov(clean, smooth), rel=0.01
+    )

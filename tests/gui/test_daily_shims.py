@@ -1,11 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+from PySide6.QtWidgets import QCheckBox
 
 from shimstudio.project.project import Project
 from shimstudio.project.storage import open_project, save_project
 from tests.support import made_up
-from tests.support.user import choose
+from tests.support.user import choose, tick
 
 
 def test_a_rectangle_leaves_the_background_out_unless_asked_and_then_it_is_marked(user):
@@ -47,3 +48,14 @@ def test_a_goal_shows_its_figure_and_survives_undo_and_saving(user, tmp_path):
     user.commands["undo"].trigger()
     user.settle()
     assert "Lowest B1+" not in dict(tab.maps.cards[0].figures.cells)
+
+
+def test_fitting_the_denoised_maps_outdates_a_design_and_is_saved(user, tmp_path):
+    user.go("Design")
+    user.do("Ctrl+B")
+    user.settle()
+    best = user.selection.design()
+    tick(user.panel("Fit").findChild(QCheckBox))
+    assert user.project.task().differences(best.task) == ["denoising"]
+    save_project(tmp_path / "fit.shimstudio", user.project)
+    assert open_project(tmp_path / "fit.shimstudio").task().fit_denoised

@@ -25,7 +25,7 @@ PAGES: Mapping[Place, Mapping[str, tuple[str, ...]]] = {
     Place.SUBJECT: {"Subject": ("Subject",)} | _OF_MAPS,
     Place.DESIGN: {
         "Pulse": ("Sequence", "Kind", "Protocol", "Limits"),
-        "More": ("Run", "Parameters", *_SOLVER, "Weight limits"),
+        "More": ("Run", "Parameters", *_SOLVER, "Fit", "Weight limits"),
     }
     | _OF_MAPS
     | _DESIGNS,

@@ -22,6 +22,7 @@ from shimstudio.project.evaluation_cache import HAND
 from shimstudio.readers.weights_reader import parse_shims
 from shimstudio.writers import weights_writer
 from shimstudio.writers.scanner_facts import line_scale, line_volts, pairs
+from shimstudio.writers.shim_writer import phase_notes
 
 # The scanner's line has unit norm, so the weights travel beside it at their own scale.
 _SCALED = "application/x-shimstudio-weights"
@@ -56,7 +57,8 @@ class Clipboard:
             _SCALED, json.dumps([pairs(weights), self._shown_part(design).excitation.target]).encode()
         )
         clipboard.setMimeData(data)
-        context.say(f"Copied {what}. Maps: {design.task.dataset.maps.title}")
+        notes = [] if design.task.kind.pulsed else phase_notes(context.saver.conventions)
+        context.say(" ".join([f"Copied {what}.", *notes, f"Maps: {design.task.dataset.maps.title}"]))
         if found := context.selection.findings(design):
             context.notice.refuse(
                 join(" ", [f"Copied {design.title}.", *(finding.message for finding in found)])

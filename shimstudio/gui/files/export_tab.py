@@ -12,6 +12,7 @@ from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.facts_view import FactsView
 from shimstudio.gui.widgets.layouts import column, holding, label, row, set_cell, table
 from shimstudio.writers.scanner_facts import line_scale, line_volts, scanner_facts, unit_line
+from shimstudio.writers.shim_writer import phase_notes
 
 _NOT_TRIED = "No export has been tried on a scanner. Confirm your site's conventions first."
 _HEADINGS = {
@@ -56,7 +57,8 @@ class ExportTab(Tab):
             {own.label: own.text(own.of(part.evaluation)) for own in (COV, NULLS, MINIMUM)} if part else {}
         )
         self.facts.show_facts(evenness | scanner_facts(part) if part else {})
-        self._note.setText(" ".join([_NOT_TRIED, *([DISCLAIMER] if project.dataset.sar else [])]))
+        notes = phase_notes(self._context.saver.conventions) if part and not part.task.kind.pulsed else []
+        self._note.setText(" ".join([*notes, _NOT_TRIED, *([DISCLAIMER] if project.dataset.sar else [])]))
         lines = _lines(part) if part and part.task.kind.methods else []
         self.table.setRowCount(len(lines))
         self.table.setColumnHidden(len(_HEADINGS) - 1, not (part and part.scanner))

@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from shimstudio._base.errors import InputError
+from shimstudio.design.task import Aim
 from shimstudio.fields.maps import Scanner
 from shimstudio.gui.limits.figures_panel import FiguresPanel
 from shimstudio.gui.limits.kind_panel import KindPanel
 from shimstudio.gui.limits.limits_panel import LimitsPanel, WeightLimitsPanel
 from shimstudio.gui.limits.protocol_panel import ProtocolPanel
 from shimstudio.gui.limits.sequence_bar import SequenceBar
+from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
+from shimstudio.gui.widgets.forms import fields_of
+from shimstudio.gui.widgets.layouts import column, holding
 from shimstudio.project.evaluation_cache import REFERENCE
 
 _DESIGN = (
@@ -42,6 +46,9 @@ def install(context: Context) -> None:
     context.panels.add("Protocol", lambda: ProtocolPanel(context))
     context.panels.add("Limits", lambda: LimitsPanel(context))
     context.panels.add("Weight limits", lambda: WeightLimitsPanel(context))
+    context.panels.add(
+        "Fit", lambda: holding(column(BoundForm(context, "aim", fields_of(Aim, "fit_denoised")), margin=4))
+    )
     context.panels.add("Figures", lambda: FiguresPanel(context))
     context.commands.on("show_reference", lambda: context.selection.select(REFERENCE))
     context.commands.on("set_reference", lambda: _set_reference(context))

@@ -105,15 +105,16 @@ def _weights(path: Path, content: str, channels: int, options: WeightsOptions) -
     shims = read_shims(path, channels, options.weights_var, options.weights_layout)
     several, own = len(shims.by_slice) > 1, content.startswith(_OWN_CSV)
     in_volts = any(re.search(r"volt|[(\[]v[)\]]", heading.lower()) for heading in _size_headings(shims))
-    volts = own_exports.table_volts(content)
+    volts, (noted, protocol) = own_exports.table_volts(content), own_exports.noted_volts(content)
     # Nothing is guessed in a table with this program's own heading, and its volts are used.
-    notes = () if _OWN_HEADING.match(content) else tuple(shims.notes)
+    notes = () if _OWN_HEADING.match(content) or noted else tuple(shims.notes)
     return [
         ShimRecord(
             weights,
             Slice(int(index)) if isinstance(index, int | float) and (several or own) else None,
-            to_volts=1.0 if in_volts else _to_volts(volts.get(index), weights, own),
+            to_volts=1.0 if in_volts else _to_volts(volts.get(index, noted), weights, own),
             at_own_scale=own,
+            protocol=protocol,
             on_scanner=siemens_ini.recognises(content),
             notes=notes,
         )

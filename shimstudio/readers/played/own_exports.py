@@ -15,6 +15,7 @@ from shimstudio.excitation.kt_points import KtPoints
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.selective import SpectralSpatial, Spokes
 from shimstudio.excitation.settings import ALL_SLICES, FOR_SHIMS, WaveformSettings
+from shimstudio.excitation.shapes import SHAPE_NAMES
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.geometry import Slice
@@ -51,6 +52,12 @@ _SAMPLED_CURE = (
 )
 _MOST_SHIM_VALUES = 2**18
 
+_VOLTS_COMMENT = re.compile(
+    r"^# Play at (?P<volts>\S+) V: flip=(?P<flip>\S+) duration=(?P<duration>\S+) shape=(?P<shape>\w+) "
+    r"time_bandwidth=(?P<time_bandwidth>\S+)",
+    re.MULTILINE,
+)
+
 
 def record_of(pulse: PulseTrain, tesla: float | None) -> PulseRecord:
     """The samples of a pulse that was designed on maps whose unit is `tesla` T/V."""
@@ -79,6 +86,18 @@ def table_volts(content: str) -> dict[float | None, float | None]:
         return {}
     rows = [re.split(r"[,\t]", line) for line in lines if line.strip()]
     return {float(row[0]) if by_slice and row[0].isdecimal() else None: positive(row[-1]) for row in rows}
+
+
+def noted_volts(content: str) -> tuple[float | None, dict[str, Any]]:
+    """The volts of one shim's unit-norm line and their protocol, from the comment below its table.
+
+    The comment holds no samples, so it says too little of a shim that is played through some.
+    """
+    found = _VOLTS_COMMENT.search(content)
+    if found is None or found["shape"] not in SHAPE_NAMES:
+        return None, {}
+    protocol = {key: text if key == "shape" else positive(text) for key, text in found.groupdict().items()}
+    return protocol.pop("volts"), {key: value for key, value in protocol.items() if value}  # type: ignore[return-value]
 
 
 def array_entries(opened: Source) -> list[PlayedEntry]:
