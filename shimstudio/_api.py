@@ -261,7 +261,11 @@ def _pulse(
     **values: Any,
 ) -> Pulse:
     kind, protocol, hardware = kind_of(own), protocol or Protocol(), hardware or WaveformSettings()
-    if protocol.flip not in (Protocol.flip, own.flip) or (protocol.duration, protocol.shape) != (1, "rect"):
+    if protocol.flip not in (Protocol.flip, own.flip) or (protocol.duration, protocol.shape, protocol.b1) != (
+        1,
+        "rect",
+        None,
+    ):
         raise InputError(
             "A pulse takes its flip angle, length and shape from its own settings. Leave them out of the "
             "protocol."

@@ -15,7 +15,6 @@ from shimstudio._base.settings import settings_of
 from shimstudio.design.result import Advice, Result
 from shimstudio.design.task import Change, Task
 from shimstudio.evaluation import usage
-from shimstudio.evaluation.figures import LOWEST_FLIP, MEAN_FLIP
 from shimstudio.evaluation.limits import Limits
 
 # A design reaches its flip angle at this share of it, or at this share of what it gives without limits.
@@ -77,16 +76,14 @@ def limits_text(uses: Iterable[usage.LimitUse]) -> str:
 def reached_texts(result: Result) -> tuple[str, str]:
     """What is to reach the target and how far it gets, such as "mean flip angle" and "26° of 60°"."""
     assert result.scanner is not None
-    if not result.aims_at_lowest:
-        return "mean flip angle", flip_text(result)
-    flip = result.scanner.flip
-    return "lowest flip angle", f"{LOWEST_FLIP.text(flip * result.reached)} of {flip:g}°"
+    figures, which = result.scanner, "lowest" if result.aims_at_lowest else "mean"
+    return f"{which} {figures.aim}", f"{figures.text_at(result.reached)} of {figures.text_at(1, 6)}"
 
 
 def flip_text(result: Result) -> str:
-    """The flip angle reached and the wanted one, such as "26° of 60°". The maps need an absolute unit."""
+    """The mean reached and the wanted one, such as "26° of 60°". The maps need an absolute unit."""
     assert result.scanner is not None
-    return f"{MEAN_FLIP.text(result.scanner.reached)} of {result.scanner.flip:g}°"
+    return f"{result.scanner.reached_text} of {result.scanner.text_at(1, 6)}"
 
 
 class _CureSearch:
@@ -116,10 +113,14 @@ class _CureSearch:
             return Advice("Raise the limit.")
         # For a shim, a longer pulse lowers the heat as a longer TR does, and is quick to try.
         only_heat = tr and length and not self._task.kind.pulsed and [each.name for each in changes] == ["tr"]
-        other = self._longer(changes[0].value / tr) if only_heat and tr else None
+        other = (
+            self._longer(changes[0].value / tr) if only_heat and tr and not self._task.protocol.b1 else None
+        )
         text = " and ".join(map(self._phrase, changes)) + (f", or {self._phrase(other)}" if other else "")
-        flip = next(each.scanner.flip for each in self._short if each.scanner)
-        outcome = "It would be reached" if reached >= REACHED else f"It would rise to {reached * flip:.3g}°"
+        figures = next(each.scanner for each in self._short if each.scanner)
+        outcome = (
+            "It would be reached" if reached >= REACHED else f"It would rise to {figures.text_at(reached)}"
+        )
         if changes[0].name == "flip":
             outcome = "This pulse's length is fixed. It would reach its aim"
         return Advice(f"{outcome} with {text}.", changes, (other,) if other else ())
@@ -133,7 +134,7 @@ class _CureSearch:
     def _for_volts(self, *others: Change) -> Change | None:
         """A longer pulse, or if the kind's length is fixed a lower flip angle."""
         need = self._need(averaged=False)
-        if need <= 1:
+        if need <= 1 or self._task.protocol.b1:  # A given field needs its volts at any length.
             return None
         if self._task.kind.length is not None:
             return self._longer(need, *others)

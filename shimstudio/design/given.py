@@ -75,7 +75,7 @@ def off_resonance(design: Design, hertz: float) -> Design:
     for part in design.parts:
         task = replace(part.task, dataset=shifted(design.task.dataset), cohort=cohort)
         excitation = part.excitation
-        if not task.kind.pulsed:
+        if not (task.kind.pulsed or task.protocol.has_complex_shape):
             excitation = ShapedShim(weights=part.weights, target=excitation.target, protocol=task.protocol)
         parts.append(Result.of(excitation, task, Method.GIVEN, task.region()))
     return replace(design, parts=tuple(parts))
@@ -186,7 +186,7 @@ def _shim(record: ShimRecord, task: Task, flip: float | None, notes: list[str]) 
     """A file's shim as a result: scaled to `flip` if given, else at the file's scale if that applies here."""
     task = replace(task, modes=len(np.atleast_2d(record.weights)))
     if flip is not None:
-        task = replace(task, protocol=replace(task.protocol, flip=flip))
+        task = replace(task, protocol=replace(task.protocol, flip=flip, b1=None))
     region, protocol = task.region(), task.protocol
     tesla = tesla_per_volt(task.dataset.maps, protocol.calibration)
     weights = record.weights.conj() if record.on_scanner and task.hardware.flip_rf_phase else record.weights
@@ -197,7 +197,7 @@ def _shim(record: ShimRecord, task: Task, flip: float | None, notes: list[str]) 
     if flip is not None:
         gain = 1 / mean
     elif record.to_volts and tesla:
-        area = volt_seconds(protocol.flip, tesla, region.target)
+        area = volt_seconds(protocol.target_degrees, tesla, region.target)
         gain = record.to_volts / (area * float(shim.drive(protocol).peaks[0]))
         notes.append(f"The file gives volts, but no pulse. They are played for {protocol.duration:g} ms.")
     elif record.target and (record.tesla is None) == (tesla is None):
@@ -206,7 +206,8 @@ def _shim(record: ShimRecord, task: Task, flip: float | None, notes: list[str]) 
         gain = 1.0
     else:
         gain = 1 / mean
-        notes.append(f"The weights have no scale that holds here, and were scaled to {protocol.flip:g}°.")
+        aim = f"{protocol.b1:g} µT" if protocol.b1 else f"{protocol.flip:g}°"
+        notes.append(f"The weights have no scale that holds here, and were scaled to {aim}.")
     return Result.of(replace(shim, weights=weights * gain), task, Method.GIVEN, region)
 
 

@@ -188,6 +188,11 @@ def shim_designer(task: Task, region: Region) -> LinearDesigner:
             f"With {free} free channels, more modes than that add nothing. Lower " + setting("modes") + "."
         )
 
+    if modes > 1 and task.protocol.has_complex_shape:
+        raise InputError(
+            "Modes combine flip angles, and a complex shape has none. Set " + setting("modes") + " to 1."
+        )
+
     def play(weights: Array) -> StaticShim:
         return static_shim(weights.reshape(modes, -1) if modes > 1 else weights, region.target)
 

@@ -33,12 +33,19 @@ def task_from(kind: Kind, dataset: Dataset, settings: Resolver, cohort: Cohort |
         limits=limits_from(settings, dataset, cohort),
         kind_settings=kind.settings and settings.group(kind.settings),
         hardware=hardware if kind.pulsed else WaveformSettings(),
-        protocol=with_shape_read(settings.group(Protocol, but=FOR_SHIMS if kind.pulsed else ())),
+        protocol=settings.group(Protocol, but=FOR_SHIMS) if kind.pulsed else protocol_from(settings),
         modes=aim.modes,
         fit_denoised=aim.fit_denoised and bool(kind.methods),
         cohort=cohort,
         robust_b0=(aim.robust_b0 or None) if kind.methods else None,
     )
+
+
+def protocol_from(settings: Resolver) -> Protocol:
+    """A shim's protocol. A flip angle that the user gave overrides a target in µT from elsewhere."""
+    protocol = with_shape_read(settings.group(Protocol))
+    overridden = settings.source("flip") is Source.GIVEN and settings.source("b1") is not Source.GIVEN
+    return replace(protocol, b1=None) if overridden and not protocol.has_complex_shape else protocol
 
 
 def limits_from(settings: Resolver, dataset: Dataset, cohort: Cohort | None) -> Limits:

@@ -12,14 +12,15 @@ from shimstudio.fields.maps import Dataset
 class Efficiency(NamedTuple):
     """B1+ in µT per root of the watts or the W/kg that are spent at the same instant.
 
-    These depend on neither the shape nor the TR. `lowest_flip` is in degrees. The lowest field is that of
-    the trusted voxels, denoised.
+    These depend on neither the shape nor the TR. The lowest flip angle, or with a target in µT the lowest
+    field, is that of the trusted voxels, denoised.
     """
 
     per_watt: float
     per_sar: float | None
     lowest_per_watt: float
-    lowest_flip: float
+    lowest_flip: float | None
+    lowest_b1: float | None
 
     @classmethod
     def of(
@@ -28,6 +29,8 @@ class Efficiency(NamedTuple):
         microtesla = 1e6 * (tesla_per_volt(dataset.maps, protocol.calibration) or 0.0)
         per_watt = microtesla * metrics.efficiency / math.sqrt(power_forms(dataset)[0, 0, 0])
         per_sar = metrics.sar_efficiency and microtesla * metrics.sar_efficiency
-        return cls(
-            per_watt, per_sar, per_watt * metrics.min_over_mean, scanner.reached * metrics.min_over_mean
+        lowest = metrics.min_over_mean
+        flip, field = (
+            (None, scanner.mean_b1 * lowest) if scanner.mean_b1 else (scanner.reached * lowest, None)
         )
+        return cls(per_watt, per_sar, per_watt * lowest, flip, field)

@@ -11,6 +11,7 @@ import numpy as np
 from shimstudio._base.arrays import Array
 from shimstudio._base.jobs import checkpoint
 from shimstudio.evaluation import metrics, usage
+from shimstudio.evaluation.adiabatic import AdiabaticInversion, inversion_of
 from shimstudio.evaluation.approximation import Approximation
 from shimstudio.evaluation.efficiency import Efficiency
 from shimstudio.evaluation.limits import Limits
@@ -72,6 +73,11 @@ class Evaluation:
         return Efficiency.of(self.metrics, self.scanner, self.dataset, self.protocol)
 
     @property
+    def adiabatic(self) -> AdiabaticInversion | None:
+        """The result of a shim that is played through a complex shape."""
+        return found if isinstance(found := self.metrics.inversion, AdiabaticInversion) else None
+
+    @property
     def uses(self) -> list[usage.LimitUse]:
         """How much it uses of each limit."""
         return usage.uses(self.metrics, self.scanner, self.limits, self.dataset)
@@ -101,6 +107,9 @@ def evaluate(
     if excitation.spin_target.inverts:
         degrees = excitation.nominal_flip(protocol) * np.abs(responses[0][:count])
         found = replace(found, inversion=Inversion.of(degrees))
+    elif excitation.is_adiabatic(protocol):
+        normalised = _normalised(excitation, region.scale)
+        found = replace(found, inversion=inversion_of(normalised, protocol, region.spins[:count]))
     if not excitation.predicts_exactly:
         predicted = [
             response_on(region, excitation, band.frequency, predicted=True)[:count] for band in bands

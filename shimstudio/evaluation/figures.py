@@ -153,8 +153,40 @@ MEAN_FLIP = _declare(
     "mean_flip",
     "Mean flip",
     "The flip angle reached, as the ROI's mean.",
-    "scanner.reached",
+    "scanner.mean_flip",
     "°",
+    combine=min,
+)
+MEAN_B1 = _declare(
+    "mean_b1",
+    "Mean field",
+    "The ROI's mean B1+ at the peak of the shape.",
+    "scanner.mean_b1",
+    "µT",
+    combine=min,
+)
+LOWEST_B1 = _declare(
+    "lowest_b1",
+    "Lowest field",
+    "The ROI's lowest B1+ at the peak of the shape, after denoising.",
+    "efficiency.lowest_b1",
+    "µT",
+    combine=min,
+)
+THRESHOLD = _declare(
+    "threshold",
+    "Inverts from",
+    "The least B1+ at its peak at which this shape brings Mz below -0.9 on resonance.",
+    "adiabatic.threshold",
+    "µT",
+)
+ABOVE_THRESHOLD = _declare(
+    "above_threshold",
+    "ROI above that",
+    "The share of the ROI whose field is at least that from which the shape inverts.",
+    "adiabatic.above_threshold",
+    "%",
+    1,
     combine=min,
 )
 LOWEST_FLIP = _declare(
@@ -300,9 +332,9 @@ METRICS = (VOXELS, COV, NRMSE, MINIMUM, NULLS, WEIGHT_POWER, EFFICIENCY, COST, W
 _OF_GOAL = {
     "power": ((POWER_EFFICIENCY,), (EFFICIENCY,)),
     "sar": ((SAR_EFFICIENCY,), (WEIGHT_SAR_EFFICIENCY,)),
-    "minimum": ((LOWEST_EFFICIENCY, LOWEST_FLIP), (WEIGHT_LOWEST_EFFICIENCY,)),
+    "minimum": ((LOWEST_EFFICIENCY, LOWEST_FLIP, LOWEST_B1), (WEIGHT_LOWEST_EFFICIENCY,)),
 }
-EFFICIENCIES = (POWER_EFFICIENCY, SAR_EFFICIENCY, LOWEST_EFFICIENCY, LOWEST_FLIP)
+EFFICIENCIES = (POWER_EFFICIENCY, SAR_EFFICIENCY, LOWEST_EFFICIENCY, LOWEST_FLIP, LOWEST_B1)
 
 
 def of_goal(evaluation: Evaluation) -> tuple[Quantity, ...]:

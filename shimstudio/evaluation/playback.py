@@ -48,7 +48,8 @@ class Playback:
             hardware,
         )
         self.modes = excitation.samples(evaluation.protocol)
-        self.waveforms, self.flip = self.modes[0], excitation.nominal_flip(evaluation.protocol)
+        self.waveforms = self.modes[0]
+        self.flip = 180.0 if evaluation.adiabatic else excitation.nominal_flip(evaluation.protocol)
 
     @cached_property
     def excited(self) -> Region:
@@ -57,8 +58,8 @@ class Playback:
 
     def degrees(self, spins: Spins, frequency: float | None = None) -> Array:
         """The flip angles behind its figures; or those of its samples, with `frequency` Hz added to B0."""
-        if frequency is not None:
-            return combined_degrees(self.modes, spins, frequency)
+        if frequency is not None or self.evaluation.adiabatic:
+            return combined_degrees(self.modes, spins, frequency or 0.0)
         return self.flip * np.abs(self.excitation.response(spins))
 
     @cached_property

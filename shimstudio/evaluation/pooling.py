@@ -162,6 +162,7 @@ def evaluate_cohort(
 
 
 def _pooled_metrics(parts: Sequence[Metrics], anchor: Metrics) -> Metrics:
+    inversions = [part.inversion for part in parts if part.inversion]
     return replace(
         anchor,
         voxels=sum(each.voxels for each in parts),
@@ -173,6 +174,7 @@ def _pooled_metrics(parts: Sequence[Metrics], anchor: Metrics) -> Metrics:
         sar=max((each.sar for each in parts if each.sar is not None), default=None),
         nulls=tuple(sorted((null for each in parts for null in each.nulls), key=lambda null: null.depth)),
         rois=(),
+        inversion=min(inversions, key=lambda found: (found.inverted, -found.mean_mz), default=None),
         below_floor=min((each.below_floor for each in parts if each.below_floor is not None), default=None),
     )
 

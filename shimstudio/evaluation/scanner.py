@@ -116,6 +116,9 @@ class ScannerFigures:
     `shortfall` says in words when a limit keeps the `reached` flip angle, the ROI's mean, below the wanted
     one. `needed_length` is the length in ms, of the pulse or of each subpulse, that those words name as a
     cure, and `needed_tr` the TR. A rectangle with a shim's volts and flip angle takes `equivalent_duration`.
+
+    `b1` is the target in µT, if it was given so. A complex shape is without `has_flip`: `flip` and `reached`
+    are then only the areas of its magnitude.
     """
 
     flip: float
@@ -134,6 +137,30 @@ class ScannerFigures:
     equivalent_duration: float | None = None
     moments: Array | None = None
     sequence: SequenceFigures | None = None
+    b1: float | None = None
+    has_flip: bool = True
+
+    @property
+    def mean_flip(self) -> float | None:
+        return self.reached if self.has_flip else None
+
+    @property
+    def mean_b1(self) -> float | None:
+        """The ROI's mean field in µT at the shape's peak, if the target was given so."""
+        return self.b1 and self.b1 * self.reached / self.flip
+
+    @property
+    def aim(self) -> str:
+        """What the target was given as."""
+        return "field" if self.b1 else "flip angle"
+
+    def text_at(self, share: float, digits: int = 3) -> str:
+        """A share of the target, in the unit that the target was given in."""
+        return f"{share * self.b1:.{digits}g} µT" if self.b1 else f"{share * self.flip:.{digits}g}°"
+
+    @property
+    def reached_text(self) -> str:
+        return self.text_at(self.reached / self.flip)
 
     def per_second(self, dose: float | None) -> float | None:
         return None if dose is None or self.tr is None else 1e3 * self.pulses * dose / self.tr
@@ -207,5 +234,7 @@ def scanner_figures(
         pulses=protocol.own_pulses,
         equivalent_duration=1e3 / float(drive.peaks.max()),
         moments=moments,
+        b1=drive.b1,
+        has_flip=drive.has_flip,
     )
     return replace(figures, sequence=figures.alone(region.dataset))

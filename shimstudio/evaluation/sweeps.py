@@ -95,5 +95,5 @@ def sweeps_of(played: Playback, settings: SweepSettings | None = None) -> Sweeps
         sweep(_GAINS, parallel_map(driven, _GAINS, "Gain")),
         sweep(np.arange(_DRAWS), parallel_map(driven, errors, "Drive errors")),
         settings,
-        played.excitation.spin_target.inverts,
+        played.evaluation.metrics.inversion is not None,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from shimstudio._base.arrays import Array
 from shimstudio.excitation.settings import Protocol, WaveformSettings
+from shimstudio.excitation.shapes import relative_area
 from shimstudio.excitation.spins import Spins
 from shimstudio.excitation.targets import Target
 from shimstudio.excitation.waveforms import SelectedSlice, Waveforms
@@ -20,13 +21,16 @@ class Drive(NamedTuple):
     """What volts and power follow from: the flip angle, the length in ms, and the subpulses' envelopes.
 
     The envelopes have unit area and do not overlap. `peaks` are their largest values and `squares` the
-    integrals of their squares, both in 1/s.
+    integrals of their squares, both in 1/s. `b1` is the target in µT at the peak, if it was given so.
+    Unless it `has_flip`, `flip` is only the area of a complex shape's magnitude.
     """
 
     flip: float
     duration: float
     peaks: Array
     squares: Array
+    b1: float | None = None
+    has_flip: bool = True
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +69,11 @@ class Excitation(ABC):
 
     def nominal_flip(self, protocol: Protocol) -> float:
         """The degrees that a response of 1 stands for."""
-        return protocol.flip
+        return protocol.target_degrees
+
+    def is_adiabatic(self, protocol: Protocol) -> bool:
+        """Whether it is a shim with a complex shape. Its `response` is then its field, and no flip angle."""
+        return False
 
     @property
     def duty(self) -> float:
@@ -99,10 +107,15 @@ class StaticShim(Excitation):
     def response(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
         return spins.maps @ (self.weights / self.target)
 
+    def is_adiabatic(self, protocol: Protocol) -> bool:
+        return protocol.has_complex_shape
+
     def samples(self, protocol: Protocol) -> list[Waveforms]:
         shape = np.repeat(protocol.samples, -(-_FEWEST_SHIM_SAMPLES // len(protocol.samples)))
         dwell, gradient = protocol.duration / 1e3 / len(shape), np.zeros((len(shape), 3))
-        envelope = shape * (protocol.flip / (360 * self.target * shape.sum() * dwell))
+        envelope = shape * (
+            protocol.target_degrees / (0.36 * self.target * relative_area(shape) * protocol.duration)
+        )
         return [
             Waveforms(
                 np.outer(envelope, weights), gradient, dwell, protocol.duration / 2e3, WaveformSettings()
@@ -112,5 +125,12 @@ class StaticShim(Excitation):
 
     def drive(self, protocol: Protocol) -> Drive:
         samples, seconds = protocol.samples, protocol.duration / 1e3
-        peak = np.array([1 / (samples.mean() * seconds)])
-        return Drive(protocol.flip, protocol.duration, peak, peak**2 * np.mean(samples**2) * seconds)
+        peak = np.array([1 / (relative_area(samples) * seconds)])
+        return Drive(
+            protocol.target_degrees,
+            protocol.duration,
+            peak,
+            peak**2 * np.mean(np.abs(samples) ** 2) * seconds,
+            protocol.b1,
+            not protocol.has_complex_shape,
+        )

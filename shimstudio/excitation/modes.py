@@ -50,8 +50,8 @@ class ShapedShim(StaticShim):
     def response(self, spins: Spins, frequency: Array | float = 0.0) -> Array:
         modes = self.samples(self.protocol)
         if len(modes) == 1:
-            return modes[0].rotation(spins, frequency).tip / self.protocol.flip
-        return (combined_degrees(modes, spins, frequency) / self.protocol.flip).astype(complex)
+            return modes[0].rotation(spins, frequency).tip / self.protocol.target_degrees
+        return (combined_degrees(modes, spins, frequency) / self.protocol.target_degrees).astype(complex)
 
 
 def static_shim(weights: Array, target: float) -> StaticShim:

@@ -8,12 +8,13 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio._base.settings import POSITIVE, SettingsGroup, Unset, declare
-from shimstudio.excitation.shapes import checked_samples, shape_samples
+from shimstudio.excitation.shapes import Samples, checked_samples, is_complex, relative_area, shape_samples
+from shimstudio.fields.maps import HZ_PER_TESLA
 
 RF_RASTERS = (10.0, 5.0, 2.0, 1.0)
 ALL_SLICES = "all"
 # The settings of the protocol that a pulse has its own of.
-FOR_SHIMS = ("flip", "duration", "shape", "time_bandwidth")
+FOR_SHIMS = ("flip", "duration", "shape", "time_bandwidth", "b1")
 # What an export states of how it is played.
 OF_TR = ("tr", "pulses_per_tr")
 # The site's conventions. They change a scanner's file, and never a design.
@@ -30,8 +31,8 @@ def _calibration() -> Any:
     return declare(None, "Calibration", text, "nT/V", POSITIVE, unset="none", step=0)
 
 
-def _time_bandwidth(help: str) -> Any:
-    return declare(4.0, "Time-bandwidth", help, range=(1, 20))
+def _time_bandwidth(help: str, most: float = 20) -> Any:
+    return declare(4.0, "Time-bandwidth", help, range=(1, most))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,14 +53,16 @@ class Protocol(SettingsGroup):
         step=0,
     )
     calibration: float | None = _calibration()
-    shape: str | tuple[float, ...] = declare(
+    shape: str | Samples = declare(
         "rect",
         "Shape",
-        "The pulse that plays a shim: rect, sinc (Hann-windowed), or a text file with a sample on each line. "
-        "Volts are those of its largest sample.",
+        "The pulse that plays a shim: rect, sinc (Hann-windowed), sech (adiabatic), or a text file with a "
+        "sample on each line. Volts are those of its largest sample.",
         metavar="SHAPE",
     )
-    time_bandwidth: float = _time_bandwidth("Of the sinc that plays a shim. More needs more volts and power.")
+    time_bandwidth: float = _time_bandwidth(
+        "Of the sinc or sech that plays a shim. More needs more volts and power.", 60
+    )
     pulses_per_tr: int | str = declare(
         1,
         "Pulses per TR",
@@ -68,12 +71,37 @@ class Protocol(SettingsGroup):
         range=(1, 100_000),
         words=(ALL_SLICES,),
     )
+    b1: float | None = declare(
+        None,
+        "B1+",
+        "The field at the shape's peak that a shim's target stands for, in place of the flip angle.",
+        "µT",
+        (0.001, 1000),
+        unset="by flip",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         shape = self.shape
         named = isinstance(shape, str | PathLike)
         object.__setattr__(self, "shape", fspath(shape) if named else checked_samples(shape))  # type: ignore[arg-type]
+        if self.has_complex_shape and self.b1 is None:
+            raise InputError(
+                "A complex shape, such as sech, has no flip angle that is proportional to its field. Give "
+                "its target in µT with " + setting("b1") + "."
+            )
+
+    @property
+    def has_complex_shape(self) -> bool:
+        """Whether a shim is played through a phase that changes. Its result is then Mz, not a flip angle."""
+        return is_complex(self.shape)
+
+    @property
+    def target_degrees(self) -> float:
+        """The flip angle that a shim's target stands for; with a complex shape, the area of its magnitude."""
+        if self.b1 is None:
+            return self.flip
+        return 360 * HZ_PER_TESLA * 1e-9 * self.b1 * self.duration * relative_area(self.samples)
 
     @property
     def shares_tr(self) -> bool:

@@ -90,7 +90,9 @@ def site_of(project: Project, name: str) -> Site:
         project.protocol,
         replace(project.limits, scanner_limits=wants_file_limits),
     ):
-        unused = ["time_bandwidth"] if group is project.protocol and group.shape != "sinc" else []
+        unused = (
+            ["time_bandwidth"] if group is project.protocol and group.shape not in ("sinc", "sech") else []
+        )
         keys = [key for key in settings_of(type(group)) if key not in (*_NOT_FOR_SITES, *unused)]
         values = {key: value for key, value in values.items() if key not in keys}
         values |= {key: value for key, value in changed_values(type(group)(), group).items() if key in keys}

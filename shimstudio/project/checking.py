@@ -82,6 +82,10 @@ def _tesla_of(result: Result) -> float | None:
 def stated(played: Played, name: str) -> dict[str, Any]:
     """The settings that a file states of how it is played, such as its length and its TR."""
     values = dict((played if isinstance(played, PulseRecord) else played[0]).protocol)
+    if values.get("b1"):
+        values.pop("flip", None)
+    elif "flip" in values:
+        values["b1"] = None  # A target in µT from elsewhere would change its volts.
     try:
         protocol = Protocol(**values)
     except InputError as error:
@@ -92,7 +96,8 @@ def stated(played: Played, name: str) -> dict[str, Any]:
 def design_of(played: Played, name: str, task: Task, flip: float | None = None) -> Design:
     """What is played, on the subject of a task that was resolved with what the file has `stated`."""
     design = given_design(played, task, name, flip)
-    values = stated(played, name) | ({} if flip is None or design.task.kind.pulsed else {"flip": flip})
+    values: dict[str, Any] = stated(played, name)
+    values |= {} if flip is None or design.task.kind.pulsed else {"flip": flip, "b1": None}
     notes = (
         [_other_tr(name, values["tr"], task)]
         if values.get("tr", task.protocol.tr) != task.protocol.tr

@@ -11,7 +11,7 @@ from shimstudio._base.resolver import Resolver
 from shimstudio._base.settings import SettingsGroup, changed_values, declare
 from shimstudio.design.design import Choice, Design
 from shimstudio.design.kinds import SHIM, kind_of, pulse_kinds
-from shimstudio.design.resolving import design_datasets, limits_from, task_from
+from shimstudio.design.resolving import design_datasets, limits_from, protocol_from, task_from
 from shimstudio.design.task import FIRST_PULSE, Aim, Kind, Method, PulseStart, Task
 from shimstudio.evaluation.limits import FOR_SHIMS_ONLY, Limits
 from shimstudio.evaluation.nulls import DEFAULT_THRESHOLD
@@ -155,7 +155,7 @@ class Project(SettingsGroup):
 
     @cached_property
     def protocol(self) -> Protocol:
-        return self.resolver("protocol").group(Protocol)
+        return protocol_from(self.resolver("protocol"))
 
     @cached_property
     def limits(self) -> Limits:

@@ -4,6 +4,7 @@ import difflib
 import json
 import tomllib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from shimstudio.design.kinds import KINDS
 from shimstudio.design.task import METHODS, Aim
 from shimstudio.evaluation.limits import Limits
 from shimstudio.excitation.settings import Protocol, WaveformSettings
-from shimstudio.excitation.shapes import SHAPE_NAMES, checked_samples
+from shimstudio.excitation.shapes import SHAPE_NAMES, Samples, checked_samples
 from shimstudio.readers.containers import text
 from shimstudio.readers.options import FilePath, LoadOptions
 from shimstudio.readers.shapes import read_shape
@@ -111,8 +112,11 @@ def _typed(name: str, value: Any, wanted: type) -> Any:
     return value
 
 
-def _shape(value: Any, folder: Path) -> str | tuple[float, ...]:
+def _shape(value: Any, folder: Path) -> str | Samples:
     if not isinstance(value, str):
         samples = value if isinstance(value, list) else [value]
-        return checked_samples([_typed("Each sample of the shape", each, float) for each in samples])
+        number = partial(_typed, "Each sample of the shape", wanted=float)
+        return checked_samples(
+            [list(map(number, own)) if isinstance(own, list) else number(own) for own in samples]
+        )
     return value if value in SHAPE_NAMES else read_shape(folder / value)

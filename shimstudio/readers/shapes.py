@@ -11,7 +11,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import setting
 from shimstudio.excitation.settings import Protocol
-from shimstudio.excitation.shapes import SHAPE_NAMES, checked_samples
+from shimstudio.excitation.shapes import SHAPE_NAMES, Samples, checked_samples
 from shimstudio.readers.containers import text
 from shimstudio.readers.tables import numbers, tokeniser
 from shimstudio.readers.tables.numbers import AmbiguousNumberError, NumberStyle
@@ -19,20 +19,20 @@ from shimstudio.readers.tables.tokeniser import Line
 from shimstudio.readers.weights import headings
 from shimstudio.readers.weights.quantities import PHASES, RADIANS_PER_UNIT
 
-_CURE = "A shape has one real sample on each line, or columns headed amplitude and phase."
+_CURE = "A shape has one real sample on each line, or columns headed amplitude and phase, or real and imag."
 _INDEX = re.compile(r"|#|n|i|no\.?|nr\.?|index|idx|sample", re.IGNORECASE)
 _TIME = re.compile(r"(t|time)(\s*[(\[/_].*)?", re.IGNORECASE)
 _DATE_OR_TIME = re.compile(r"\d[-/.:]\d+[-/.:]\d")
 _WORD_AND_NUMBER = re.compile(rf'[ "]*[^\W\d]+\.? +[-+]?{numbers.UNSIGNED}[ ",;]*')
 _TWO_WHOLE_NUMBERS = re.compile(r"[-+]?(\d{1,9}),(\d+)")
-# The share of the peak up to which an imaginary part is rounding.
-_ROUNDING = 5e-3
 
 
-def read_shape(path: Path) -> tuple[float, ...]:
+def read_shape(path: Path) -> Samples:
     """The samples in a file, which may have a title, a heading and comments."""
     if not path.exists():
-        raise InputError(setting("shape") + f" must be rect, sinc or a file, and there is no file {path}.")
+        raise InputError(
+            setting("shape") + f" must be rect, sinc, sech or a file, and there is no file {path}."
+        )
     content, name = text.read(path), path.name
     lines = tokeniser.lines_of(content, name)
     heading, body = _heading_and_body(lines, name)
@@ -147,7 +147,7 @@ def _values(body: Sequence[Line], rows: list[list[str]], width: int, separator: 
 
 
 def _samples(titles: Sequence[str], values: Array, name: str) -> Array:
-    """The real samples that the columns give together. Each column is applied, or refused by its title."""
+    """The samples that the columns give together. Each column is applied, or refused by its title."""
     columns: dict[str, Array] = {}
     for title, column in zip(titles, values.T, strict=True):
         if len(titles) > 1 and _INDEX.fullmatch(title) and column[0] in (0, 1) and all(np.diff(column) == 1):
@@ -161,13 +161,7 @@ def _samples(titles: Sequence[str], values: Array, name: str) -> Array:
         raise InputError(f"{name} has no column of amplitudes. {_CURE}")
     with np.errstate(invalid="ignore", over="ignore"):
         radians = sum(RADIANS_PER_UNIT[unit] * columns[unit] for unit in PHASES if unit in columns)
-        samples = (columns["real"] + 1j * columns.get("imaginary", 0)) * np.exp(1j * radians)
-    if np.abs(samples.imag).max() > _ROUNDING * np.abs(samples).max():
-        raise InputError(
-            f"The columns {', '.join(filter(None, titles))} of {name} give phases other than 0° and 180°, "
-            "which a shim cannot be played through. Choose a real shape."
-        )
-    return samples.real
+        return (columns["real"] + 1j * columns.get("imaginary", 0)) * np.exp(1j * radians)
 
 
 def _quantity(title: str, column: Array, alone: bool) -> str | None:
@@ -182,12 +176,24 @@ def _quantity(title: str, column: Array, alone: bool) -> str | None:
     ):
         return "real"
     if meaning.quantities == ("degrees", "radians"):
-        return "degrees" if np.abs(column).max() > 2 * np.pi + 0.01 else "radians"
+        return _phase_unit(title, column)
     if {"amplitude", "real"} & set(meaning.quantities):
         return "real"
     if meaning.quantities in [(quantity,) for quantity in (*PHASES, "imaginary")]:
         return meaning.quantities[0]
     return "real" if title.lower() in ("b1", "rf", "shape", "value", "envelope") else None
+
+
+def _phase_unit(title: str, phases: Array) -> str:
+    """The unit of phases whose heading has none. An adiabatic pulse may run through many turns in radians."""
+    if np.abs(phases).max() <= 2 * np.pi + 0.01:
+        return "radians"
+    # No waveform is sampled so coarsely that its phase jumps by more than a turn.
+    if not np.ptp(phases) or np.abs(np.diff(phases)).max() > 2 * np.pi + 0.01:
+        return "degrees"
+    raise InputError(
+        f"The column {title[:40]!r} may be in degrees or in radians. Head it phase_deg or phase_rad."
+    )
 
 
 def with_shape_read(protocol: Protocol) -> Protocol:

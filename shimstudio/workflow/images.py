@@ -33,6 +33,10 @@ def with_image(outcome: Outcome, parts: Sequence[Result], path: Path, settings: 
         warnings.append("The image is of fully relaxed spins, as there is no TR. Set " + setting("tr") + ".")
     if settings.contrast == GRE and (settings.te or 0) > (model.tr or float("inf")):
         raise InputError("The echo comes after the TR. Shorten " + setting("te") + ".")
+    if parts[0].evaluation.adiabatic:
+        raise InputError(
+            "A shim with a complex shape gives Mz, and no image. Leave out " + setting("image") + "."
+        )
     if parts[0].excitation.spin_target.inverts:
         warnings.append("The pulse is an inversion, so its image shows only where it fails to invert.")
     write_image(path, parts, settings)

@@ -9,7 +9,7 @@ import numpy as np
 from shimstudio._base.errors import InputError
 from shimstudio._base.jobs import parallel_map
 from shimstudio._base.messages import setting
-from shimstudio._base.resolver import Resolver
+from shimstudio._base.resolver import Resolver, Source
 from shimstudio._base.settings import given_values
 from shimstudio.design import interpolation
 from shimstudio.design.bound import bound_of
@@ -37,6 +37,8 @@ def for_output(settings: Resolver, output: Path | None) -> Resolver:
         raise InputError(
             options + " carry per-slice shims to other slices. Add " + setting("per_slice") + "."
         )
+    if settings.source("flip") is settings.source("b1") is Source.GIVEN and settings.get("b1"):
+        raise InputError(setting("flip") + " and " + setting("b1") + " both give the target. Leave one out.")
     return settings
 
 

@@ -76,6 +76,8 @@ def check_warnings(check: CheckedDesign) -> list[str]:
 
 
 def mean_flip(result: Result, played: Playback) -> float:
+    if result.evaluation.adiabatic:
+        return float(played.roi_degrees.mean())
     return played.flip * result.metrics.mean / result.metrics.target
 
 

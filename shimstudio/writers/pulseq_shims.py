@@ -16,10 +16,12 @@ from shimstudio._base.files import write_text
 from shimstudio.design.result import Result
 from shimstudio.evaluation.reference import reference_field
 from shimstudio.evaluation.scanner import tesla_per_volt
+from shimstudio.excitation.shapes import at_unit_peak
 from shimstudio.excitation.timing import RASTER
 from shimstudio.fields.maps import HZ_PER_TESLA
 from shimstudio.readers.played.pulseq import PHASE_SENSE, SHIM_NAME
 from shimstudio.writers.pulseq import DEAD_TIME, RINGDOWN, signed
+from shimstudio.writers.scanner_facts import stated_flips
 
 # Interpreters hold only so many samples, so a longer pulse gets the gradients' raster.
 _FINE_RASTER, _MOST_FINE_SAMPLES = 1e-6, 8192
@@ -36,12 +38,15 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
     """Returns what the user must know of the file."""
     protocol, maps = shims[0].evaluation.protocol, shims[0].dataset.maps
     dwell = _FINE_RASTER if protocol.duration / 1e3 <= _MOST_FINE_SAMPLES * _FINE_RASTER else RASTER
-    # A length off the raster is rounded up. That keeps the flip angle, and can only lower volts and power.
+    # A length off the raster is rounded up. That keeps the flip angle, or a target in µT.
     envelope = _on_raster(protocol.samples, math.ceil(protocol.duration / 1e3 / dwell - 1e-6))
     reference = reference_field(shims[0].region())
-    per_target = reference * protocol.flip / (360 * envelope.sum() * dwell)
+    at_peak = (
+        1e-6 * HZ_PER_TESLA * protocol.b1 if protocol.b1 else protocol.flip / (360 * envelope.sum() * dwell)
+    )
+    per_target, (flip, reached) = reference * at_peak, stated_flips(shims)
     hertz = np.vstack([shim.weights * (per_target / shim.excitation.target) for shim in shims])
-    hertz = hertz.conj() if conjugate else hertz
+    hertz, envelope = (hertz.conj(), envelope.conj()) if conjugate else (hertz, envelope)
     tesla = tesla_per_volt(maps, protocol.calibration)
     per_volt = tesla and reference * tesla * HZ_PER_TESLA
     figures = [shim.scanner for shim in shims if shim.scanner]
@@ -58,8 +63,9 @@ def write_pulseq_shims(path: Path, shims: Sequence[Result], conjugate: bool) -> 
         "RequiredExtensions": "RF_SHIMS",
         "Name": SHIM_NAME + ("_simulated_maps" if maps.simulated else ""),
         "TxChannels": maps.channels,
-        "NominalFlipAngle": protocol.flip,
-        "MeanFlipAngle": [protocol.flip * shim.metrics.share for shim in shims],
+        "NominalFlipAngle": flip,
+        "MeanFlipAngle": reached or None,
+        "PeakB1": protocol.b1,
         "B1Reference": reference,
         "HzPerVolt": per_volt,
         "PeakVolts": per_volt and np.abs(hertz).max() / per_volt,
@@ -90,7 +96,8 @@ def _on_raster(samples: Array, count: int) -> Array:
     areas = np.interp(
         np.linspace(0, len(samples), count + 1), range(len(samples) + 1), [0, *np.cumsum(samples)]
     )
-    return (np.diff(areas) / np.abs(np.diff(areas)).max()).round(9)
+    means = np.diff(areas)
+    return (at_unit_peak(means) if np.iscomplexobj(means) else means / np.abs(means).max()).round(9)
 
 
 def _words(value: Any) -> str:
@@ -109,6 +116,7 @@ def _sections(definitions: list[str], hertz: Array, envelope: Array, dwell: floa
         if is_block
         else [np.abs(envelope), -np.angle(envelope) / (2 * np.pi) % 1]
     )
+    use = "i" if np.iscomplexobj(envelope) else "e"
     timing = f"{3 if is_block else 0} {centre:.9g} {1e6 * DEAD_TIME:.0f}"
     lines = [
         "# Pulseq sequence file",
@@ -119,7 +127,7 @@ def _sections(definitions: list[str], hertz: Array, envelope: Array, dwell: floa
         "# NUM DUR RF GX GY GZ ADC EXT",
         *("[BLOCKS]", *(f"{n} {cells} {n} 0 0 0 0 {n}" for n in numbers), ""),
         "# id amplitude mag_id phase_id time_shape_id center delay freqPPM phasePPM freq phase use",
-        *("[RF]", *(f"{n} {peaks[n - 1]:.9g} 1 2 {timing} 0 0 0 0 e" for n in numbers), ""),
+        *("[RF]", *(f"{n} {peaks[n - 1]:.9g} 1 2 {timing} 0 0 0 0 {use}" for n in numbers), ""),
         "# id type ref next_id",
         *("[EXTENSIONS]", *(f"{n} 1 {n} 0" for n in numbers), ""),
         "# id num_chan, then the magnitude and the radians of each channel",

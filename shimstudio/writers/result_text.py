@@ -78,6 +78,11 @@ def describe(trials: Sequence[Sequence[Result]], chosen: Sequence[Result]) -> st
         "",
         *(place + facts_text(facts_of(each)) for each, place in best.items()),
     ]
+    lines += [
+        f"{place}As an inversion: {found}."
+        for shim, place in best.items()
+        if (found := shim.evaluation.adiabatic)
+    ]
     if subjects := first.evaluation.subjects:
         lines += [
             "",

@@ -1,6 +1,7 @@
 """A design's figures in the scanner's units, for files and for people."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,19 @@ from shimstudio.design.advice import flip_text
 from shimstudio.design.result import Result
 from shimstudio.evaluation import usage
 from shimstudio.evaluation.figures import (
+    ABOVE_THRESHOLD,
     B1_RMS,
     CHANNEL_POWER,
     EFFICIENCIES,
     GLOBAL_SAR,
     LOCAL_SAR,
+    MEAN_B1,
     MEAN_FLIP,
     PEAK,
     POWER,
     RELATIVE_POWER,
     RELATIVE_SAR,
+    THRESHOLD,
     of_goal,
     texts_of,
 )
@@ -91,6 +95,14 @@ def _load_of_rounding(
     return float((form_values(limit.forms, rounded)[positive] / allowed[positive]).max(initial=0.0))
 
 
+def stated_flips(shims: Sequence[Result]) -> tuple[float, list[float]]:
+    """The nominal and the mean flip angles for a scanner's file. A complex shape is a nominal inversion."""
+    protocol = shims[0].evaluation.protocol
+    if protocol.has_complex_shape:
+        return 180.0, []
+    return protocol.target_degrees, [protocol.target_degrees * shim.metrics.share for shim in shims]
+
+
 def sequence_json(result: Result) -> dict[str, Any] | None:
     """The figures of all pulses in the TR of a result."""
     figures = result.scanner
@@ -113,8 +125,10 @@ def scanner_json(design: Result) -> dict[str, Any] | None:
     if figures is None:
         return None
     found: dict[str, Any] = {
-        "flip": figures.flip,
-        "mean_flip": figures.reached,
+        "flip": figures.flip if figures.has_flip else None,
+        "mean_flip": figures.mean_flip,
+        "b1": figures.b1,
+        "mean_b1": figures.mean_b1,
         "duration": figures.duration,
         "volts": pairs(figures.volts),
         "peak_volts": figures.peak_volts,
@@ -145,7 +159,8 @@ def scanner_json(design: Result) -> dict[str, Any] | None:
 
 def scanner_arrays(figures: ScannerFigures, dataset: Dataset) -> dict[str, Any]:
     arrays = {
-        "mean_flip_deg": figures.reached,
+        "mean_flip_deg": figures.mean_flip,
+        "mean_b1_ut": figures.mean_b1,
         "peak_volts": figures.peak_volts,
         "tr_ms": figures.tr,
         "watts": figures.watts,
@@ -164,11 +179,15 @@ def scanner_facts(design: Result) -> dict[str, str]:
 
 def pulse_facts(design: Result) -> dict[str, str]:
     """The figures of one pulse. Without an absolute unit, they are multiples of the reference shim's."""
-    figures = design.scanner
+    figures, inversion = design.scanner, texts_of((THRESHOLD, ABOVE_THRESHOLD), design.evaluation)
     if figures is None:
-        return texts_of((*of_goal(design.evaluation), RELATIVE_POWER, RELATIVE_SAR), design.evaluation)
-    facts = {MEAN_FLIP.label: f"{flip_text(design)}, in {figures.duration:.3g} ms"}
-    facts |= texts_of(of_goal(design.evaluation), design.evaluation)
+        return inversion | texts_of(
+            (*of_goal(design.evaluation), RELATIVE_POWER, RELATIVE_SAR), design.evaluation
+        )
+    facts = {
+        (MEAN_B1 if figures.b1 else MEAN_FLIP).label: f"{flip_text(design)}, in {figures.duration:.3g} ms"
+    }
+    facts |= inversion | texts_of(of_goal(design.evaluation), design.evaluation)
     facts |= texts_of([PEAK], design.evaluation, fine=True)
     if design.modes > 1:
         facts["Play the modes at"] = ", ".join(f"{volts:g}" for volts in mode_volts(design)) + " V"

@@ -16,6 +16,7 @@ from shimstudio.excitation.settings import WaveformSettings
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.maps import VOLT_CONVENTIONS
+from shimstudio.writers.scanner_facts import stated_flips
 
 # In µs. The RF shares the gradients' raster.
 INI_RASTER = 10.0
@@ -89,10 +90,12 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
     # The field that these amplitudes give where the flip angle is the nominal one.
     target = peak / float(np.abs(relative).max()) if relative.any() else 1.0
     places = [shim.evaluation.where for shim in shims if shim.evaluation.where]
+    flip, reached = stated_flips(shims)
     notes = {
         "ShimTargets": " ".join([f"{target:.9g}"] * len(shims)),
         "DesignTargets": " ".join(f"{shim.excitation.target:.9g}" for shim in shims),
-        "MeanFlipAngle": " ".join(f"{protocol.flip * shim.metrics.share:.4g}" for shim in shims),
+        "MeanFlipAngle": " ".join(f"{angle:.4g}" for angle in reached) or None,
+        "PeakB1": protocol.b1,
         "ShimModes": len(relative) // len(shims),
         "ShimSlices": " ".join(str(where.index) for where in places) or None,
         "ShimSliceAxis": places[0].axis if places else None,
@@ -103,9 +106,9 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
         "PulsesPerTR": protocol.pulses_per_tr,
         "TimeBandwidth": protocol.time_bandwidth,
     }
-    shape = (
-        [protocol.shape] if isinstance(protocol.shape, str) else [f"{each:.7g}" for each in protocol.shape]
-    )
+    named = isinstance(protocol.shape, str)
+    shape = [str(protocol.shape)] if named else [f"{part:.7g}" for part in np.ravel(protocol.shape)]
+    notes["ShapeInPairs"] = 1 if protocol.has_complex_shape and not named else None
     lines = [
         _FOR_RESEARCH,
         *(f"# {key} = {value}" for key, value in notes.items() if value is not None),
@@ -120,7 +123,7 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
         f"MaxAbsRF = {peak:.6f}",
         "InitialPhase = 0",
         "Asymmetry = 0.5",
-        *_flip_keys(protocol.flip, site),
+        *_flip_keys(flip, site),
         f"NShims = {len(relative)}",
         "Samples = 1",
         "PulseName = shimstudio_shim",
@@ -133,7 +136,7 @@ def write_ini_shims(path: Path, shims: Sequence[Result], site: WaveformSettings)
         unit = f"shares of MaxAbsRF, which is {peak:.4g} V for {protocol.duration:g} ms"
     return [
         f"The amplitudes in {path.name} are {unit}. A scanner may take them as relative: check its volts.",
-        *_flip_doubt(protocol.flip, site),
+        *_flip_doubt(flip, site),
     ]
 
 

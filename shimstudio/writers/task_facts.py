@@ -46,7 +46,8 @@ def task_facts(parts: Sequence[Result]) -> dict[str, str]:
     named = [f"{each.name} ({'dark, ' if each.dark else ''}weight {each.weight:g})" for each in dataset.named]
     unknowns = first.weights.size // dataset.maps.channels * (dataset.maps.channels - len(task.fixed))
     limits = _stated(usage.stated(task.limits_of(first.method), dataset))
-    unshaped = () if task.protocol.shape == "sinc" else ("time_bandwidth",)
+    unshaped = ["flip" if task.protocol.b1 else "b1"]
+    unshaped += [] if task.protocol.shape in ("sinc", "sech") else ["time_bandwidth"]
     facts = {
         "Kind": kind.title,
         **({"Modes": str(first.modes)} if first.modes > 1 else {}),

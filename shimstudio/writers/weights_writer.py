@@ -78,7 +78,8 @@ def _volts_comment(shim: Result) -> str:
     """One shim's voltage, as a comment. The table above it keeps the three columns that other tools read."""
     protocol = shim.evaluation.protocol
     shape = protocol.shape if isinstance(protocol.shape, str) else "samples"
-    played = f"flip={protocol.flip:.9g} duration={protocol.duration:.9g} shape={shape}"
+    aim = f"b1={protocol.b1:.9g}" if protocol.b1 else f"flip={protocol.flip:.9g}"
+    played = f"{aim} duration={protocol.duration:.9g} shape={shape}"
     return f"# Play at {line_volts(shim):.3f} V: {played} time_bandwidth={protocol.time_bandwidth:.9g}\n"
 
 
@@ -125,6 +126,7 @@ def result_json(result: Result, trial: int = 0) -> dict[str, Any]:
         found["hardware"] = asdict(result.pulse.hardware)
     else:
         found["protocol"] = {name: getattr(protocol, name) for name in FOR_SHIMS}
+        found |= {"inversion": asdict(result.evaluation.adiabatic)} if result.evaluation.adiabatic else {}
     if result.evaluation.subjects:
         found["subjects"] = list(
             map(_subject_json, result.evaluation.subjects, on_each_subject(result).values())
@@ -215,9 +217,10 @@ def write_weights(path: Path, shims: Sequence[Result], one_line: bool = False) -
                     [mode_volts(each) if modes > 1 else line_volts(each) for each in shims]
                 ),
                 "shape": shims[0].evaluation.protocol.samples,
-                "flip_deg": figures[0].flip,
                 "duration_ms": figures[0].duration,
             }
+            arrays |= {"b1_ut": figures[0].b1} if figures[0].b1 else {}
+            arrays |= {"flip_deg": figures[0].flip} if figures[0].has_flip else {}
             own = [scanner_arrays(each, shims[0].dataset) for each in figures]
             arrays |= {name: np.array([each[name] for each in own]) for name in own[0]}
             arrays["shares_tr"] = shims[0].evaluation.protocol.shares_tr

@@ -64,10 +64,11 @@ def test_shims(kind, seed, modes, tmp_path):
             if ending != "txt":
                 assert_same(found, shim)
                 continue
-            # Three decimals of weights at unit norm. Only the table of several slices or modes has volts.
+            # Three decimals of weights at unit norm. One shim's volts need a shape that has a name.
             assert found.metrics.cov == pytest.approx(shim.metrics.cov, abs=1e-3)
             assert found.mean_flip == pytest.approx(
-                shim.scanner.reached if len(shims) * modes > 1 else own.flip, 3e-3
+                shim.scanner.reached if len(shims) * modes > 1 or isinstance(own.shape, str) else own.flip,
+                3e-3,
             )
 
 

@@ -77,3 +77,17 @@ def test_fitting_the_denoised_maps_is_nearer_the_truth_and_is_judged_on_the_maps
     assert cov(clean, shimstudio.design_shim(twins, fit_denoised=True).weights) == pytest.approx(
         cov(clean, smooth), rel=0.01
     )
+
+
+def test_a_sech_adds_the_inversion_and_is_checked_from_its_table(command, tmp_path):
+    dataset, path = made_up.dataset((10, 12, 1), b0=True), tmp_path / "shim.txt"
+    flags = "--shape", "sech", "--duration", 8, "--time-bandwidth", 16, "--b1", 16
+    (designed,) = command("shim", dataset, *flags, "-o", path)["results"]
+    assert designed["scanner"]["mean_flip"] is None and 0 < designed["inversion"]["above_threshold"] <= 1
+    (checked,) = command("evaluate", dataset, "--design", path, "-o", tmp_path / "check.html")["results"]
+    assert checked["inversion"]["mean_mz"] == pytest.approx(designed["inversion"]["mean_mz"], abs=2e-3)
+    assert 140 < checked["mean_flip"] < 180
+    command("shim", dataset, *flags, "--per-slice", "-o", tmp_path / "report.html")
+    assert "µT from which it inverts" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Leave one out" in command("shim", dataset, *flags, "--flip", 90, status=2)
+    assert "--b1" in command("shim", dataset, "--shape", "sech", status=2)

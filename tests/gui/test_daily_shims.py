@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from PySide6.QtWidgets import QCheckBox
 
 from shimstudio.project.project import Project
@@ -59,3 +60,27 @@ def test_fitting_the_denoised_maps_outdates_a_design_and_is_saved(user, tmp_path
     assert user.project.task().differences(best.task) == ["denoising"]
     save_project(tmp_path / "fit.shimstudio", user.project)
     assert open_project(tmp_path / "fit.shimstudio").task().fit_denoised
+
+
+def test_a_sech_gets_a_target_that_inverts_and_the_maps_show_mz(user, tmp_path):
+    tab = user.go("Design")
+    form = user.panel("Protocol").form
+    choose(form.editors["shape"], "Sech")
+    user.do("Ctrl+B")
+    user.settle()
+    best, protocol = user.selection.part(), user.project.protocol
+    assert protocol.b1 == pytest.approx(1.2 * best.metrics.inversion.threshold, rel=0.05)
+    assert not form.editors["flip"].isEnabled()
+    assert "Inverts from" in dict(tab.maps.cards[1].figures.cells)
+    mz = tab.maps.views[1].values[
+        user.link.layout.to_screen(user.project.dataset.roi[user.project.where.key])
+    ]
+    assert mz.mean() == pytest.approx(best.metrics.inversion.mean_mz, abs=1e-5)
+    user.go("Check")
+    user.settle()
+    assert "µT in 8 ms" in user.go("Export").level.text()
+    user.workspace.edit("shape", protocol=replace(protocol, shape=protocol.samples))
+    save_project(tmp_path / "sech.shimstudio", user.project)
+    assert open_project(tmp_path / "sech.shimstudio").protocol == user.project.protocol
+    user.do("Ctrl+Z", "Ctrl+Z")
+    assert (user.project.protocol.shape, user.project.protocol.b1) == ("sinc", None)  # The keys passed it.

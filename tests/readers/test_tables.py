@@ -165,7 +165,7 @@ def test_a_shapes_columns_are_applied(saved, text, samples):
         ("0.1\n0.5\n#N/A\n0.5\n", "Line 3"),
         ('0.1\n""\n0.5\n', "Line 2"),
         ("about 0.1\n0.5\n1\n", "Line 1 .* a title or a sample"),
-        ("amp,phase\n1,0\n1,90\n", "phases other than"),
+        ("amp,phase\n1,5\n1,7\n1,9\n", "degrees or in radians"),
         ("time (us),amp\n0,1\n10,2\n", "'time .us.' .* --duration"),
         ("amplitude (dB)\n3\n6\n", "'amplitude .dB.'"),
         ("amp,scale\n1,2\n1,3\n", "'scale'"),

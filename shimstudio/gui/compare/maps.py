@@ -20,7 +20,7 @@ from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.state.display_settings import Unit
 from shimstudio.gui.state.selection import INEXACT
-from shimstudio.gui.widgets.colours import DIVERGING, Scale, colour_of
+from shimstudio.gui.widgets.colours import DIVERGING, MZ, Scale, colour_of
 from shimstudio.gui.widgets.figure_cells import card_cells, evenness_cells
 from shimstudio.gui.widgets.layouts import column, row
 from shimstudio.gui.widgets.map_card import MapCard
@@ -181,6 +181,10 @@ class ShimMaps(Page):
     def _values(self, scene: ShimScene) -> list[Array | None]:
         """Each map's, in the chosen mode and unit. The colour bar is fitted to them."""
         dataset, where, mode = scene.project.dataset, scene.project.where, self._display_settings.mode
+        mz = [shown.mz for shown in scene.shown if shown.field is not None or shown.choice is None]
+        if mz and all(plane is not None for plane in mz) and scales.shows_mz(self._display_settings):
+            self._bar.fit(MZ, [plane[dataset.roi[where.key]] for plane in mz if plane is not None])
+            return [shown.mz for shown in scene.shown]
         if mode == "image":
             return self._images(scene)
         units = [

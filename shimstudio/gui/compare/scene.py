@@ -9,6 +9,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
+from shimstudio.design.flip_maps import mz_on
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method
 from shimstudio.evaluation.metrics import Metrics
@@ -24,7 +25,8 @@ class ShownShim:
 
     `measured` has the figures of that field on the ROI on screen. `drawn` holds the
     voxels of the minibatch that made it. Without a `choice` the map is a difference. Of several
-    modes, `field` is the combined one, and `modes` has each alone. `denoised` is there only if asked for.
+    modes, `field` is the combined one, and `modes` has each alone. `denoised` is there only if asked for,
+    and `mz` only for a complex shape.
     """
 
     choice: Choice | None
@@ -35,6 +37,7 @@ class ShownShim:
     refusal: str = ""
     modes: Sequence[Array] = ()
     denoised: DenoisedSlice | None = None
+    mz: Array | None = None
 
     @property
     def metrics(self) -> Metrics | None:
@@ -94,6 +97,7 @@ def compose(
             _minibatch(cache, project, choice, iteration),
             modes=[np.where(usable, plane @ own, np.nan) for own in weights] if shim.modes > 1 else (),
             denoised=denoised_on(cache, design, [where])[0] if denoised and not refusal else None,
+            mz=mz_on([shim], where) if shim.modes == 1 else None,
         )
 
     return ShimScene(project, refusal, float(target), strength, [shown(choice) for choice in cards])

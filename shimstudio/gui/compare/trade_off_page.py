@@ -36,7 +36,7 @@ def _spent(shim: Result, spending: Spending) -> tuple[float, str]:
         return ratio.of(shim.evaluation) or 0.0, ratio.heading
     dose, rate = (ENERGY, POWER) if power else (SAR_DOSE, LOCAL_SAR)
     once = (dose.of(shim.evaluation) or 0.0) * (figures.flip / (figures.reached or 1)) ** 2
-    at_flip = f"at a mean of {figures.flip:g}°"
+    at_flip = f"at a mean of {figures.text_at(1, 6)}"
     if figures.tr is None:
         return once, f"{dose.label} {at_flip} ({dose.unit})"
     # The other pulses of the TR do not grow with this one's flip angle.

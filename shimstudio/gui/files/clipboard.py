@@ -14,7 +14,7 @@ from shimstudio._base.messages import join, message_of
 from shimstudio.design.design import Design
 from shimstudio.design.findings import findings
 from shimstudio.design.result import Result
-from shimstudio.evaluation.figures import COV, MEAN_FLIP
+from shimstudio.evaluation.figures import COV
 from shimstudio.gui.files.subjects import with_subjects
 from shimstudio.gui.files.weights_dialog import WeightsSource, take_weights
 from shimstudio.gui.shell.context import Context
@@ -94,11 +94,9 @@ class Clipboard:
             name += f": play it at {line_scale(shim, mode)}"
         if figures := shim.scanner:
             volts = line_volts(shim, mode)
-            name += (
-                f": play it at {volts:g} V for {MEAN_FLIP.text(figures.reached)} in {figures.duration:g} ms"
-            )
+            name += f": play it at {volts:g} V for {figures.reached_text} in {figures.duration:g} ms"
             if (shape := shim.evaluation.protocol.shape) != "rect":
-                name += " of a sinc" if shape == "sinc" else " of your shape"
+                name += f" of a {shape}" if isinstance(shape, str) else " of your shape"
         weights = np.atleast_2d(shim.weights)[mode]
         return weights_writer.scanner_line(weights), name, weights
 

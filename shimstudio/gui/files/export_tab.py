@@ -75,7 +75,7 @@ def _level(part: Result) -> str:
     if part.task.kind.pulsed:
         return f"Peak {figures.peak_volts:.4g} V, for {figures.reached:.3g}° in {figures.duration:.3g} ms"
     volts = " and ".join(line_scale(part, mode) for mode in range(part.modes))
-    return f"Play at {volts}, for {figures.reached:.3g}° in {figures.duration:.3g} ms"
+    return f"Play at {volts}, for {figures.reached_text} in {figures.duration:.3g} ms"
 
 
 def _lines(part: Result) -> list[list[str]]:

@@ -6,19 +6,24 @@ from typing import Any
 from PySide6.QtWidgets import QCheckBox
 
 from shimstudio._base.settings import copied
+from shimstudio.evaluation.adiabatic import threshold_of
 from shimstudio.excitation.settings import ALL_SLICES, Protocol, WaveformSettings
-from shimstudio.excitation.shapes import SHAPE_NAMES
+from shimstudio.excitation.shapes import SHAPE_NAMES, Samples, is_complex
 from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.state.places import STEPS
 from shimstudio.gui.widgets.forms import fields_of
 from shimstudio.gui.widgets.layouts import column, label
 from shimstudio.project.sequence import OF_SEQUENCE
 from shimstudio.readers.shapes import read_shape
 
 _NO_UNIT = "The maps have no absolute unit. Volts, watts and W/kg need a calibration."
-_ONLY_SINC = "Only a sinc has a time-bandwidth product (TBW)."
+_ONLY_SINC = "Only a sinc and a sech have a time-bandwidth product (TBW)."
+_BY_FIELD = "The target is given as B1+. Empty that box to give a flip angle."
+# A sech inverts well with these, and a first target is so far above the threshold.
+_USUAL_SECH, _MARGIN, _USUAL_B1 = {"duration": 8.0, "time_bandwidth": 16.0}, 1.2, 10.0
 _ONCE = "Each slice is played once in the TR."
 _FROM_FILE = "file"
 _FIELDS = [
@@ -27,7 +32,21 @@ _FIELDS = [
     *fields_of(Protocol, "time_bandwidth", label="TBW"),
     *fields_of(Protocol, "tr"),
     *fields_of(Protocol, "pulses_per_tr", label="Pulses", tip="How often the pulse is played in one TR."),
+    *fields_of(Protocol, "b1"),
 ]
+
+
+def _with_complex_shape(protocol: Protocol, shape: str | Samples) -> Protocol:
+    """The protocol with that shape. Without a target in µT, it gets one that inverts."""
+    if protocol.b1:
+        return replace(protocol, shape=shape)
+    usual: dict[str, Any] = _USUAL_SECH if shape == "sech" else {}
+    unset = {
+        name: value for name, value in usual.items() if getattr(protocol, name) == getattr(Protocol, name)
+    }
+    protocol = replace(protocol, shape=shape, b1=_USUAL_B1, **unset)
+    least = threshold_of(protocol)
+    return replace(protocol, b1=min(float(f"{_MARGIN * least:.2g}"), 1000)) if least else protocol
 
 
 class ProtocolForm(BoundForm):
@@ -55,6 +74,8 @@ class ProtocolForm(BoundForm):
                 return {}
             value = read_shape(paths[0])
         project, file = self._workspace.project, self._selection.peek()
+        if name == "shape" and is_complex(value) and not (file and name in file.stated):
+            return {"protocol": _with_complex_shape(project.protocol, value)}
         changes = super().changes(name, value)
         if not (file and name in file.stated) or name in OF_SEQUENCE:
             return changes
@@ -74,6 +95,7 @@ class ProtocolPanel(Page):
         self.setLayout(column(self.form, self.shared, self.calibration, self._note, margin=4))
         self.shared.clicked.connect(self._share)
         context.selection.changed.connect(self.refresh)
+        context.selection.moved.connect(self.refresh)
 
     def _share(self, on: bool) -> None:
         workspace = self._context.workspace
@@ -86,7 +108,10 @@ class ProtocolPanel(Page):
         self.form.refresh()
         for name in ("flip", "duration", "shape", "time_bandwidth"):  # A pulse has its own.
             self.form.offer(name, not kind.pulsed)
-        self.form.forbid("time_bandwidth", "" if protocol.shape == "sinc" else _ONLY_SINC)
+        self.form.forbid("time_bandwidth", "" if protocol.shape in ("sinc", "sech") else _ONLY_SINC)
+        by_field = bool(self.form.values()["b1"])
+        self.form.forbid("flip", _BY_FIELD if by_field else "")
+        self.form.offer("b1", not kind.pulsed and (by_field or self._selection.place in STEPS))
         self.form.forbid("pulses_per_tr", _ONCE if kind.per_slice and protocol.shares_tr else "")
         self.shared.setVisible(kind.per_slice)
         self.shared.setChecked(protocol.shares_tr)

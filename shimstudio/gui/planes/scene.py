@@ -8,7 +8,7 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio._base.messages import message_of
 from shimstudio.design.design import Choice, Design
-from shimstudio.design.flip_maps import shares_on
+from shimstudio.design.flip_maps import mz_on, shares_on
 from shimstudio.fields.geometry import Slice
 from shimstudio.project import samples
 from shimstudio.project.evaluation_cache import EvaluationCache
@@ -30,6 +30,7 @@ class PlanesScene:
     baselines: Mapping[Choice, Array] = field(default_factory=dict)
     refusal: str = ""
     denoised: Sequence[samples.DenoisedSlice] = ()
+    mz: Sequence[Array] = ()
 
 
 def compose(
@@ -45,6 +46,7 @@ def compose(
     shares = [shares_on(design.parts, where) for where in slices]
     scene = PlanesScene(project, slices, design, shares)
     with suppress(InputError):
+        scene = replace(scene, mz=[mz for at in scene.slices if (mz := mz_on(design.parts, at)) is not None])
         if denoised:
             found = samples.denoised_on(cache, design, slices)
             scene = replace(scene, shares=[each.shares for each in found], denoised=found)

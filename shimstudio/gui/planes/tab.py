@@ -70,6 +70,8 @@ class PlanesTab(Tab):
         default = scales.default_scale(mode, target, unit)
         if mode == "magnitude" and design.parts[0].excitation.spin_target.inverts:
             values, default = [np.cos(np.radians(degrees)) for degrees in values], MZ
+        if scene.mz and scales.shows_mz(self._display):
+            values, default = list(scene.mz), MZ
         if mode == "b0" and dataset.b0 is not None:
             values = [
                 np.where(dataset.maps.usable[at.key], dataset.b0[at.key], np.nan) for at in scene.slices

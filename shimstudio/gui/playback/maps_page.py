@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shimstudio._base.arrays import Array
-from shimstudio.design.flip_maps import shares_on
+from shimstudio.design.flip_maps import mz_on, shares_on
 from shimstudio.evaluation import figures
 from shimstudio.evaluation.sar import DISCLAIMER
 from shimstudio.gui.playback.page import PlaybackPage, PlaybackScene
@@ -14,6 +14,7 @@ from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.images import shows_image
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.three_planes import ThreePlanes, in_roi, planes_of
+from shimstudio.gui.widgets.colours import MZ
 from shimstudio.gui.widgets.facts_view import FactsView
 from shimstudio.gui.widgets.figure_cells import OVER
 from shimstudio.gui.widgets.figure_view import FigureView
@@ -28,6 +29,7 @@ class _Planes(NamedTuple):
     flip_facts: dict[str, str]
     scanner_facts: dict[str, str]
     figure: Figure
+    mz: list[Array]
 
 
 def _place(scene: PlaybackScene) -> str:
@@ -67,11 +69,17 @@ class MapsPage(PlaybackPage):
         for use in played.uses:
             spent[f"Limit on {use.name}"] = check_facts.use_text(use) + (f" {OVER}" if use.over else "")
         profile = [check_figures.profile_panel(played.profile)] if played.profile else []
-        return _Planes(shares, flips, spent, Figure([[check_figures.flip_histogram(played), *profile]]))
+        mz = [
+            plane for at in planes_of(scene.project) if (plane := mz_on(scene.design.parts, at)) is not None
+        ]
+        return _Planes(shares, flips, spent, Figure([[check_figures.flip_histogram(played), *profile]]), mz)
 
     def draw(self, scene: PlaybackScene, computed: _Planes) -> None:
         if shows_image(self._context.display_settings, scene.result):
             self.planes.show_image(scene.project, scene.design, computed.shares, self._bar)
+        elif computed.mz:
+            scale = self._bar.fit(MZ, in_roi(scene.project, computed.mz))
+            self.planes.show_design(scene.project, scene.design, computed.mz, scale, computed.shares)
         else:
             degrees = [scene.played.flip * plane for plane in computed.shares]
             scale = self._bar.fit(scene.scale, in_roi(scene.project, degrees))

@@ -13,7 +13,7 @@ from shimstudio.gui.widgets.colours import SCAN, Scale
 
 def shows_image(display: DisplaySettings, result: Result | None) -> bool:
     """An inversion gives no image by itself, so its maps stay as they are."""
-    return display.mode == "image" and result is not None and not result.excitation.spin_target.inverts
+    return display.mode == "image" and result is not None and not result.metrics.inversion
 
 
 def image_values(

@@ -32,9 +32,16 @@ def in_unit(unit: Unit, part: Result | None, maps: FieldMaps) -> tuple[float, Un
             if tesla is None
             else (1e9 * tesla * part.metrics.target / (math.sqrt(part.metrics.power) or 1), unit)
         )
-    return protocol.flip if unit == "degrees" else 1e9 * protocol.flip / (
+    if protocol.b1 and (unit == "microtesla" or protocol.has_complex_shape):
+        return protocol.b1, "microtesla"
+    return protocol.target_degrees if unit == "degrees" else 1e9 * protocol.flip / (
         360 * HZ_PER_TESLA * protocol.duration
     ), unit
+
+
+def shows_mz(display: DisplaySettings) -> bool:
+    """Whether a shim with a complex shape shows its Mz. In a unit of field, it shows that."""
+    return display.mode in ("magnitude", "image") and display.unit in ("percent", "degrees")
 
 
 def values_of(mode: str, share: Array, target: float) -> Array:

@@ -39,5 +39,5 @@ def _figures(design: Design) -> str:
     cov = COV.text(COV.of(*(part.evaluation for part in design.parts)))
     holes = {0: "no null", 1: "a null"}.get(nulls, f"{nulls} nulls")
     for figure in of_goal(design.parts[0].evaluation)[:1]:
-        holes += f" and {figure.stated(figure.of(*(part.evaluation for part in design.parts)))}"
+        holes += f" ({figure.stated(figure.of(*(part.evaluation for part in design.parts)))})"
     return f"a {'mean ' if len(design.parts) > 1 else ''}{COV.label} of {cov} with {holes}"

@@ -13,7 +13,7 @@ from shimstudio.design.kinds import SHIM, SLICES
 from shimstudio.design.result import Result
 from shimstudio.design.slices import ranges_text
 from shimstudio.design.task import GS_METHODS, Method
-from shimstudio.evaluation.figures import COV, MEAN_FLIP, MINIMUM, NULLS
+from shimstudio.evaluation.figures import COV, MEAN_B1, MEAN_FLIP, MINIMUM, NULLS
 from shimstudio.fields.geometry import Slice
 from shimstudio.fields.stencils import Point
 from shimstudio.gui.shell import images, scales
@@ -159,7 +159,9 @@ class SlicesTab(Tab):
         """Each slice's CoV, and with an absolute unit also its flip angle and the voltage of its line."""
         plots = {COV.heading: lambda shim: COV.plotted(shim.metrics.cov)}
         if all(part.scanner for design in designs.values() for part in design.parts):
-            plots[MEAN_FLIP.heading] = lambda shim: MEAN_FLIP.of(shim.evaluation)
+            in_field = any(design.task.protocol.b1 for design in designs.values())
+            mean = MEAN_B1 if in_field else MEAN_FLIP
+            plots[mean.heading] = lambda shim: mean.series([shim.evaluation])[0]
             several = any(design.modes > 1 for design in designs.values())
             name = "Play the highest mode at (V)" if several else "Play at (V)"
             plots[name] = lambda shim: max(mode_volts(shim))

@@ -35,7 +35,7 @@ class ImagePanel(Page):
         design = selection.peek()
         if design is None:
             self.note.setText(LEFT_OUT)
-        elif design.parts[0].excitation.spin_target.inverts:
+        elif design.parts[0].metrics.inversion:
             self.note.setText("An inversion gives no image by itself, so the maps show what it leaves.")
         else:
             model = image_model(design.parts[0], settings)

@@ -3,7 +3,16 @@
 from collections.abc import Iterable, Sequence
 
 from shimstudio.design.result import Result
-from shimstudio.evaluation.figures import COV, MINIMUM, NRMSE, NULLS, Quantity, of_goal, spending
+from shimstudio.evaluation.figures import (
+    COV,
+    MINIMUM,
+    NRMSE,
+    NULLS,
+    THRESHOLD,
+    Quantity,
+    of_goal,
+    spending,
+)
 from shimstudio.evaluation.metrics import INVERTED_MZ
 
 Cells = list[tuple[str, str]]
@@ -33,5 +42,6 @@ def card_cells(part: Result | None) -> Cells:
     return [
         *cells_of((*of_goal(part.evaluation), COV, NULLS, NRMSE, MINIMUM), [part]),
         *([(f"Mz below {INVERTED_MZ:g}", f"{inversion.inverted:.1%}")] if inversion else []),
+        *cells_of([THRESHOLD], [part]),
         *cells_of(spending(part.evaluation), [part]),
     ]

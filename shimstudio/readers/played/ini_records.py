@@ -1,6 +1,7 @@
 """The pulse of a Siemens pTx .ini, or this program's own shims in one, as records of what is played."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -72,12 +73,17 @@ def own_shims_of(ini: PtxIni) -> list[ShimRecord]:
     shape, tesla = ini.noted("Shape"), positive(ini.noted("TeslaPerVolt"))
     if ini.noted("TeslaPerVolt") and tesla is None:
         raise ini.fault("its note TeslaPerVolt is no positive number")
-    protocol = {
+    protocol: dict[str, Any] = {
         "flip": ini.number("NominalFlipAngle") or 0.0,
         "duration": numbers("Duration", 1)[0],
         "time_bandwidth": numbers("TimeBandwidth", 1)[0],
         "shape": shape if shape in SHAPE_NAMES else tuple(numbers("Shape")),
+        "b1": numbers("PeakB1", 1)[0] if ini.noted("PeakB1") else None,
     } | stated_tr(ini.noted("TR"), ini.noted("PulsesPerTR"))
+    if ini.noted("ShapeInPairs"):
+        if len(parts := numbers("Shape")) % 2:
+            raise ini.fault("its note Shape is not whole")
+        protocol["shape"] = tuple(zip(parts[::2], parts[1::2], strict=True))
     weights = weights * np.repeat(np.divide(designed, targets), len(weights) // len(targets))[:, None]
     return [
         ShimRecord(

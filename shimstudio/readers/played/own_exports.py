@@ -15,7 +15,7 @@ from shimstudio.excitation.kt_points import KtPoints
 from shimstudio.excitation.pulse import PulseTrain
 from shimstudio.excitation.selective import SpectralSpatial, Spokes
 from shimstudio.excitation.settings import ALL_SLICES, FOR_SHIMS, WaveformSettings
-from shimstudio.excitation.shapes import SHAPE_NAMES
+from shimstudio.excitation.shapes import SHAPE_NAMES, relative_area
 from shimstudio.excitation.timing import RASTER
 from shimstudio.excitation.waveforms import SliceWaveforms
 from shimstudio.fields.geometry import Slice
@@ -53,8 +53,8 @@ _SAMPLED_CURE = (
 _MOST_SHIM_VALUES = 2**18
 
 _VOLTS_COMMENT = re.compile(
-    r"^# Play at (?P<volts>\S+) V: flip=(?P<flip>\S+) duration=(?P<duration>\S+) shape=(?P<shape>\w+) "
-    r"time_bandwidth=(?P<time_bandwidth>\S+)",
+    r"^# Play at (?P<volts>\S+) V: (flip=(?P<flip>\S+)|b1=(?P<b1>\S+)) duration=(?P<duration>\S+) "
+    r"shape=(?P<shape>\w+) time_bandwidth=(?P<time_bandwidth>\S+)",
     re.MULTILINE,
 )
 
@@ -175,13 +175,15 @@ def _array_shims(named: Mapping[str, Variable], name: str) -> list[ShimRecord]:
     targets = named["target"].read(float).ravel()
     if not (weights.ndim > 1 and len(weights) == len(slices) == len(targets) and np.isfinite(slices).all()):
         raise InputError(f"The weights, slices and targets in {name} do not match. Export it again.")
-    protocol: dict[str, Any] = {"flip": _scalar(named, "flip_deg"), "duration": _scalar(named, "duration_ms")}
-    envelope = named["shape"].read(float).ravel() if "shape" in named else np.ones(1)
-    tesla = None
-    if "volts" in named and all(map(positive, [*protocol.values(), targets[0], envelope.mean()])):
-        area = np.abs(named["volts"].read(complex)[0]).max() * envelope.mean() * protocol["duration"] / 1e3
-        turns = protocol["flip"] / 360 * np.abs(weights[0]).max() / targets[0]
-        tesla = positive(turns / (HZ_PER_TESLA * area)) if area > 0 else None
+    b1, flip, duration = (_scalar(named, key) for key in ("b1_ut", "flip_deg", "duration_ms"))
+    protocol: dict[str, Any] = {"b1": b1, "flip": flip, "duration": duration}
+    stored, tesla = named.get("shape"), None
+    envelope = np.ones(1) if stored is None else stored.read(complex if stored.is_complex else float).ravel()
+    area = relative_area(envelope)
+    if "volts" in named and duration and all(map(positive, [b1 or flip, duration, targets[0], area])):
+        at_peak = 1e-6 * b1 if b1 else (flip or 0) / (0.36 * HZ_PER_TESLA * area * duration)
+        volts = np.abs(named["volts"].read(complex)[0]).max()
+        tesla = positive(at_peak * np.abs(weights[0]).max() / (targets[0] * volts)) if volts > 0 else None
         protocol["shape"] = "rect" if len(envelope) == 1 else tuple(envelope)
     stated = {key: value for key, value in protocol.items() if value is not None} | _tr_in(named)
     axis = int(_scalar(named, "slice_axis") or 0) % 3 if "slice_axis" in named else 2

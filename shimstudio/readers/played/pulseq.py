@@ -255,7 +255,7 @@ def _tr_of(file: PulseqFile) -> dict[str, Any]:
 
 
 def _shims(file: PulseqFile, blocks: Sequence[Block]) -> list[ShimRecord]:
-    """This program's own shims, from the areas of their samples."""
+    """This program's own shims, from the areas of their samples, or with a target in µT from their peaks."""
     flip, reference = (_numbers(file, key, 1)[0] for key in ("NominalFlipAngle", "B1Reference"))
     modes = max(int(file.positive_definition("ShimModes") or 1), 1)
     count, per_volt = len(blocks) // modes, file.positive_definition("HzPerVolt")
@@ -269,20 +269,29 @@ def _shims(file: PulseqFile, blocks: Sequence[Block]) -> list[ShimRecord]:
         axis = int(_numbers(file, "ShimSliceAxis", 1)[0]) % 3
         places = [Slice(int(index), axis) for index in _numbers(file, "ShimSlices", count)]
     pulses = [_pulse(file, [block]) for block in blocks]
-    cycles = np.array([each.rf.sum(0) * each.dwell for each in pulses]).reshape(count, modes, -1)
-    envelope = (pulses[0].rf @ cycles[0, 0].conj()).real
-    shape = "rect" if np.ptp(envelope) <= 1e-6 * envelope.max() else tuple(envelope / envelope.max())
+    if b1 := file.positive_definition("PeakB1"):
+        peak = np.argmax(np.linalg.norm(pulses[0].rf, axis=1))
+        if any(len(pulse.rf) != len(pulses[0].rf) for pulse in pulses):
+            raise file.fault("its definitions do not fit its blocks")
+        shares = np.array([pulse.rf[peak] for pulse in pulses]) / (1e-6 * HZ_PER_TESLA * b1)
+    else:
+        shares = np.array([pulse.rf.sum(0) * pulse.dwell for pulse in pulses]) * (360 / flip)
+    envelope = pulses[0].rf @ shares[0].conj()
+    envelope = envelope / np.abs(envelope).max()
+    if pulses[0].written_for and pulses[0].written_for.flip_rf_phase:
+        envelope = envelope.conj()
+    shape = "rect" if np.abs(envelope - 1).max() <= 1e-6 else tuple(envelope if b1 else envelope.real)
+    duration = 1e3 * pulses[0].dwell * len(envelope)
     return [
         ShimRecord(
-            (own if modes > 1 else own[0]) * (360 * target / (flip * reference)),
+            (own if modes > 1 else own[0]) * (target / reference),
             where,
             target,
             tesla=per_volt and per_volt / (reference * HZ_PER_TESLA),
-            protocol={"flip": flip, "duration": 1e3 * pulses[0].dwell * len(envelope), "shape": shape}
-            | _tr_of(file),
+            protocol={"flip": flip, "b1": b1, "duration": duration, "shape": shape} | _tr_of(file),
             on_scanner=True,
             written_for=pulses[0].written_for,
             notes=tuple(note for pulse in pulses for note in pulse.notes),
         )
-        for own, target, where in zip(cycles, targets, places, strict=True)
+        for own, target, where in zip(shares.reshape(count, modes, -1), targets, places, strict=True)
     ]
