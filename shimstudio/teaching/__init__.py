@@ -1,0 +1,1 @@
+"""Lessons as data: their files, what their steps show and claim, and the marking of hand-ins."""
