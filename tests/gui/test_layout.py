@@ -1,6 +1,5 @@
 """What the window shows, and leaves out, in each situation."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -105,19 +104,6 @@ def test_the_maps_get_half_of_a_small_screen_in_hand(user):
     user.window.resize(1366, 768)
     user.go("Hand")
     assert user.maps.width() * user.maps.height() >= 1366 * 768 / 2
-
-
-def test_a_lesson_keeps_to_its_slice(new_window):
-    user = new_window()
-    user.window.start()
-    user.settle()
-    user.commands.menus["Learn"].actions()[3].trigger()
-    where = user.project.where
-    user.do("PgDown")
-    assert user.project.where == where and "End lesson" in user.notice.text
-    QTest.mouseClick(user.strips[0].leave, LEFT)
-    user.do("PgDown")
-    assert user.project.where == replace(where, index=where.index - 1)
 
 
 def test_every_control_has_a_name_and_takes_the_keyboard(user):

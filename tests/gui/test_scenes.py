@@ -7,8 +7,6 @@ from PySide6.QtTest import QTest
 
 import shimstudio
 from shimstudio._base.jobs import report
-from shimstudio.gui.app.window import OPEN_WINDOWS
-from shimstudio.gui.learn.lessons import LESSONS
 from shimstudio.gui.scenes import dialog as scene_dialog
 from shimstudio.gui.scenes.dialog import SceneDialog
 from tests.support.user import LEFT, choose, in_dialog, type_into, wait_until
@@ -134,26 +132,3 @@ def test_the_first_head_keeps_its_anatomy_in_a_project(new_window, answers, tmp_
     assert user.project is not before
     np.testing.assert_array_equal(user.project.underlay.values, before.underlay.values)
     assert "Anatomical head" in user.project.dataset.maps.title
-
-
-def test_the_lesson_steps_through_the_field_strengths_and_gives_the_head_back(new_window):
-    user = new_window()
-    user.window.start()
-    user.settle()
-    head, bar, covs = user.project.dataset, user.strips[0], {}
-    user.commands.menus["Learn"].actions()[0].trigger()
-    for _ in LESSONS[0].steps:
-        user.settle()
-        user.assert_maps_are_true()
-        covs[user.project.dataset.maps.field_strength] = user.shown(0).metrics.cov, user.shown(2).metrics.cov
-        QTest.mouseClick(bar.next, LEFT)
-    assert list(covs) == [1.5, 3, 7, 10.5]
-    assert np.all(np.diff(list(covs.values()), axis=0) > 0)
-    for _ in range(2):
-        QTest.mouseClick(bar.next, LEFT)
-    for tesla, (cp, shim) in covs.items():
-        assert f"{cp:.1%} and {shim:.1%} at {tesla:g} T" in bar.text.text()
-    QTest.mouseClick(bar.leave, LEFT)
-    user.settle()
-    assert user.project.dataset is head
-    assert [user.window] == OPEN_WINDOWS

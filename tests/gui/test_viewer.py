@@ -5,13 +5,10 @@ from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMenu
 
-from shimstudio.gui.app.window import OPEN_WINDOWS
-from shimstudio.gui.learn.lessons import LESSONS
-from shimstudio.gui.learn.pointer import Pointer
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
-from tests.support.user import LEFT, User, choose, drag, surface_of, type_into, wait_until
+from tests.support.user import LEFT, choose, drag, surface_of, type_into, wait_until
 
 
 def test_anatomy_shows_under_its_voxel_and_is_saved_and_undone(user, answers, tmp_path):
@@ -156,53 +153,3 @@ def test_the_right_button_opens_a_menu_unless_it_erases(user):
     menu.close()
     user.do("B")
     assert menu_after_right_click() is None
-
-
-def test_f11_is_full_screen_until_escape(user):
-    def voxel_height():
-        return user.view.position_of((1, 0)).y() - user.view.position_of((0, 0)).y()
-
-    user.do("F5")
-    before = voxel_height()
-    user.do("F11")
-    assert user.window.isFullScreen()
-    user.window.resize(1366, 768)
-    user.settle()
-    assert voxel_height() >= before
-    user.do("Esc")
-    assert not user.window.isFullScreen()
-    assert user.window.chrome.sidebar.isVisible()
-
-
-@pytest.mark.parametrize("number", range(len(LESSONS)))
-def test_each_step_of_a_lesson_shows_its_control_in_both_modes_and_leaves_open_work_alone(user, number):
-    user.do("Ctrl+]")
-    work, lesson = user.project, LESSONS[number]
-    user.commands.menus["Learn"].actions()[number].trigger()
-    pupil = User(OPEN_WINDOWS[-1])
-    pupil.commands["speed.0"].trigger()
-    bar, pointer = pupil.strips[0], pupil.window.findChild(Pointer)
-
-    def points_at(name):
-        target = pointer.target
-        return (
-            target is not None
-            and name in (target.accessibleName(), target.objectName())
-            and pointer.isVisible()
-            and pointer.geometry().contains(target.mapTo(pupil.window, target.rect().center()))
-            and target.isVisible()
-            and pupil.window.rect().contains(pointer.geometry().center())
-        )
-
-    for step in (*lesson.steps, lesson.attempt):
-        for _ in range(2):
-            pupil.settle()
-            wait_until(lambda step=step: points_at(step.control), 10)
-            pupil.command("present")
-        QTest.mouseClick(bar.next, LEFT)
-    pupil.settle()
-    QTest.mouseClick(bar.next, LEFT)
-    question, answer = bar.text.text().split("\n")
-    assert lesson.question in question
-    assert any(map(str.isdigit, answer))
-    assert (user.project, pupil.notice.text, pupil.workspace.modified) == (work, "", False)

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from shimstudio.gui.app import theme
 from shimstudio.gui.app.advice_line import AdviceLine
+from shimstudio.gui.app.lecture import Clicker, LectureBar
 from shimstudio.gui.app.sidebar import Sidebar
 from shimstudio.gui.app.top_bar import TopBar
 from shimstudio.gui.shell.context import Context
@@ -14,6 +15,8 @@ from shimstudio.gui.state.places import Place
 from shimstudio.gui.widgets.layouts import column, holding, row
 
 _WIDEST = QSize(1700, 1000)
+_HEIGHT_FOR_USUAL_TEXT, _LEAST_SCALE, _LINES_OVER_TEXT = 490, 1.3, 1.3
+_DENSE_SHARE = 0.8  # Only the race has room for the largest text.
 
 
 class Chrome(QWidget):
@@ -31,10 +34,13 @@ class Chrome(QWidget):
         layout = column(self.top_bar, *context.strips, self.advice, self.map_bar, (body, 1), spacing=2)
         layout.setContentsMargins(3, 0, 3, 0)
         self.setLayout(layout)
+        self._context, self._layout = context, layout
+        self.lecture_bar: LectureBar | None = None
         commands.on_each("theme", self.set_theme)
-        commands.on("present", self._present)
+        commands.on("present", self._switch_lecture)
         commands.on("fold_panels", self._show_bars)
         context.selection.moved.connect(self._show_bars)
+        context.workspace.lesson_changed.connect(self._show_bars)
         saved = preferences()
         if not window.restoreGeometry(QByteArray(saved.value("geometry", b""))):  # type: ignore[call-overload]
             window.resize(window.screen().availableSize().boundedTo(_WIDEST))
@@ -52,20 +58,64 @@ class Chrome(QWidget):
         theme.apply_theme(name)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.sidebar.fit_to(self.width())
+        self._fit()
+
+    @property
+    def _lecturing(self) -> bool:
+        return self._commands["present"].isChecked()
 
     def _show_bars(self) -> None:
-        self.sidebar.setHidden(any(self._commands[name].isChecked() for name in ("present", "fold_panels")))
-        self.map_bar.setHidden(self._selection.place is Place.STUDIES)
+        """A lecture keeps only the sidebar that has the dial, and a lesson speaks in place of the advice."""
+        place, lecturing = self._selection.place, self._lecturing
+        self.sidebar.setHidden(
+            self._commands["fold_panels"].isChecked() or (lecturing and place is not Place.HAND)
+        )
+        if lecturing and place is Place.HAND:
+            self.sidebar.show_page("Weights")
+        self.sidebar.bar.setHidden(lecturing or self.sidebar.bar.count() == 1)
+        self.top_bar.setHidden(lecturing)
+        self.advice.setHidden(self._context.workspace.in_lesson)
+        self.map_bar.setHidden(lecturing or place is Place.STUDIES)
         for bar in self._of_maps:
-            bar.setHidden(self._selection.place is Place.EXPORT)
+            bar.setHidden(place is Place.EXPORT)
+        self._fit()
 
-    def _present(self) -> None:
-        window, presenting = self._window, self._commands["present"].isChecked()
-        font = QApplication.font()
-        font.setPointSizeF(theme.text_size(presenting))
-        for widget in (self, window.statusBar()):
-            widget.setFont(font)
-        full = Qt.WindowState.WindowFullScreen
-        window.setWindowState(window.windowState() | full if presenting else window.windowState() & ~full)
+    def _fit(self) -> None:
+        """In a lecture, text and lines grow with the screen, so that they look the same on any projector."""
+        scale = max(self.height() / _HEIGHT_FOR_USUAL_TEXT, _LEAST_SCALE) if self._lecturing else 1.0
+        dense = self._lecturing and self._selection.place is not Place.RACE
+        for widget in (self.advice, *self._context.strips):
+            _scale_text(widget, scale)
+        for widget in (self._context.tabs, self.sidebar):
+            _scale_text(widget, scale * _DENSE_SHARE if dense else scale)
+        self.sidebar.fit_to(self.width(), self._lecturing)
+        link, weight = self._context.link, _LINES_OVER_TEXT * scale if self._lecturing else 1.0
+        if weight != link.line_weight:
+            link.line_weight = weight
+            link.repaint_wanted.emit()
+
+    def _switch_lecture(self) -> None:
+        window, lecturing = self._window, self._lecturing
+        if self.lecture_bar is None:
+            self.lecture_bar = LectureBar(self._context)
+            self._layout.insertWidget(0, self.lecture_bar)
+            Clicker(self._context)
+            window.addActions(window.menuBar().actions())  # A hidden menu bar has no shortcuts.
+        self.lecture_bar.setVisible(lecturing)
+        # With large text, a tab that is not even in front could push the window past the screen.
+        self._context.tabs.setMinimumSize(lecturing, lecturing)
+        for bar in (window.menuBar(), window.statusBar()):
+            bar.setHidden(lecturing)
+        if lecturing:  # Otherwise a clicker's arrows could end up in a box of numbers.
+            self.setFocus()
         self._show_bars()
+        self._layout.activate()  # The bars that have gone must not keep the window wider than a projector.
+        full = Qt.WindowState.WindowFullScreen
+        window.setWindowState(window.windowState() | full if lecturing else window.windowState() & ~full)
+
+
+def _scale_text(widget: QWidget, scale: float) -> None:
+    font = QApplication.font()
+    font.setPointSizeF(round(2 * font.pointSizeF() * scale) / 2 if scale != 1 else font.pointSizeF())
+    if font.pointSizeF() != widget.font().pointSizeF():
+        widget.setFont(font)

@@ -56,8 +56,8 @@ LAST = (
             Menu("The&me", _THEMES),
             always(
                 "present",
-                "Pre&sentation mode",
-                "Full screen, with larger text and no side panels; Esc leaves it",
+                "Lecture mode",
+                "Full screen, with large maps and text. PgDn steps a lesson or the race, and Esc leaves",
                 "F11",
                 switch=True,
                 mac_keys="Ctrl+Meta+F",

@@ -36,7 +36,7 @@ PAGES: Mapping[Place, Mapping[str, tuple[str, ...]]] = {
 _NAMES = {name for pages in PAGES.values() for page in pages.values() for name in page}
 # These take all the height that there is.
 _FILLING = ("Weights", "Designs", "ROIs")
-_WIDTH_IN_LINES, _WIDEST_SHARE = 22, 0.2
+_WIDTH_IN_LINES, _WIDEST_SHARE, _LECTURE_SHARE = 22, 0.2, 0.27
 
 
 class Sidebar(Revealer):
@@ -65,9 +65,11 @@ class Sidebar(Revealer):
     def _built(self) -> dict[str, QWidget]:
         return {name: panel for name, panel in self._panels.items() if name in _NAMES}
 
-    def fit_to(self, window_width: int) -> None:
+    def fit_to(self, window_width: int, lecturing: bool = False) -> None:
+        """In a lecture it holds a dial that must be seen from afar."""
         least = _WIDTH_IN_LINES * self.fontMetrics().height()
-        self.setFixedWidth(round(min(max(least, _WIDEST_SHARE * window_width), 1.2 * least)))
+        usual = min(max(least, _WIDEST_SHARE * window_width), 1.2 * least)
+        self.setFixedWidth(round(_LECTURE_SHARE * window_width if lecturing else usual))
 
     def _enter(self) -> None:
         place = self._selection.place

@@ -1,4 +1,4 @@
-"""Light and dark palettes, and the size of text."""
+"""Light and dark palettes."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
@@ -19,7 +19,6 @@ _COLOURS = {  # Light, then dark.
     (_ROLE.Highlight, _ROLE.Accent, _ROLE.Link): ("#1c74b4", "#2f86c6"),
     (_ROLE.HighlightedText,): ("#ffffff", "#ffffff"),
 }
-_PRESENTATION_SCALE = 1.3
 
 
 def apply_theme(name: str) -> None:
@@ -40,7 +39,3 @@ def apply_theme(name: str) -> None:
         palette.setColor(_ROLE.Window, palette.color(_ROLE.PlaceholderText))
         for kind in ("QCheckBox", "QTableView"):
             QApplication.setPalette(palette, kind)  # type: ignore[arg-type]
-
-
-def text_size(presenting: bool) -> float:
-    return QApplication.font().pointSizeF() * (_PRESENTATION_SCALE if presenting else 1)

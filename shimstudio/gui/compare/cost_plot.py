@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 
@@ -38,7 +38,8 @@ class CostPage(Page):
         self._selection = selection = context.selection
         self._workspace = context.workspace
         self.plot = plot = Plot("Cost against iteration", "", "Cost")
-        self.setLayout(row((plot, 1), column(None, Key(_KEY), None)))
+        self._key, self._link = Key(_KEY), context.link
+        self.setLayout(row((plot, 1), column(None, self._key, None)))
         plot.setLogMode(y=True)
         plot.setRange(xRange=(0, Settings().iterations), yRange=(-3, 0))
         self._refinement = pg.LinearRegionItem(brush=_SHADE, pen=pg.mkPen(None), movable=False)
@@ -57,11 +58,26 @@ class CostPage(Page):
         self._cursor = pg.InfiniteLine(pen=pen(GREY, 1.5), hoverPen=pen(GREY, 3), movable=True)
         plot.addItem(self._cursor, ignoreBounds=True)
         self._cursor.sigDragged.connect(lambda line: selection.replay(round(line.value())))
+        lines = (*self.earlier.values(), *self.curves.values(), self.marks, self.lowest)
+        self._pens = {line: pg.mkPen(line.opts["pen"]) for line in lines} | {self._cursor: pen(GREY, 1.5)}
         self._drawn: list[Run] = []
         self._before: dict[Method, Run] = {}
         selection.changed.connect(self.refresh)
         context.workspace.editing.connect(self._remember)
         context.workspace.changed.connect(self._forget)
+        context.link.repaint_wanted.connect(self._weigh_lines)
+        self._weigh_lines()
+
+    def _weigh_lines(self) -> None:
+        """The lines are as heavy as those on the maps."""
+        if (weight := self._link.line_weight) == self._key.weight:
+            return
+        self._key.weight = weight
+        self._key.update()
+        for line, usual in self._pens.items():
+            heavy = pg.mkPen(usual)
+            heavy.setWidthF(usual.widthF() * weight)
+            line.setPen(heavy)
 
     def _remember(self) -> None:
         """The runs from before an edit stay as faint curves, so that its effect can be seen."""
@@ -120,13 +136,20 @@ class Scrubber(QWidget):
         self.slider.setFixedWidth(14 * self.fontMetrics().height())
         self.slider.setRange(0, 0)
         self.text.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-        self.text.setFixedWidth(
-            self.fontMetrics().horizontalAdvance("Iteration 0000: descent under the limits")
-        )
+        self._fit_text()
         self.setLayout(row(label("Replay"), (self.slider, 1), self.text))
         self.slider.valueChanged.connect(selection.replay)
         selection.changed.connect(self._follow)
         self._follow()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.FontChange:
+            self._fit_text()
+
+    def _fit_text(self) -> None:
+        self.text.setFixedWidth(
+            self.fontMetrics().horizontalAdvance("Iteration 0000: descent under the limits")
+        )
 
     def _follow(self) -> None:
         runs, iteration = self._selection.runs(), self._selection.iteration
@@ -135,4 +158,7 @@ class Scrubber(QWidget):
         with QSignalBlocker(self.slider):
             self.slider.setMaximum(steps)
             self.slider.setValue(now)
-        self.text.setText(f"Iteration {now}: {stage_of(runs[Method.INEXACT], now)}" if runs else "")
+        if self._selection.half == "phase":
+            self.text.setText(f"Iteration {now + 1}: keep the phase")
+        else:
+            self.text.setText(f"Iteration {now}: {stage_of(runs[Method.INEXACT], now)}" if runs else "")

@@ -27,7 +27,10 @@ class Display(QObject):
             selection = self._selection
             wanted = selection.cache, self._workspace.project, tuple(selection.cards), selection.iteration
             denoised = self._settings.mode == "denoised"
-            self._runner.submit(lambda: compose(*wanted, denoised), self._take, patience=_PATIENCE)
+            before_fit = selection.half == "phase"
+            self._runner.submit(
+                lambda: compose(*wanted, denoised, before_fit), self._take, patience=_PATIENCE
+            )
 
     def _follow(self, names: frozenset[str]) -> None:
         if names & {"maps", "where"}:

@@ -4,6 +4,7 @@ from typing import Any
 
 from shimstudio._base.errors import InputError
 from shimstudio.gui.compare.race_tab import RaceTab
+from shimstudio.gui.compare.stepping import Stepper
 from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu
@@ -18,6 +19,16 @@ _VIEW = (Menu("Sele&ct map", _SIDES),)
 _DESIGN = (
     Command("back", "Pre&vious iteration", "Replay one iteration earlier", ",", "chevron-left"),
     Command("forward", "Ne&xt iteration", "Replay one iteration later", ".", "chevron-right"),
+    Command("leap.back", "Leap back", "Replay the race at an earlier stop, as PgUp does in a lecture", "<"),
+    Command("leap.next", "Leap on", "Replay the race at a later stop, as PgDn does in a lecture", ">"),
+    Command(
+        "slow_steps",
+        "Slow steps",
+        "Replay each step in its two halves: keep the phase, then fit the weights",
+        "Shift+F7",
+        "tortoise",
+        switch=True,
+    ),
     None,
 )
 _IN_HAND = (
@@ -71,10 +82,6 @@ def install(context: Context) -> None:
         if isinstance(tabs.front, ShimTab):
             tabs.front.maps.select(int(position))
 
-    def replay(steps: int) -> None:
-        newest = max((run.steps for run in selection.runs().values()), default=0)
-        selection.replay((newest if selection.iteration is None else selection.iteration) + steps)
-
     def hand_tab() -> Any:
         if not selection.kind.single_shim:
             raise InputError("This works on one shim. Select a shim.")
@@ -85,5 +92,8 @@ def install(context: Context) -> None:
     commands.on("show_gain", hand_tab)
     commands.on("show_channel", hand_tab)
     commands.on_each("select", select)
-    commands.on("back", lambda: replay(-1))
-    commands.on("forward", lambda: replay(1))
+    stepper = Stepper(context)
+    commands.on("back", lambda: stepper.step(forward=False))
+    commands.on("forward", lambda: stepper.step(forward=True))
+    commands.on_each("leap", lambda way: stepper.leap(forward=way == "next"))
+    commands.on("slow_steps", lambda: stepper.switch_slow_steps())

@@ -3,9 +3,10 @@
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from PySide6.QtWidgets import QPushButton
+from PySide6.QtWidgets import QPushButton, QWidget
 
 from shimstudio.gui.compare.maps import ShimMaps
+from shimstudio.gui.compare.stepping import half_text
 from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.summary import Summary
@@ -27,12 +28,25 @@ class RaceTab(ShimTab):
         self._lessons.setMenu(context.commands.menus["Learn"])
         self.summary = Summary(context, holding(row(self._lessons)))
         self.maps.setLayout(row(*((card, 1) for card in self.maps.cards), self.maps.bars, spacing=4))
-        self._below = column()
+        self._below = row(spacing=10)
+        self.sliders: QWidget | None = None
         self.setLayout(column(self.above(holding(self._below))))
         start_up.when_over(self, lambda: self.pages)
         for position, card in enumerate(self.maps.cards):
             card.chosen.connect(partial(self.maps.select, position))
         self.maps.drawn.connect(self._describe)
+        context.commands["present"].toggled.connect(self._offer_sliders)
+        self._offer_sliders(context.commands["present"].isChecked())
+
+    def _offer_sliders(self, lecturing: bool) -> None:
+        """In a lecture the sidebar is away, and the three parameters stand beside the cost."""
+        if lecturing and self.sliders is None:
+            self.sliders = self._context.panels["Sliders"]
+            self._below.addWidget(self.sliders, 1)
+        if self.sliders is not None:
+            self.sliders.setVisible(lecturing)
+            self.pages.more.setHidden(lecturing)
+            self._describe()
 
     @cached_property
     def pages(self) -> "PlotPages":
@@ -40,7 +54,7 @@ class RaceTab(ShimTab):
         from shimstudio.gui.compare.plot_pages import PlotPages
 
         pages = PlotPages(self._context, self.maps, "compare page", ("Cost", "Nulls"), {})
-        self._below.addWidget(pages)
+        self._below.insertWidget(0, pages, 3)
         return pages
 
     def _describe(self) -> None:
@@ -50,8 +64,11 @@ class RaceTab(ShimTab):
             if name != title.text():
                 title.setText(name)
                 title.setToolTip(defined(name))
-        self._lessons.setVisible(workspace.project.dataset.maps.simulated and not workspace.in_lesson)
-        if self.maps.display.scene:
+        teaching = workspace.in_lesson or self._context.commands["present"].isChecked()
+        self._lessons.setVisible(workspace.project.dataset.maps.simulated and not teaching)
+        if text := half_text(selection):
+            self.summary.tell(text)
+        elif self.maps.display.scene:
             self.summary.show_for(
                 self.maps.designs, self.refusal, None if selection.choice in choices else INEXACT
             )

@@ -68,7 +68,9 @@ def compose(
     cards: Sequence[Choice | None],
     iteration: int | None,
     denoised: bool = False,
+    before_fit: bool = False,
 ) -> ShimScene:
+    """`before_fit` marks the minibatch that the next step will fit, and not the one that made the field."""
     task, maps, where = project.task(), project.dataset.maps, project.where
     plane, usable = maps.on_slice(where).astype(complex), maps.usable[where.key]
     strength = maps.strength(where)
@@ -94,7 +96,7 @@ def compose(
             design,
             np.where(usable, combined_field(plane, weights), np.nan),
             None if refusal else shim,
-            _minibatch(cache, project, choice, iteration),
+            _minibatch(cache, project, choice, iteration, before_fit),
             modes=[np.where(usable, plane @ own, np.nan) for own in weights] if shim.modes > 1 else (),
             denoised=denoised_on(cache, design, [where])[0] if denoised and not refusal else None,
             mz=mz_on([shim], where) if shim.modes == 1 else None,
@@ -104,7 +106,7 @@ def compose(
 
 
 def _minibatch(
-    cache: EvaluationCache, project: Project, choice: Choice, iteration: int | None
+    cache: EvaluationCache, project: Project, choice: Choice, iteration: int | None, before_fit: bool
 ) -> Array | None:
     if choice.method is not Method.INEXACT or choice.kept:
         return None
@@ -112,4 +114,6 @@ def _minibatch(
     # The rows of a cohort's minibatch lie in all its subjects.
     if design is None or design.run is None or design.task.stacked or (step is None and design.finished):
         return None
-    return cache.region(design.task).rows.voxels[design.run.batch(design.run.steps if step is None else step)]
+    return cache.region(design.task).rows.voxels[
+        design.run.batch(design.run.steps if step is None else step + before_fit)
+    ]

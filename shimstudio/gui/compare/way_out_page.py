@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QPushButton, QStackedLayout
 
@@ -99,6 +99,10 @@ class WayOutPage(Page):
         for signal in (display.changed, context.link.inspected, context.hand.changed):
             signal.connect(self.refresh)
         context.display_settings.changed.connect(lambda: self._show() if self.landscape else None)
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.FontChange:
+            self.text.setFixedHeight(_LINES * self.fontMetrics().lineSpacing())
 
     @property
     def landscape(self) -> Landscape | None:

@@ -88,6 +88,7 @@ class WeightsPanel(Page):
         self.dial.cancelled.connect(self._hand.cancel_gesture)
         self.dial.let_go.connect(self.refresh)
         self._hand.changed.connect(self.refresh)
+        commands["present"].toggled.connect(self.refresh)
         self.hints.changed.connect(self._show_hints)
 
     def _select(self, channel: int) -> None:
@@ -137,8 +138,8 @@ class WeightsPanel(Page):
         self.title.setText(
             selection.title() if weights is not None else f"{selection.name(selection.choice)}: {absent}"
         )
-        for widget in (self._dial_and_buttons, self.table):
-            widget.setVisible(weights is not None or bool(selection.kind.methods))
+        self._dial_and_buttons.setVisible(offered := weights is not None or bool(selection.kind.methods))
+        self.table.setVisible(offered and not self._commands["present"].isChecked())
         self.subpulse.setVisible(every is not None and every.ndim > 1)
         if every is not None and every.ndim > 1:
             names = {n: selection.kind.part_name(n) if pulsed else f"Mode {n + 1}" for n in range(len(every))}

@@ -1,1 +1,1 @@
-"""Guided lessons."""
+"""Playing lessons, and marking their hand-ins."""

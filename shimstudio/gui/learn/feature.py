@@ -1,43 +1,50 @@
-"""The lessons."""
+"""The Learn menu. All else of this feature is imported when it is first used, for a quick start."""
 
-from functools import partial
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from shimstudio.gui.learn.lesson_bar import LessonBar
-from shimstudio.gui.learn.lessons import LESSONS, Lesson
-from shimstudio.gui.learn.stage import Stage
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.shell.menus import Menu
-from shimstudio.gui.state.showcase import HEAD, showcase
+from shimstudio.gui.shell.menus import Command, Menu, always
+from shimstudio.gui.widgets.layouts import column, holding
 
-MENUS: tuple[Menu, ...] = ()
+if TYPE_CHECKING:
+    from shimstudio.gui.learn.actions import LearnActions
+
+_LEARN = (
+    Menu("&Challenges"),
+    None,
+    Command("lesson.next", "&Next step", "Go on in the lesson", "Alt+Right"),
+    Command("lesson.back", "&Previous step", "Go back in the lesson", "Alt+Left"),
+    None,
+    always("open_lesson", "&Open a lesson…", "Play a lesson's file, or go on with a hand-in"),
+    always("write_lesson", "&Write a lesson…", "Save a small lesson, to change in any text editor"),
+    always("mark_hand_ins", "&Mark hand-ins…", "A folder of hand-ins as one table"),
+)
+MENUS = (Menu("&Learn", _LEARN),)
 
 
 def install(context: Context) -> None:
-    bar = LessonBar(Stage(context))
-    context.strips.append(bar)
-    context.workspace.opened.connect(bar.notice_other_maps)
-    for number, lesson in enumerate(LESSONS, start=1):
-        context.commands.menus["Learn"].addAction(
-            f"&{number}  {lesson.title}", partial(_begin, context, lesson)
-        )
+    commands, strip = context.commands, holding(column())
+    context.strips.append(strip)
+    strip.setObjectName("Lesson")
+    strip.hide()
 
+    @cache
+    def actions() -> "LearnActions":
+        from shimstudio.gui.learn.actions import LearnActions
 
-def _bar(context: Context) -> LessonBar:
-    return next(strip for strip in context.strips if isinstance(strip, LessonBar))
+        return LearnActions(context, strip)
 
+    def take_drop(paths: list[Path]) -> bool:
+        is_toml = len(paths) == 1 and paths[0].suffix.lower() == ".toml"
+        if is_toml:
+            actions().open(paths[0])
+        return is_toml
 
-def _begin(context: Context, lesson: Lesson) -> None:
-    """Here if no work of the user's could be lost; otherwise in a new window."""
-    workspace = context.workspace
-    on_head = list(workspace.sources) == [HEAD]
-    in_lesson = _bar(context).lesson is not None
-    untouched = not workspace.modified and (in_lesson or on_head)
-    if untouched or (in_lesson and on_head and not lesson.changes_maps):
-        _bar(context).begin(lesson)
-    else:
-        context.open_beside(showcase, partial(_begin_beside, lesson), "lesson")
-
-
-def _begin_beside(lesson: Lesson, context: Context) -> None:
-    context.workspace.sources = [HEAD]
-    _bar(context).begin(lesson)
+    context.drop_takers.insert(0, take_drop)
+    commands.menus["Learn"].aboutToShow.connect(lambda: actions().list_lessons())
+    commands.on_each("lesson", lambda way: actions().player.go(forward=way == "next"))
+    commands.on("open_lesson", lambda: actions().choose())
+    commands.on("write_lesson", lambda: actions().write())
+    commands.on("mark_hand_ins", lambda: actions().mark())

@@ -1,70 +1,120 @@
-"""The strip above the tabs that leads through a lesson."""
+"""The strip above the maps that shows one step of a lesson."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from functools import partial
 
-from PySide6.QtWidgets import QPushButton
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtWidgets import QLineEdit, QPushButton, QSizePolicy
 
-from shimstudio._base.errors import InputError
-from shimstudio._base.messages import message_of
-from shimstudio.gui.learn.lessons import Lesson, Step
-from shimstudio.gui.learn.stage import Stage
-from shimstudio.gui.widgets.layouts import column, label, row
+from shimstudio.gui.widgets.elided_label import ElidedLabel
+from shimstudio.gui.widgets.gauge import Gauge
+from shimstudio.gui.widgets.layouts import column, holding, label, plain_button, row, scrolling
 from shimstudio.gui.widgets.notice import Tinted
-from shimstudio.writers.figure import BLUE
+from shimstudio.teaching.goals import Progress, goal_text
+from shimstudio.teaching.lesson import Question, Step
+from shimstudio.writers.figure import BLUE, GREEN, YELLOW
+
+_LINES, _LETTERS_BESIDE_GOAL = 3, 14
+
+
+class GoalMeter(Gauge):
+    """A goal and a shim's figure, on a bar that fills as the two draw near."""
+
+    def show_progress(self, progress: Progress) -> None:
+        goal, mark = progress.goal, "✓" if progress.met else "✗"
+        self.text = (
+            f"{mark} {goal.term.quantity.name} {progress.value_text} (goal {goal.relation} {goal.bound_text})"
+        )
+        self.share, self.colour = max(progress.share, 1e-3), GREEN if progress.met else YELLOW
+        self.setAccessibleName(self.text)
+        self.update()
 
 
 class LessonBar(Tinted):
-    def __init__(self, stage: Stage) -> None:
+    """Its height does not depend on the step, so that the maps stay put. Longer text scrolls.
+
+    `answered` carries a choice, or what was typed.
+    """
+
+    answered = Signal(str)
+
+    def __init__(self) -> None:
         super().__init__(BLUE)
-        self._stage, self._position = stage, 0
-        self.lesson: Lesson | None = None
-        self._title, self.text = label(bold=True), label(wrap=True)
-        self.back, self.next, self.leave = QPushButton("Back"), QPushButton("Next"), QPushButton("End lesson")
-        self.setLayout(column(row((self._title, 1), self.back, self.next, self.leave), self.text, margin=8))
-        self.back.clicked.connect(lambda: self._go_to(self._position - 1))
-        self.next.clicked.connect(lambda: self._go_to(self._position + 1))
-        self.leave.clicked.connect(self.end)
-        self.hide()
+        self.title, self.note, self.text = label(bold=True), ElidedLabel(), label(wrap=True)
+        self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.again = plain_button("Reset", "Set this step's scene again")
+        self.hand_in = plain_button("Hand in…", "Save your answers and shims as a small file")
+        self.leave = plain_button("End lesson", "Go back to what was open before")
+        self.back, self.next = QPushButton("Back"), QPushButton("Next")
+        self.choices: list[QPushButton] = []
+        self.meters: list[GoalMeter] = []
+        self.number, self.check, self._unit = (
+            QLineEdit(placeholderText="A number"),
+            QPushButton("Check"),
+            label(),
+        )
+        self.number.setAccessibleName("Your answer")
+        self._typing = holding(row(self.number, self._unit, self.check, None, None))
+        self._task = row()
+        page = scrolling(self.text)
+        page.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        page.setMinimumHeight(1)
+        for widget in (page.viewport(), self.text):
+            widget.setAutoFillBackground(False)
+        self._body = holding(column((page, 1), self._task, self._typing, spacing=2))
+        buttons = self.again, self.hand_in, self.leave, self.back, self.next
+        self._heading = holding(row(self.title, (self.note, 1), *buttons, spacing=10))
+        for widget in (self._heading, self._body):
+            widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        layout = column(self._heading, self._body, spacing=0)
+        layout.setContentsMargins(10, 2, 4, 3)
+        self.setLayout(layout)
+        for signal in (self.check.clicked, self.number.returnPressed):
+            signal.connect(lambda: self.answered.emit(self.number.text()))
+        self._fit()
 
-    def begin(self, lesson: Lesson) -> None:
-        self._stage.bring_back_head()
-        self.lesson = lesson
-        self.show()
-        self.next.setFocus()
-        self._go_to(0)
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.FontChange:
+            self._fit()
 
-    def end(self) -> None:
-        self.lesson = None
-        self._stage.leave()
-        self._stage.bring_back_head()
-        self.hide()
+    def _fit(self) -> None:
+        self._body.setFixedHeight(_LINES * self.fontMetrics().lineSpacing() + 14)
 
-    def notice_other_maps(self) -> None:
-        """A lesson ends when the user opens something else."""
-        if not self._stage.changing_maps:
-            self._stage.forget_head()
-            self.end()
+    def lay_out(self, step: Step) -> None:
+        """Make the controls of a step's question or challenge."""
+        for widget in (*self.choices, *self.meters):
+            widget.hide()
+            widget.deleteLater()
+        while self._task.takeAt(0):
+            pass
+        choices = step.question.choices if step.question else ()
+        self.choices, self.meters = [QPushButton() for _ in choices], [GoalMeter() for _ in step.goals]
+        for button, choice in zip(self.choices, choices, strict=True):
+            button.clicked.connect(partial(self._choose, choice))
+            self._task.addWidget(button, 1)
+        for meter, goal in zip(self.meters, step.goals, strict=True):
+            self._task.addWidget(meter, _LETTERS_BESIDE_GOAL + len(goal_text(goal)))
+        self._typing.setVisible(step.question is not None and not choices)
+        self._unit.setText(step.question.unit if step.question else "")
+        self.number.clear()
 
-    def _go_to(self, position: int) -> None:
-        lesson = self.lesson
-        assert lesson is not None
-        steps = [
-            *lesson.steps,
-            replace(lesson.attempt, text=f"Try it: {lesson.attempt.text}"),
-            Step(f"Question: {lesson.question}"),
-        ]
-        self._position = min(position, len(steps) - 1)
-        step = steps[self._position]
-        self._title.setText(f"{lesson.title} ({self._position + 1} of {len(steps)})")
-        self.text.setText(step.text + (f"\n{self._answer(lesson)}" if position == len(steps) else ""))
-        self.back.setEnabled(position > 0)
-        self.next.setText("Read the answer" if step is steps[-1] else "Next")
-        if step.act is not None:
-            self._stage.perform(step.act)
-        self._stage.point_at(step.control)
+    def _choose(self, choice: str, _checked: bool = False) -> None:
+        self.answered.emit(choice)
 
-    def _answer(self, lesson: Lesson) -> str:
-        try:
-            return lesson.answer(self._stage)
-        except InputError as error:
-            return message_of(error)
+    def show_answer(self, question: Question, given: str | float | None) -> None:
+        """`given` is None while the question is open. After that the choices show which one was right."""
+        for button, choice in zip(self.choices, question.choices, strict=True):
+            mark = "" if given is None else "✓ " if choice == question.answer else "✗ " * (choice == given)
+            button.setText(mark + choice.replace("&", "&&"))
+            button.setEnabled(given is None or bool(mark))
+        self._typing.setEnabled(given is None)
+        if isinstance(given, float):
+            self.number.setText(f"{given:g}")
+
+    def show_progress(self, judged: Sequence[Progress]) -> None:
+        for meter, progress in zip(self.meters, judged, strict=True):
+            meter.show_progress(progress)
+
+    def tell(self, note: str, warns: bool = False) -> None:
+        self.note.setText(note)
+        self.set_colour(YELLOW if warns else BLUE)

@@ -1,16 +1,19 @@
 """A frame that points at the control which a lesson names."""
 
-from PySide6.QtCore import QPoint, QRect, QRectF, Qt, QTimer
+from PySide6.QtCore import QPoint, QRect, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from shimstudio.gui.widgets.layouts import reveal
 from shimstudio.writers.figure import YELLOW
 
 _MARGIN = 4
 
 
 class Pointer(QWidget):
+    """`lost` tells, now and then, that its control is not on show."""
+
+    lost = Signal()
+
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)
         self.target: QWidget | None = None
@@ -19,14 +22,13 @@ class Pointer(QWidget):
         # Any of the control's ancestors may move, so asking is simpler than being told.
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self.follow)
+        self._search = QTimer(self, interval=400)
+        self._search.timeout.connect(lambda: None if self.isVisible() else self.lost.emit())
 
     def point_at(self, target: QWidget | None) -> None:
         self.target = target
-        if target is None:
-            self._timer.stop()
-        else:
-            reveal(target, focus=False)
-            self._timer.start()
+        for timer in (self._timer, self._search):
+            timer.stop() if target is None else timer.start()
         self.follow()
 
     def follow(self) -> None:

@@ -62,6 +62,7 @@ def install(context: Context) -> None:
     )
     playback = solvers.playback
     context.panels["Run"], context.panels["Parameters"] = RunPanel(context), ParametersPanel(context)
+    context.panels.add("Sliders", lambda: ParametersPanel(context, for_lecture=True))
     context.panels.add("Solver", lambda: SolverPanel(context))
     context.panels.add("Modes", lambda: ModesPanel(context))
 

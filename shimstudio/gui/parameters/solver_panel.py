@@ -42,17 +42,18 @@ class RunPanel(QWidget):
 
 
 class ParametersPanel(QWidget):
-    """The three parameters of the method, each with a slider and its meaning."""
+    """The three parameters of the method, each with a slider and its meaning, which a lecturer tells."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, for_lecture: bool = False) -> None:
         super().__init__()
         self._selection = context.selection
         fields = fields_of(Settings, *_MEANINGS)
-        self.front = BoundForm(
-            context, "settings", [replace(field, note=_MEANINGS[field.name]) for field in fields]
-        )
+        if not for_lecture:
+            fields = [replace(field, note=_MEANINGS[field.name]) for field in fields]
+        self.front = BoundForm(context, "settings", fields, stacked=for_lecture)
         self.setLayout(column(self.front, margin=4))
         context.selection.changed.connect(self._show_batchsize)
+        self._show_batchsize()
 
     def _show_batchsize(self) -> None:
         """The automatic batchsize follows the number of unknowns."""

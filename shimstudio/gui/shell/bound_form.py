@@ -13,9 +13,14 @@ class BoundForm(Form):
     """A form whose values are those of `group`: a field of the project, a kind, or "" for the project."""
 
     def __init__(
-        self, context: Context, group: str | Kind, fields: Sequence[Field], per_line: int = 1
+        self,
+        context: Context,
+        group: str | Kind,
+        fields: Sequence[Field],
+        per_line: int = 1,
+        stacked: bool = False,
     ) -> None:
-        super().__init__(fields, per_line)
+        super().__init__(fields, per_line, stacked)
         workspace, commands = context.workspace, context.commands
         self._workspace, self._commands, self._group = workspace, commands, group
         self.edited.connect(self._edit)

@@ -65,6 +65,10 @@ class Summary(Remark):
         else:
             self._say(sentences.outcome(named, name, project.cohort is not None), calm=named[name].finished)
 
+    def tell(self, text: str) -> None:
+        """Say this in place of any advice."""
+        self._say(text)
+
     def _say_absence(self, choice: Choice) -> None:
         solvers = self._solvers
         if not self._context.workspace.loaded:

@@ -75,6 +75,7 @@ class Selection(QObject):
         self._scanner: list[Choice | None] = list(SCANNER_CARDS)
         self._compared = REFERENCE
         self.iteration: int | None = None
+        self._half = ""
         self.hand_used = False
         self.row = 0
         self._earlier: dict[Kind, Choice] = {}
@@ -121,7 +122,10 @@ class Selection(QObject):
 
     def go(self, place: Place) -> None:
         """Go to a workspace or a step. That selects nothing, and leaves the race's maps as they were."""
-        if place is not self.place:
+        if self._workspace.hand_only and place is not Place.HAND:
+            self._workspace.refused.emit(self._workspace.hand_only)
+            self.moved.emit()  # The switch of the workspaces goes back.
+        elif place is not self.place:
             self.place = place
             if place in STEPS:
                 self._put_on_card(self.choice)
@@ -183,7 +187,13 @@ class Selection(QObject):
         runs = {each.method: each.run for each in found if each and each.run}
         return runs if len(runs) == len(GS_METHODS) else {}
 
-    def replay(self, iteration: int | None) -> None:
+    @property
+    def half(self) -> str:
+        """The half of a step on show: "phase" before the next step's fit, "fit" after this one's, or none."""
+        return "" if self.iteration is None else self._half
+
+    def replay(self, iteration: int | None, half: str = "") -> None:
+        self._half = half
         runs = self.runs().values()
         newest = iteration is None or iteration >= max((run.steps for run in runs), default=0)
         self.iteration = None if newest else max(iteration or 0, 0)

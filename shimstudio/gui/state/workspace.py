@@ -127,6 +127,7 @@ class Workspace(QObject):
     changed = Signal(object)
     saved_state_changed = Signal()
     refused = Signal(object)
+    lesson_changed = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -135,6 +136,7 @@ class Workspace(QObject):
         self.loaded = self.modified = False
         self.in_lesson = False  # What a lesson designs is not the user's work.
         self.pinned = ""  # Why the user may not go to another slice.
+        self.hand_only = ""  # Why the user may not leave the Hand workspace.
         self.path: Path | None = None
         self.sources: Sequence[str | Path] = ()  # What the maps were read from; a project has none.
         self.history = QUndoStack(self)
@@ -155,6 +157,10 @@ class Workspace(QObject):
         if self.path:
             return self.path.name
         return (self.project.cohort or self.project.dataset.maps).title
+
+    def set_in_lesson(self, in_lesson: bool) -> None:
+        self.in_lesson = in_lesson
+        self.lesson_changed.emit()
 
     def mark_saved(self, path: Path | None, modified: bool = False) -> None:
         self.path, self.modified = path, modified

@@ -52,6 +52,7 @@ class Figures(QWidget):
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.FontChange:
             self._lay_out()
+            self.updateGeometry()
 
     def _lay_out(self) -> None:
         metrics, room = self.fontMetrics(), self.width() + _GAP

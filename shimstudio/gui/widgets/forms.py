@@ -163,12 +163,15 @@ def finish_typing() -> bool:
 
 
 class Form(QWidget):
-    """`per_line` fields share a line; a field with a slider has one to itself."""
+    """`per_line` fields share a line; a field with a slider has one to itself.
+
+    If `stacked`, a slider has the whole width, under its field.
+    """
 
     edited = Signal(str, object)
     refused = Signal(object)
 
-    def __init__(self, fields: Sequence[Field], per_line: int = 1) -> None:
+    def __init__(self, fields: Sequence[Field], per_line: int = 1, stacked: bool = False) -> None:
         super().__init__()
         self._fields = {field.name: field for field in fields}
         self.editors: dict[str, Any] = {}
@@ -190,7 +193,11 @@ class Form(QWidget):
             caption = self._captions[field.name] = label(field.label)
             caption.setToolTip(_tip(field))
             grid.addWidget(caption, line, first)
-            if field.slider or field.gauge:
+            if field.slider and stacked:
+                grid.addWidget(editor, line, first + 2)
+                grid.addWidget(self._slider(field), line + 1, first, 1, 3, Qt.AlignmentFlag.AlignTop)
+                grid.setRowStretch(line + 1, 1)
+            elif field.slider or field.gauge:
                 grid.addWidget(self.gauges.get(field.name) or self._slider(field), line, first + 1)
                 grid.addWidget(editor, line, first + 2)
             else:

@@ -14,6 +14,7 @@ class Gauge(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.text, self.share, self.over = "", 0.0, False
+        self.colour = GREEN
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
     def sizeHint(self) -> QSize:
@@ -39,7 +40,7 @@ class Gauge(QWidget):
             if self.share:
                 painter.setBrush(palette.midlight())
                 painter.drawRoundedRect(frame, 3, 3)
-                painter.setBrush(QColor(RED) if self.over else translucent(GREEN, 130))
+                painter.setBrush(QColor(RED) if self.over else translucent(self.colour, 130))
                 painter.drawRoundedRect(
                     QRectF(0, 0, frame.width() * min(self.share, 1), frame.height()), 3, 3
                 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtCore import QPointF, QRectF, QSize, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
@@ -36,6 +36,7 @@ class Key(QWidget):
     def __init__(self, entries: Mapping[str, Sample]) -> None:
         super().__init__()
         self.entries = entries
+        self.weight = 1.0  # The samples are this much heavier.
         self.setAccessibleName("Legend")
         self.setAccessibleDescription(", ".join(entries))
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
@@ -50,7 +51,15 @@ class Key(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for number, (text, sample) in enumerate(self.entries.items()):
-                sample(painter, QRectF(0, number * height, _SAMPLE_WIDTH, height))
+                painter.save()
+                painter.scale(self.weight, self.weight)
+                sample(
+                    painter,
+                    QRectF(
+                        QPointF(0, number * height) / self.weight, QSizeF(_SAMPLE_WIDTH, height) / self.weight
+                    ),
+                )
+                painter.restore()
                 painter.setPen(self.palette().color(QPalette.ColorRole.Text))
                 line = QRectF(_SAMPLE_WIDTH + _GAP, number * height, self.width(), height)
                 painter.drawText(line, Qt.AlignmentFlag.AlignVCenter, text)

@@ -55,7 +55,7 @@ class Layers:
             with QPainter(self._ground) as painter:
                 painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
                 painter.drawImage(to_screen.mapRect(link.whole), anatomy)
-        wanted = ground, self.field.cacheKey(), link.veil.cacheKey(), opacity
+        wanted = ground, self.field.cacheKey(), link.veil.cacheKey(), opacity, link.line_weight
         if wanted != self._drawn:
             self._picture, self._drawn = self._ground.copy(), wanted
             with QPainter(self._picture) as painter:
@@ -65,7 +65,7 @@ class Layers:
                     (link.outline, OUTLINE, 1),
                     *((*each, 2) for each in link.named),
                 ):
-                    painter.strokePath(path, cosmetic_pen(colour, width))
+                    painter.strokePath(path, cosmetic_pen(colour, width * link.line_weight))
         return self._picture
 
     def _image(self, size: QSize, ratio: float, to_screen: QTransform) -> QPixmap:

@@ -51,6 +51,7 @@ class MapLink(QObject):
         self.named: list[tuple[QPainterPath, str]] = []
         self.voxel_marks: dict[str, str] = {}  # The meaning and the colour of each that is on show.
         self.opacity = 1.0  # Of the field, over the anatomy.
+        self.line_weight = 1.0  # Marks and outlines are this much heavier in a lecture.
         self.drawing = self.contours = self.crosshair = False
         self._held_back = QTimer(self, singleShot=True, interval=_MILLISECONDS_FOR_FIELD)
         self._held_back.timeout.connect(self.repaint_wanted)

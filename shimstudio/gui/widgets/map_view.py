@@ -168,7 +168,7 @@ class MapView(QWidget):
         link = self._link
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for colour, line in self.contours() if link.contours else ():
-            painter.setPen(cosmetic_pen(colour))
+            painter.setPen(cosmetic_pen(colour, link.line_weight))
             painter.drawPolyline(line)
         painter.setPen(cosmetic_pen(_INK))
         for slope in (0.35, -0.35) if self.crosses else ():
@@ -181,8 +181,9 @@ class MapView(QWidget):
 
     def _draw_markers(self, painter: QPainter) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        weight = self._link.line_weight
         for null in self.nulls:
-            draw_null(painter, self.position_of(null))
+            draw_null(painter, self.position_of(null), weight)
         if self._link.crosshair and self._link.probe is not None:
             centre = self.position_of(self._link.probe)
             painter.setPen(cosmetic_pen("#70ffd34d"))
@@ -194,9 +195,9 @@ class MapView(QWidget):
             )
         for point, colour in ((self._link.probe, SKETCH), (self._link.cursor, "#ffffff")):
             if point is not None:
-                draw_cursor(painter, self.position_of(point), colour)
+                draw_cursor(painter, self.position_of(point), colour, weight)
         for dot in self.dots:
-            draw_minibatch_voxel(painter, self.position_of(dot))
+            draw_minibatch_voxel(painter, self.position_of(dot), weight)
 
     def _draw_text(self, painter: QPainter) -> None:
         frame, font = QRectF(self.rect()).adjusted(4, 2, -4, -2), self.font()

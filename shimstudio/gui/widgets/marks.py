@@ -13,22 +13,23 @@ SKETCH = "#ffd34d"
 _UNDER_SAMPLES = "#31688e"
 
 
-def draw_null(painter: QPainter, centre: QPointF, radius: float = 11) -> None:
+def draw_null(painter: QPainter, centre: QPointF, weight: float = 1, radius: float = 11) -> None:
+    radius *= weight**0.7  # A heavy ring must not hide the hole.
     for colour, width in NULL_RING:
-        painter.setPen(cosmetic_pen(colour, width))
+        painter.setPen(cosmetic_pen(colour, width * weight))
         painter.drawEllipse(centre, radius, radius)
 
 
-def draw_minibatch_voxel(painter: QPainter, centre: QPointF) -> None:
+def draw_minibatch_voxel(painter: QPainter, centre: QPointF, weight: float = 1) -> None:
     painter.setPen(cosmetic_pen(BACKGROUND))
     painter.setBrush(QColor("#ffffff"))
-    painter.drawEllipse(centre, 3, 3)
+    painter.drawEllipse(centre, 3 * weight, 3 * weight)
 
 
-def draw_cursor(painter: QPainter, centre: QPointF, colour: str = SKETCH) -> None:
-    painter.setPen(cosmetic_pen(colour, 1.2))
+def draw_cursor(painter: QPainter, centre: QPointF, colour: str = SKETCH, weight: float = 1) -> None:
+    painter.setPen(cosmetic_pen(colour, 1.2 * weight))
     for arm in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
-        painter.drawLine(centre + arm * 3, centre + arm * 8)
+        painter.drawLine(centre + arm * 3 * weight, centre + arm * 8 * weight)
 
 
 def _draw_outline(painter: QPainter, room: QRectF) -> None:
@@ -53,7 +54,7 @@ def _voxel(colour: str) -> Sample:
 def legend() -> Key:
     marks: dict[str, Sample] = {
         "ROI: the region that should be even": _draw_outline,
-        "A null: a hole in the field": lambda painter, room: draw_null(painter, room.center(), 5),
+        "A null: a hole in the field": lambda painter, room: draw_null(painter, room.center(), radius=5),
         "A voxel of the minibatch": lambda painter, room: draw_minibatch_voxel(painter, room.center()),
         "The inspected voxel": lambda painter, room: draw_cursor(painter, room.center()),
         "In the ROI, but without data": _voxel(UNUSABLE),

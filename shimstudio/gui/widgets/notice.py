@@ -64,6 +64,8 @@ class Remark(Tinted):
 
 
 class Notice(Remark):
+    said = Signal(str)
+
     def __init__(self) -> None:
         close = plain_button("Dismiss", "Put this message away")
         cure = QPushButton()
@@ -101,3 +103,4 @@ class Notice(Remark):
         self.cure.hide()
         self.label.setText(with_way_to_controls(text))
         self.setVisible(bool(text))
+        self.said.emit(self.text)

@@ -19,7 +19,7 @@ from PySide6.QtGui import (
     QTransform,
     QWheelEvent,
 )
-from PySide6.QtWidgets import QSizePolicy, QWidget
+from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from shimstudio._base.arrays import Array
 from shimstudio.gui.widgets.hand_marks import draw_diamond
@@ -57,6 +57,11 @@ class DialSurface:
         between = np.maximum(1 - np.abs(np.linspace(0, coarse[-1], _PIXELS)[:, None] - coarse), 0)
         bands = between @ (rise * (_BANDS / (np.percentile(rise[on_dial], 95) or 1))) @ between.T
         return cls(channel, np.minimum(bands, _BANDS - 1).astype(np.uint8), reach, best)
+
+
+def _magnification(widget: QWidget) -> float:
+    """Marks grow with the text, as in a lecture."""
+    return widget.font().pointSizeF() / QApplication.font().pointSizeF()
 
 
 class PhasorDial(QWidget):
@@ -108,6 +113,10 @@ class PhasorDial(QWidget):
     @property
     def dragging(self) -> bool:
         return self._dragging
+
+    @property
+    def _handle(self) -> float:
+        return _HANDLE * _magnification(self)
 
     @property
     def _radius(self) -> float:
@@ -185,7 +194,7 @@ class PhasorDial(QWidget):
             ]
             for channel, weight in enumerate(self.weights):
                 if count <= _MOST_NUMBERED or channel == self.channel:
-                    painter.setPen(QPen(colours[channel], 1.5))
+                    painter.setPen(QPen(colours[channel], 1.5 * _magnification(self) ** 2))
                     painter.drawLine(centre, self.position_of(weight))
             handles = self._handles()
             for channel, handle in enumerate(handles):
@@ -197,17 +206,17 @@ class PhasorDial(QWidget):
                 if channel in self._locked:
                     rim = QPen(palette.color(_ROLE.Text), 2, Qt.PenStyle.DotLine)
                 numbered = self._roomy or channel in (self.channel, self._hovered)
-                radius, text = (_HANDLE, str(channel + 1)) if numbered else (4, "")
+                radius, text = (self._handle, str(channel + 1)) if numbered else (4, "")
                 draw_disc(painter, handles[channel], radius, text, colours[channel].lighter(120), rim)
             if self.surface and self.surface.channel == self.channel < count:
                 best = self.position_of(self.surface.best)
-                reached = QLineF(best, handles[self.channel]).length() < _HANDLE
+                reached = QLineF(best, handles[self.channel]).length() < self._handle
                 draw_diamond(painter, best, 15 if reached else 5, None if reached else "#ffffff")
 
     def _handles(self) -> list[QPointF]:
         """Where each channel's handle is drawn: at its weight, unless another is in the way."""
         points = [self.position_of(weight) for weight in self.weights]
-        return spread(points, _HANDLE) if self._roomy else points
+        return spread(points, self._handle) if self._roomy else points
 
     @property
     def _roomy(self) -> bool:
@@ -217,7 +226,7 @@ class PhasorDial(QWidget):
     def _under(self, position: QPointF) -> list[int]:
         """The handles within reach of the mouse, nearest first."""
         pixels = np.array([QLineF(handle, position).length() for handle in self._handles()])
-        return [int(channel) for channel in np.argsort(pixels) if pixels[channel] < 1.5 * _HANDLE]
+        return [int(channel) for channel in np.argsort(pixels) if pixels[channel] < 1.5 * self._handle]
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         near = self._under(event.position())
@@ -226,7 +235,7 @@ class PhasorDial(QWidget):
         # The selected handle lies on top, and so wins where several overlap.
         on_top = (
             self.channel in near
-            and QLineF(self._handles()[self.channel], event.position()).length() < _HANDLE
+            and QLineF(self._handles()[self.channel], event.position()).length() < self._handle
         )
         channel = self.channel if on_top else near[0]
         self._dragging, self._moved, self._was_selected = True, False, on_top
@@ -326,16 +335,23 @@ class PhasorChain(QWidget):
         painter.setClipRect(frame.adjusted(-8, -6, 8, 8))
         painter.setPen(QPen(self.palette().color(_ROLE.Mid), 1, Qt.PenStyle.DashLine))
         painter.drawEllipse(points[0], scale, scale)
-        painter.setPen(QPen(self.palette().color(_ROLE.Text), 3, c=Qt.PenCapStyle.RoundCap))
+        painter.setPen(
+            QPen(self.palette().color(_ROLE.Text), 3 * _magnification(self), c=Qt.PenCapStyle.RoundCap)
+        )
         painter.drawLine(points[0], points[-1])
         painter.drawEllipse(points[0], 2, 2)
         for channel, colour in enumerate(map(QColor, channel_colours(len(parts)))):
             tail, head, length = points[channel], points[channel + 1], abs(parts[channel]) * scale
-            painter.setPen(QPen(colour, 2, c=Qt.PenCapStyle.RoundCap))
+            painter.setPen(QPen(colour, 2 * _magnification(self), c=Qt.PenCapStyle.RoundCap))
             painter.drawLine(tail, head)
             for barb in parts[channel] * scale * min(0.4, 7 / (length or 1)) * np.exp([2.7j, -2.7j]):
                 painter.drawLine(head, head + QPointF(barb.real, -barb.imag))
             if length > 26:
                 draw_disc(
-                    painter, (tail + head) / 2, 6.5, str(channel + 1), colour.lighter(120), QPen(colour)
+                    painter,
+                    (tail + head) / 2,
+                    6.5 * _magnification(self),
+                    str(channel + 1),
+                    colour.lighter(120),
+                    QPen(colour),
                 )

@@ -32,6 +32,9 @@ class _Axis(pg.AxisItem):
 
     counts = False
 
+    def updateAutoSIPrefix(self) -> None:
+        """Even with prefixes off, a new font or theme would have pyqtgraph show 0.035 as 35."""
+
     def tickSpacing(self, low: float, high: float, size: float) -> Any:
         levels = super().tickSpacing(low, high, size)
         while len(levels) > 1 and len(_multiples(levels[0][0], low, high)) < 2:  # One tick gives no scale.
