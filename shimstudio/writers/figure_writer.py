@@ -98,15 +98,15 @@ def draw_panel(axes: Any, panel: Panel) -> None:
 
 
 def draw_series(axes: Any, series: Series) -> None:
-    from matplotlib import patheffects, rcParams
+    from matplotlib import rcParams
 
     common = {"color": series.colour, "label": series.label or None}
     width, size = series.weight * rcParams["lines.linewidth"], rcParams["lines.markersize"]
     if series.style == "area":
         axes.fill(series.x, series.y, alpha=0.25, linewidth=0, **common)
     elif series.style == "rings":
-        edged = [patheffects.withStroke(linewidth=1.8 * width, foreground="black")]
-        axes.plot(series.x, series.y, "o", ms=4 * size, mew=width, mfc="none", path_effects=edged, **common)
+        for colour, edge in (("black", 1.8 * width), (series.colour, width)):
+            axes.plot(series.x, series.y, "o", color=colour, ms=4 * size, mew=edge, mfc="none")
     else:
         marker, size = series.marker or "o", size * (5 / 3 if series.marker else 1)
         pattern = {"line": "-", "dashed": "--", "points": marker, "marked": f"{marker}-"}[series.style]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from shimstudio.design.flip_maps import degrees_on
+from shimstudio.design.kinds import SLICES
 from shimstudio.gui.state.places import Place
 from shimstudio.gui.viewer.image_panel import ImagePanel
 from shimstudio.gui.widgets.map_view import MapView
@@ -32,3 +33,17 @@ def test_the_maps_show_the_image_of_their_design_with_the_settings_on_the_view_p
     assert np.nanmax(planes[2].values) == pytest.approx(100 * np.exp(-0.5), rel=1e-3)
     user.do("M")
     assert not user.panel("View").image.isVisible()
+
+
+def test_the_montage_has_the_image_of_each_slice(user):
+    user.go(Place.DESIGN)
+    user.choose_kind(SLICES.title)
+    user.do("F5")
+    user.do("Shift+I")
+    shown = user.tabs.front.view.values
+    for shim in user.selection.design().parts:
+        where = shim.evaluation.where
+        degrees = degrees_on([shim], where)[user.project.dataset.roi[where.key]]
+        # Grey matter has a T2 of 47 ms at 7 T.
+        expected = 100 * np.abs(np.sin(np.radians(degrees[::20]))) ** 3 * np.exp(-30 / 47)
+        assert np.nanmin(np.abs(shown.reshape(-1, 1) - expected), axis=0).max() < 1e-4

@@ -25,7 +25,7 @@ def _comparison(designs: Mapping[str, Design], selected: str) -> str:
     chosen = designs[selected]
     if set(GS_METHODS) <= set(by_method) and chosen.method in (*GS_METHODS, Method.START):
         exact, inexact = (_figures(by_method[method]) for method in GS_METHODS)
-        start = "Each map is the RF field of a shim. From the start on the left"
+        start = "Each map shows what an RF shim gives. From the start on the left"
         start = start if Method.START in by_method else "From the same start"
         text = f"{start}, exact GS reached {exact}, and inexact GS {inexact}."
         return text if chosen.finished else "Exact and inexact GS are running from the same start…"

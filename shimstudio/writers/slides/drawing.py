@@ -51,7 +51,7 @@ def drawn(content: Slide | Figure, look: Look) -> Iterator[Any]:
     form, (ground, ink, _) = _FORMATS[look.size], _THEMES[look.theme]
     inked = "text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"
     style = dict.fromkeys(inked, ink) | dict.fromkeys(("figure.facecolor", "axes.facecolor"), ground)
-    font = form.font * (1 if isinstance(content, Slide) or look.size == COLUMN else 0.8)
+    font = form.font * (1 if isinstance(content, Slide) else 0.85)
     sizes = {"font.size": font, "axes.titlesize": font, "axes.linewidth": font / 14}
     sizes |= {"lines.linewidth": font / 7, "lines.markersize": font / 3}
     sizes |= {f"{axis}tick.major.{name}": font * share for axis in "xy" for name, share in _TICK.items()}
@@ -66,12 +66,13 @@ def _wrapped(text: str, width: float, font: float) -> str:
 
 
 def _study(figure: Figure, look: Look) -> Any:
-    """In a column each plot gets a row of its own, and maps share theirs in pairs."""
+    """In a column each plot gets a row of its own, and maps share theirs in threes."""
     form, rows = _FORMATS[look.size], figure.rows
     if form.height is None:
         rows = [part for panels in rows for part in _narrow_rows(panels)]
-    size = form.width, form.height or 0.4 + 1.9 * len(rows)
+    size = form.width, form.height or 0.4 + sum(1.75 if _has_axes(panels) else 1.4 for panels in rows)
     sheet = figure_writer.sheet_of(rows, size)
+    sheet.get_layout_engine().set(w_pad=0.45 * form.line, h_pad=0.3 * form.line)
     if look.title:
         title = _wrapped(look.title, 0.8 * form.width, 1.4 * form.font)
         sheet.suptitle(title, fontsize=1.4 * form.font, fontweight="bold", parse_math=False)
@@ -81,8 +82,12 @@ def _study(figure: Figure, look: Look) -> Any:
     return sheet
 
 
+def _has_axes(panels: Sequence[Panel]) -> bool:
+    return any(panel.x_label or panel.y_label for panel in panels)
+
+
 def _narrow_rows(panels: Sequence[Panel]) -> Iterator[Sequence[Panel]]:
-    count = 1 if any(panel.x_label or panel.y_label for panel in panels) else 2
+    count = 1 if _has_axes(panels) else 3
     return (panels[first : first + count] for first in range(0, len(panels), count))
 
 

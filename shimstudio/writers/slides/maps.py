@@ -116,8 +116,12 @@ class SliceMaps:
     ) -> Slide:
         """The footer names the maps and the slice, says what the result's figures are of, and adds `note`."""
         maps, (first, end) = self.dataset.maps, self._bounds
-        sentences = [f"{maps.title}; {maps.grid.plane_name(self.where.axis)}, slice {self.where.index}."]
-        if result.evaluation.where is None and maps.grid.shape[self.where.axis] > 1:
+        is_volume = maps.grid.shape[self.where.axis] > 1
+        place = f"; {maps.grid.plane_name(self.where.axis)}, slice {self.where.index}" if is_volume else ""
+        sentences = [f"{maps.title}{place}."]
+        if result.modes > 1:
+            sentences.append(f"{result.modes} modes, combined.")
+        if result.evaluation.where is None and is_volume:
             sentences.append("CoV and nulls are those of the whole ROI.")
         if self.style.show == IMAGE:
             sentences.append(f"Predicted {image_model(result, self.style.image).description}.")

@@ -26,7 +26,7 @@ def race_movie(race: Race, where: Slice, style: MapStyle) -> Movie:
     notes = [f"Batchsize {run.batchsize}, t = {run.interval}," if run.interval else "No minibatches,"]
     notes.append(f"β = {task.settings.beta:g}, seed {task.settings.seed}.")
     notes += [f"The cost is over {race.inexact.subject_count} subjects."] * (race.inexact.subject_count > 1)
-    notes += ["The race was stopped early."] * (not (race.exact.finished and race.inexact.finished))
+    notes += ["The race had not ended."] * (not (race.exact.finished and race.inexact.finished))
 
     def slide_at(step: int) -> Slide:
         # The rows of a cohort's minibatch lie in all its subjects.
