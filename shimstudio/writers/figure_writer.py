@@ -105,9 +105,19 @@ def draw_series(axes: Any, series: Series) -> None:
     if series.style == "area":
         axes.fill(series.x, series.y, alpha=0.25, linewidth=0, **common)
     elif series.style == "rings":
-        for colour, edge in (("black", 1.8 * width), (series.colour, width)):
-            axes.plot(series.x, series.y, "o", color=colour, ms=4 * size, mew=edge, mfc="none")
+        _draw_rings(axes, series, 2 * size / 72, width)
     else:
         marker, size = series.marker or "o", size * (5 / 3 if series.marker else 1)
         pattern = {"line": "-", "dashed": "--", "points": marker, "marked": f"{marker}-"}[series.style]
         axes.plot(series.x, series.y, pattern, markersize=size, linewidth=width, **common)
+
+
+def _draw_rings(axes: Any, series: Series, inches: float, width: float) -> None:
+    """Circles with a black edge. Some readers of SVG would fill hollow markers."""
+    from matplotlib.patches import Circle
+    from matplotlib.transforms import ScaledTranslation
+
+    for x, y in zip(series.x, series.y, strict=True):
+        place = axes.figure.dpi_scale_trans + ScaledTranslation(x, y, axes.transData)
+        for colour, edge in (("black", 1.8 * width), (series.colour, width)):
+            axes.add_artist(Circle((0, 0), inches, transform=place, fill=False, ec=colour, lw=edge, zorder=3))

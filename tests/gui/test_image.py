@@ -44,6 +44,6 @@ def test_the_montage_has_the_image_of_each_slice(user):
     for shim in user.selection.design().parts:
         where = shim.evaluation.where
         degrees = degrees_on([shim], where)[user.project.dataset.roi[where.key]]
-        # Grey matter has a T2 of 47 ms at 7 T.
-        expected = 100 * np.abs(np.sin(np.radians(degrees[::20]))) ** 3 * np.exp(-30 / 47)
+        # Grey matter has a T2 of 76 ms at the 3 T of these maps.
+        expected = 100 * np.abs(np.sin(np.radians(degrees[::20]))) ** 3 * np.exp(-30 / 76)
         assert np.nanmin(np.abs(shown.reshape(-1, 1) - expected), axis=0).max() < 1e-4
