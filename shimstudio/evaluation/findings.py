@@ -19,6 +19,7 @@ class Concern(Enum):
     OVER_LIMIT = "over limit"
     OVER_FILE_LIMIT = "over file limit"
     OVER_TR = "longer than TR"
+    PART_OF_TR = "part of the TR"
     BELOW_FLOOR = "below floor"
     SHORT_OF_FLIP = "low flip angle"
     NO_WAVEFORM = "no waveform"
@@ -28,6 +29,7 @@ class Concern(Enum):
 # The texts of these findings are whole sentences. The others complete "The design is".
 _SENTENCES = (
     Concern.OVER_TR,
+    Concern.PART_OF_TR,
     Concern.BELOW_FLOOR,
     Concern.SHORT_OF_FLIP,
     Concern.NO_WAVEFORM,

@@ -15,6 +15,8 @@ from shimstudio.solver.settings import Settings
 # A calibration belongs to its maps, and a spoke's length would be taken for that of kT-points too.
 _NOT_FOR_SITES = ("calibration", "subpulse_duration", *ON_WEIGHTS)
 # What was chosen for one subject's maps.
+# The fields of a project whose changes reach the next subject.
+CARRIED = frozenset({"protocol", "limits", "hardware", "kind_settings", "floor_for_best_only", "whole_roi"})
 _NOT_CARRIED = ("scanner_limits", *settings_of(Settings), *settings_of(Aim).keys() - {"robust_b0"})
 
 
@@ -39,6 +41,15 @@ def carried_over(new: Project, previous: Project | None, site: Site | None) -> P
         if _same(previous.dataset.site, site):
             return new.changed(site=site)
     return new if site is None else new.changed(**choosing(new, site))
+
+
+def on_the_same_slice(new: Project, previous: Project) -> Project:
+    """At the previous subject's slice, if both were mapped alike and it has an ROI there."""
+    dataset, where = new.dataset, previous.where
+    alike = new.cohort is None and dataset.maps.grid.shape == previous.dataset.maps.grid.shape
+    if alike and dataset.usable_counts(where.axis)[where.index]:
+        new = replace(new, where=where, cursor=None)
+    return replace(new, whole_roi=previous.whole_roi or new.whole_roi)
 
 
 def in_conventions_of(site: Site, project: Project) -> Project:

@@ -58,7 +58,9 @@ class Project(SettingsGroup):
     open_pulse: int = FIRST_PULSE
     whole_roi: bool = False
     floor_for_best_only: bool = declare(
-        True, "For Find best only", "Exact and inexact GS then stay free to show the nulls that they make."
+        True,
+        "This binds only Find best",
+        "Exact and inexact GS then stay free to show the nulls that they make.",
     )
     null_threshold: float = declare(
         DEFAULT_THRESHOLD,

@@ -193,7 +193,7 @@ def pulse_facts(design: Result) -> dict[str, str]:
         facts["Play the modes at"] = ", ".join(f"{volts:g}" for volts in mode_volts(design)) + " V"
     if figures.reference_volts is not None:
         facts["Play at"] = f"{line_volts(design):g} V"
-        facts["Reference voltage"] = f"{figures.reference_volts:.4g} V"
+        facts["Reference voltage"] = f"{figures.reference_volts:.4g} V, at {_rounded_down(figures.reached)}°"
     return facts
 
 
@@ -216,6 +216,11 @@ def sequence_facts(design: Result) -> dict[str, str]:
     if by_files > own:
         facts["Shortest TR"] += f"; {_rounded_up(by_files)} by the scanner's files"
     return facts
+
+
+def _rounded_down(degrees: float) -> str:
+    """The flip angle to enter with the reference voltage. A higher one could pass a limit."""
+    return f"{math.floor(100 * degrees + 1e-6) / 100:g}"
 
 
 def _rounded_up(milliseconds: float) -> str:

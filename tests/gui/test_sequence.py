@@ -182,3 +182,66 @@ def test_the_race_runs_on_a_cohort(user):
         user.settle()
         user.assert_maps_are_true()
     assert user.stored("inexact").subject_count == 3
+
+
+def test_checking_a_file_leaves_the_sequence_as_it_is(user, answers, tmp_path):
+    user.go("Design")
+    user.do("Ctrl+B")
+    user.command("add_pulse")
+    set_protocol(user, flip=20)
+    user.do("Ctrl+B")
+    answers.files += [tmp_path / "small.seq"] * 2
+    answers.replies += ["OK"]
+    user.command("export")
+    open_pulse(user, "Pulse 1")
+    played, chosen = user.project.played, user.selection.choice
+    user.command("check_file")
+    assert user.selection.choice.kept and user.project.played == played
+    user.do("Ctrl+Z")
+    assert user.selection.choice == chosen and user.project.played == played
+
+
+def test_a_pulse_without_a_design_is_named_before_anything_is_handed_out(user, answers):
+    user.go("Design")
+    user.command("add_pulse")
+    user.do("Ctrl+B")
+    open_pulse(user, "Pulse 1")
+    user.command("add_pulse")
+    open_pulse(user, "Pulse 2")
+    assert user.summary.warns and "Pulse 3" in user.summary.text
+    answers.replies.append("Cancel")
+    user.command("export")
+    assert "no design yet" in answers.asked[-1]
+    user.command("copy")
+    assert "no design yet" in user.notice.text
+
+
+def test_the_next_subject_needs_only_its_folder(new_window, answers, tmp_path):
+    user, folders = new_window(), [tmp_path / name for name in ("first", "second", "third")]
+    for folder in folders:
+        folder.mkdir()
+        exports.scanner_folder(folder)
+    user.drop(folders[0])
+    user.do("PgUp")
+    set_protocol(user, flip=60)
+    user.do("Ctrl+B")
+    where = user.project.where
+    user.drop(folders[1])
+    design = user.selection.design()
+    assert not answers.asked and design.task.dataset.maps.name == "second"
+    assert (design.task.scope, design.task.protocol.flip) == (where, 60)
+    user.command("roi.shrink")
+    answers.replies.append("Cancel")
+    user.drop(folders[2])
+    assert "Save the changes" in answers.asked[-1] and user.project.dataset.maps.name == "second"
+
+
+def test_reopening_at_the_scanner_runs_no_race(user, answers, tmp_path):
+    user.go("Design")
+    user.do("Ctrl+B")
+    user.do("PgUp")
+    answers.files.append(tmp_path / "p.shimstudio")
+    user.command("save")
+    count = len(user.project.results)
+    user.drop(tmp_path / "p.shimstudio")
+    assert user.selection.place == "Design" and len(user.project.results) == count

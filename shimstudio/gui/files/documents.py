@@ -27,7 +27,7 @@ from shimstudio.gui.state.selection import SCANNER_CARDS
 from shimstudio.gui.state.showcase import HEAD, showcase
 from shimstudio.gui.widgets.wording import names_an_import_control, worded
 from shimstudio.project import storage
-from shimstudio.project.carrying import carried_over, in_conventions_of
+from shimstudio.project.carrying import CARRIED, carried_over, in_conventions_of, on_the_same_slice
 from shimstudio.project.project import Project
 from shimstudio.readers import cohorts, loader
 from shimstudio.readers.containers.opening import ENDINGS
@@ -124,7 +124,6 @@ class Documents:
         kind, self._kind = self._kind, SHIM
         context.commands.switch("pause", False)
         if project.view:
-            context.tabs.show_tab(Place.RACE)
             context.views.restore(project.view)
             return
         context.views.restore({})
@@ -208,6 +207,14 @@ class Documents:
                 self._workspace.mark_saved(None, modified=True)  # The next try asks for another place.
         return True
 
+    def _all_carries_over(self) -> bool:
+        """Whether only settings were changed. The next subject takes those, and Best can be found again."""
+        workspace = self._workspace
+        picked = any(design.method is Method.PICKED for design in workspace.project.results)
+        return (
+            bool(workspace.sources) and workspace.path is None and workspace.edited <= CARRIED and not picked
+        )
+
     def _adopt(
         self,
         project: Project,
@@ -215,13 +222,16 @@ class Documents:
         then: Callable[[], object] | None,
         options: LoadOptions | None = None,
     ) -> None:
-        if self._waiter.busy or not self.may_discard():
+        following = _is_subject(paths) and self._workspace.loaded and self._context.selection.place in STEPS
+        if self._waiter.busy or not ((following and self._all_carries_over()) or self.may_discard()):
             return
         saved = Path(paths[0]) if paths and storage.is_project(Path(paths[0])) else None
         self.options = options or LoadOptions()
         if _is_subject(paths):
             previous = self._workspace.project if self._workspace.loaded else None
             project = carried_over(project, previous, self._site)
+            if following:
+                project = on_the_same_slice(project, self._workspace.project)
         elif paths and self._site:
             project = in_conventions_of(self._site, project)
         self._kind = self._context.selection.kind

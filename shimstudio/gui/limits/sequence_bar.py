@@ -33,7 +33,7 @@ class SequenceBar(QWidget):
         context.workspace.changed.connect(self._follow)
 
     def _follow(self, names: frozenset[str]) -> None:
-        if names & {"sequence", "open_pulse", "played"}:
+        if names & {"sequence", "open_pulse", "played", "roi"}:
             project = self._workspace.project
             pulses = {pulse.number: pulse.name for pulse in project.sequence.pulses}
             fill_combo(self.pulses, pulses, project.pulse.number)
@@ -70,7 +70,10 @@ class SequenceBar(QWidget):
 
 
 def _others_text(project: Project) -> str:
-    played = {design.task.pulse: design.title for design in project.played}
+    played = {
+        design.task.pulse: design.title + ("" if project.is_current(design) else ", out of date")
+        for design in project.played
+    }
     others = (pulse for pulse in project.sequence.pulses if pulse is not project.pulse)
     lines = [f"{pulse.name} ({played.get(pulse.number, 'no design yet, so nothing')})" for pulse in others]
     return f"Watts and SAR include: {'; '.join(lines)}."

@@ -58,7 +58,7 @@ class Summary(Remark):
             self._say_absence(choice)
         elif stale:
             self._say_outdated(stale, named, name)
-        elif warning := _warning(name, named[name]):
+        elif warning := self._warning(name, named[name]):
             advice = short.advice if (short := named[name].held_back) else None
             changes = advice.changes if advice else ()
             self._say(warning, _offer(changes), partial(self._solvers.apply, changes), warns=True)
@@ -68,6 +68,13 @@ class Summary(Remark):
     def tell(self, text: str) -> None:
         """Say this in place of any advice."""
         self._say(text)
+
+    def _warning(self, name: str, design: Design) -> str:
+        """The findings of a design that has stopped changing; empty if it has none."""
+        if not design.finished or design.method is Method.START:
+            return ""
+        found = list(filter(None, [*findings(design.parts), self._selection.omission(design)]))
+        return join(" ", [found[0].about(name), *(finding.message for finding in found[1:])]) if found else ""
 
     def _say_absence(self, choice: Choice) -> None:
         solvers = self._solvers
@@ -89,7 +96,10 @@ class Summary(Remark):
 
     def _say_outdated(self, stale: dict[Finding, list[str]], named: dict[str, Design], selected: str) -> None:
         """`stale` has the names of the designs that each finding holds for."""
-        warning, names = _warning(selected, named[selected]), [name for own in stale.values() for name in own]
+        warning, names = (
+            self._warning(selected, named[selected]),
+            [name for own in stale.values() for name in own],
+        )
         text = join(" ", filter(None, [*(finding.about(*own) for finding, own in stale.items()), warning]))
         solved = [
             each.choice
@@ -121,12 +131,6 @@ class Summary(Remark):
         self.button.setVisible(bool(offer))
         for step in self._steps:
             step.setVisible(calm)
-
-
-def _warning(name: str, design: Design) -> str:
-    """The findings of a design that has stopped changing; empty if it has none."""
-    found = findings(design.parts) if design.finished and design.method is not Method.START else []
-    return join(" ", [found[0].about(name), *(finding.message for finding in found[1:])]) if found else ""
 
 
 def _offer(changes: Sequence[Change]) -> str:

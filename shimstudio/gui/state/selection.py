@@ -15,7 +15,7 @@ from shimstudio.design.kinds import KINDS, SHIM
 from shimstudio.design.result import Result
 from shimstudio.design.task import GS_METHODS, Kind, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation
-from shimstudio.evaluation.findings import Finding
+from shimstudio.evaluation.findings import Concern, Finding
 from shimstudio.gui.state import start_up
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.places import STEPS, Place
@@ -171,8 +171,17 @@ class Selection(QObject):
         """Select what was last selected among these kinds."""
         if self.kind not in kinds:
             last = next((each for each in reversed(self._earlier.values()) if each.kind in kinds), None)
-            method = Method.BEST if self.place in STEPS else Method.INEXACT
-            self.select(last if last and self._exists(last) else Choice(method, kinds[0]))
+            self.select(last if last and self._exists(last) else self._usual(kinds[0]))
+
+    def _usual(self, kind: Kind) -> Choice:
+        """What this place selects of a kind, for want of an earlier choice."""
+        return Choice(Method.BEST if self.place in STEPS else Method.INEXACT, kind if kind.methods else SHIM)
+
+    def _before_removed(self) -> Choice:
+        """What to select once the selected design has gone: what its pulse plays, or the choice before it."""
+        played = (own.choice for own in self._workspace.project.played if own.task.pulse == self._pulse)
+        earlier = (own for own in (*played, *reversed(self._earlier.values())) if own != self.choice)
+        return next(filter(self._exists, earlier), self._usual(self.kind))
 
     def show(self, design: Design) -> None:
         """Go to its slice, and select it."""
@@ -280,7 +289,15 @@ class Selection(QObject):
 
     def findings(self, design: Design) -> list[Finding]:
         """All that the user must know before a design is handed out."""
-        return list(filter(None, [self.staleness(design), *findings(design.parts)]))
+        return list(filter(None, [self.staleness(design), *findings(design.parts), self.omission(design)]))
+
+    def omission(self, design: Design) -> Finding | None:
+        """The finding that a design's watts and SAR lack other pulses of its TR."""
+        project = self._workspace.project
+        counted = {design.task.pulse, *(own.task.pulse for own in project.played)}
+        names = ", ".join(pulse.name for pulse in project.sequence.pulses if pulse.number not in counted)
+        text = f"Its watts and SAR leave out pulses of the TR that have no design yet: {names}"
+        return Finding(Concern.PART_OF_TR, text) if names else None
 
     def latest(self, design: Design) -> Design:
         """A design with its figures on screen. They may lag a moment behind an edit."""
@@ -329,11 +346,12 @@ class Selection(QObject):
             and not project.find(self.choice)
         )
         if gone or not self._exists(self.choice):
-            self.select(Choice(Method.INEXACT, self.kind) if self.kind.methods else INEXACT)
+            self.select(self._before_removed())
         if project.open_pulse != self._pulse:
             self._pulse, self._hand = project.open_pulse, project.hand
             played = next((own for own in project.played if own.task.pulse == self._pulse), None)
-            self.select(played.choice if played and self._exists(played.choice) else INEXACT)
+            self._scanner = list(SCANNER_CARDS)
+            self.select(played.choice if played and self._exists(played.choice) else self._usual(SHIM))
         if project.hand is not self._hand:  # Also by undo, which then shows what it did.
             self._hand, self.hand_used = project.hand, True
             self.select(HAND)
@@ -345,14 +363,19 @@ class Selection(QObject):
         self.changed.emit()
 
     def _note_played(self) -> None:
-        """In a sequence of several pulses, each plays the design that was last selected for it."""
+        """In a sequence of several pulses, each plays the design that was last selected for it.
+
+        A file that is being checked replaces no design. It is played only by a pulse that has none.
+        """
         project = self._workspace.project
         if len(project.sequence.pulses) == 1 or project.open_pulse != self._pulse:
             return
         design, played = self.peek(), {own.task.pulse: own for own in project.played}
-        if design and (
-            design.task.pulse not in played or _plays(played[design.task.pulse]) != _plays(design)
-        ):
+        if design is None:
+            return
+        before = played.get(design.task.pulse)
+        checked = before and design.method is Method.GIVEN and before.choice != design.choice
+        if before is None or (not checked and _plays(before) != _plays(design)):
             self._workspace.change(played=tuple((played | {design.task.pulse: design}).values()))
 
     def _evaluate_listed(self) -> None:

@@ -139,12 +139,13 @@ class Workspace(QObject):
         self.hand_only = ""  # Why the user may not leave the Hand workspace.
         self.path: Path | None = None
         self.sources: Sequence[str | Path] = ()  # What the maps were read from; a project has none.
+        self.edited: set[str] = set()  # The fields that have been changed since it was opened.
         self.history = QUndoStack(self)
         self._gesture: dict[str, Any] = {}
         self._gesture_text = ""
 
     def open(self, project: Project, path: Path | None = None, sources: Sequence[str | Path] = ()) -> None:
-        self.sources = sources
+        self.sources, self.edited = sources, set()
         self._gesture = {}
         self.history.clear()
         self.project, self.loaded = project, True
@@ -201,6 +202,7 @@ class Workspace(QObject):
             after = replace(after, results=store.with_shown_last(after.results, before.is_current))
         self.project = after
         edited = changes.keys() - {"where", "cursor", "results", "played", "open_pulse"}
+        self.edited |= edited
         renamed = names & {"others", "role"}  # A cohort's name counts its subjects.
         if renamed or (edited and not self.modified):
             self.mark_saved(self.path, modified=True)
