@@ -56,8 +56,10 @@ def hand_in_of(top: Table) -> HandIn:
     )
     for table in top.tables("answer"):
         table.allow(("step", "given"), "an answer")
-        wanted = str if isinstance(table.values.get("given"), str) else float
-        hand_in.answers[_new_step(table, hand_in)] = table.need("given", wanted)
+        given = table.values.get("given")  # It is empty if the student asked to be shown the answer.
+        hand_in.answers[_new_step(table, hand_in)] = (
+            given if isinstance(given, str) else table.need("given", float)
+        )
     for table in top.tables("shim"):
         table.allow(("step", "modes", "real", "imaginary"), "a shim")
         hand_in.shims[_new_step(table, hand_in)] = _weights(table)

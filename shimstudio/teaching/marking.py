@@ -1,5 +1,6 @@
 """A folder of hand-ins as one table. Every figure is computed again, under the teacher's own lesson."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -53,7 +54,14 @@ def headings_of(marks: Sequence[Mark]) -> list[str]:
 
 def write_marks(path: Path, marks: Sequence[Mark]) -> None:
     headings = headings_of(marks)
-    write_csv(path, headings, [mark.row(headings) for mark in marks])
+    rows = [list(map(_kept_as_text, mark.row(headings))) for mark in marks]
+    write_csv(path, headings, rows, "utf-8-sig")  # Without the mark, Excel garbles accents.
+
+
+def _kept_as_text(cell: str | float | None) -> str | float | None:
+    """A spreadsheet would make a number of the name 007, and a date of the choice 1/2."""
+    numeric = isinstance(cell, str) and re.fullmatch(r"\d[\d\W]*(?:[eE]\d+)?", cell)
+    return f"'{cell}" if numeric else cell
 
 
 def mark_folder(folder: Path, lessons: Sequence[Lesson] = ()) -> list[Mark]:
@@ -85,11 +93,11 @@ def mark_folder(folder: Path, lessons: Sequence[Lesson] = ()) -> list[Mark]:
 
 
 def lesson_for(work: HandIn, lessons: Sequence[Lesson]) -> Lesson | None:
-    """The lesson that was worked on, or failing that a given one of its title."""
+    """The lesson that was worked on, or failing that one of its title. The given `lessons` go first."""
     ours = (*lesson_file.lessons_in(lesson_file.COURSE), *lesson_file.lessons_in(lesson_file.CHALLENGES))
-    same = [lesson for lesson in lessons if lesson.digest == work.digest]
-    alike = [lesson for lesson in lessons if lesson.title == work.title]
-    return next(iter(same + alike + [lesson for lesson in ours if lesson.digest == work.digest]), None)
+    found = [lesson for lesson in lessons if lesson.digest == work.digest]
+    found += [lesson for lesson in (*lessons, *ours) if lesson.title == work.title]
+    return next(iter(found), None)
 
 
 def _files(folder: Path, unread: list[Mark]) -> Iterator[tuple[str, Table]]:
@@ -123,7 +131,7 @@ def _mark(mark: Mark, work: HandIn, lesson: Lesson) -> None:
             points.append(_mark_challenge(mark, work, number, step))
     mark.score, mark.out_of, mark.marked = sum(points), len(points), (lesson, work)
     if work.digest != lesson.digest:
-        mark.remarks.append("It was made with another version of the lesson, and is marked by yours.")
+        mark.remarks.append("It was made with another version of the lesson than the one it is marked by.")
 
 
 def _mark_challenge(mark: Mark, work: HandIn, number: int, step: Step) -> bool:

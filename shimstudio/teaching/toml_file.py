@@ -5,6 +5,7 @@ import difflib
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -120,6 +121,8 @@ class Table:
 def read_table(path: Path) -> Table:
     """The top table of a file, in any encoding and with any line ends."""
     content = text.read(path).replace("\r\n", "\n").replace("\r", "\n")
+    # Text that was pasted from a page may have no-break spaces, and text from macOS has its accents apart.
+    content = unicodedata.normalize("NFC", content).replace("\xa0", " ")
     if len(content) > _MOST_CHARACTERS:
         raise InputError(f"{path.name} is too large for a lesson or a hand-in. Choose another file.")
     lines = tuple(content.split("\n"))

@@ -98,6 +98,10 @@ def test_any_editor_gives_the_same_lesson(read, encoding, line_end):
     assert read(f"# A remark\n{text}".replace("\n", line_end), encoding) == read(text)
 
 
+def test_pasted_spaces_and_split_accents_change_nothing(read):
+    assert read(BEFORE.replace(" ", "\xa0").replace('"T"', '"e\u0308"')) == read(BEFORE.replace('"T"', '"ë"'))
+
+
 def test_format_1_keeps_its_meaning():
     lesson = read_lesson(FIXTURE)
     says, choice, number, challenge = lesson.steps

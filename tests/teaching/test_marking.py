@@ -104,7 +104,7 @@ def test_a_folder_of_good_and_bad_hand_ins(tmp_path):
     save("d.toml", "Di", good[:4])
     save("e.toml", "Ed", np.array([good, good]))
     save("f.toml", "Fa", good * 1.01, digest="other")
-    save("g.toml", "Gu", title="Another")
+    save("g.toml", "007", good * 1.02)
     save("h.toml", "Hu", title="Another", digest="other")
     (tmp_path / "cut.toml").write_bytes((tmp_path / "c.toml").read_bytes()[:-30])
     shutil.copy(FIXTURES / "lesson-1.toml", tmp_path)
@@ -122,7 +122,7 @@ def test_a_folder_of_good_and_bad_hand_ins(tmp_path):
         assert told[name][0] == score and remark in told[name][1], name
     write_marks(tmp_path / "marks.csv", list(marks.values()))
     with (tmp_path / "marks.csv").open(encoding="utf-8-sig") as file:
-        assert '\'=HYPERLINK("x")' in [row["Student"] for row in csv.DictReader(file)]
+        assert {'\'=HYPERLINK("x")', "'007"} <= {row["Student"] for row in csv.DictReader(file)}
     assert {mark.score for mark in mark_folder(tmp_path)} == {None}  # Not by the lesson that lies among them.
     with pytest.raises(InputError, match="no hand-in"):
         mark_folder(CHALLENGES)
@@ -130,7 +130,7 @@ def test_a_folder_of_good_and_bad_hand_ins(tmp_path):
 
 def test_a_hand_in_keeps_any_name_and_its_weights_exactly(tmp_path):
     weights = np.random.default_rng(0).normal(size=(2, 30, 2)) @ [1, 1j] * 1e-9
-    work = HandIn('李 "O\'Neil" \\ \x7f😀', "<b>T</b>", "0", {1: "a\nb", 2: -1.5}, {3: weights})
+    work = HandIn('李 "O\'Neil" \\ \x7f😀', "<b>T</b>", "0", {1: "a\nb", 2: -1.5, 4: ""}, {3: weights})
     write_hand_in(tmp_path / "own.toml", work)
     again = hand_in_of(read_table(tmp_path / "own.toml"))
     assert (again.student, again.title, again.answers) == (work.student, work.title, work.answers)

@@ -69,7 +69,7 @@ class Sidebar(Revealer):
         """In a lecture it holds a dial that must be seen from afar."""
         least = _WIDTH_IN_LINES * self.fontMetrics().height()
         usual = min(max(least, _WIDEST_SHARE * window_width), 1.2 * least)
-        self.setFixedWidth(round(_LECTURE_SHARE * window_width if lecturing else usual))
+        self.setFixedWidth(round(max(_LECTURE_SHARE * window_width, 0.75 * least) if lecturing else usual))
 
     def _enter(self) -> None:
         place = self._selection.place

@@ -14,7 +14,7 @@ from shimstudio.teaching.goals import Progress, goal_text
 from shimstudio.teaching.lesson import Question, Step
 from shimstudio.writers.figure import BLUE, GREEN, YELLOW
 
-_LINES, _LETTERS_BESIDE_GOAL = 3, 14
+_LINES, _LETTERS_BESIDE_GOAL = 3, 10
 
 
 class GoalMeter(Gauge):
@@ -93,7 +93,7 @@ class LessonBar(Tinted):
             button.clicked.connect(partial(self._choose, choice))
             self._task.addWidget(button, 1)
         for meter, goal in zip(self.meters, step.goals, strict=True):
-            self._task.addWidget(meter, _LETTERS_BESIDE_GOAL + len(goal_text(goal)))
+            self._task.addWidget(meter, _LETTERS_BESIDE_GOAL + len(goal_text(goal) + goal.bound_text))
         self._typing.setVisible(step.question is not None and not choices)
         self._unit.setText(step.question.unit if step.question else "")
         self.number.clear()
