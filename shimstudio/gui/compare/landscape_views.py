@@ -14,7 +14,7 @@ from shimstudio.gui.widgets.hand_marks import draw_label, draw_way_out
 from shimstudio.gui.widgets.map_layers import cosmetic_pen
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
-from shimstudio.gui.widgets.marks import SKETCH
+from shimstudio.gui.widgets.marks import SKETCH, draw_null
 from shimstudio.gui.widgets.plots import Plot, pen
 from shimstudio.writers.figure import BLUE, GREEN, GREY, ORANGE
 
@@ -80,6 +80,9 @@ class LandscapeMap(MapView):
             painter.strokePath(self.to_screen.map(self._lines), cosmetic_pen("#6014161a"))
             painter.strokePath(self.to_screen.map(self._ridge_line), cosmetic_pen(SKETCH, 1.2))
             draw_path(painter, self, self._landscape, self._link)
+            if self._landscape.way_out:
+                painter.setBrush(Qt.BrushStyle.NoBrush)
+                draw_null(painter, self.position_of(path_points(self._landscape, self._link)[0].tolist()), 4)
             font = painter.font()
             font.setPointSizeF(0.85 * font.pointSizeF())
             painter.setFont(font)
@@ -90,22 +93,23 @@ class WayOutPlot(Plot):
     """The cost along the path, and then that of the escaped shim. Its lines are named where they lie."""
 
     def __init__(self) -> None:
-        super().__init__("Cost along the way out", "Along the path (mm)", "Cost")
+        super().__init__("Cost along the way out", "", "Cost")
         self.legend.hide()
         self._walker = pg.ScatterPlotItem(size=10, brush=GREEN, pen=pen("#ffffff", 1))
         self.points = np.zeros((0, 2))
 
     def show_way_out(
-        self, landscape: Landscape | None, millimetres: Array | None = None, inexact: float | None = None
+        self, landscape: Landscape | None, unit: str = "", along: Array | None = None, inexact: float | None = None
     ) -> None:
-        """`inexact` is the cost of inexact GS's result, if that is known."""
+        """`along` has each step's distance in `unit`. `inexact` is the cost of inexact GS's result, if that is known."""
         self.plotItem.clear()
         self.points = np.zeros((0, 2))
-        if landscape is None or landscape.way_out is None or millimetres is None:
+        if landscape is None or landscape.way_out is None or along is None:
             return
+        self.set_texts("", f"Along the path ({unit})", "Cost")
         way_out, own = landscape.way_out, landscape.own_cost
-        end = 1.15 * max(millimetres[-1], 1.0)
-        self.points = np.column_stack([[*millimetres, end], [*way_out.costs, way_out.escaped_cost]])
+        end = 1.15 * max(along[-1], 1.0)
+        self.points = np.column_stack([[*along, end], [*way_out.costs, way_out.escaped_cost]])
         self._level(own, GREY)
         if inexact is not None:
             self._level(inexact, BLUE)

@@ -53,7 +53,7 @@ def explanation(name: str, landscape: Landscape) -> str:
         return "No way out of the ROI was found." if landscape.finished else "No way out has been found yet."
     count = len(way_out.escaped.metrics.nulls)
     nulls = {0: "no null", 1: "a null"}.get(count, f"{count} nulls")
-    higher = ", which is higher," if way_out.escaped_cost > own else ""
+    higher = ", which is higher," if way_out.escaped_cost > 1.001 * own else ""
     end = f"Let go outside, the shim settles at {way_out.escaped_cost:.4g}{higher} with {nulls}."
     if way_out.ridge <= own:
         return f"{name} costs {own:.4g}, and no ridge on this path is higher: try Settle. {end}"
@@ -213,15 +213,18 @@ class WayOutPage(Page):
         self.map.show_landscape(landscape)
         if study is None or landscape is None:
             return
-        millimetres = None
+        along = None
         if landscape.way_out:
             moves = np.diff(path_points(landscape, link), axis=0) * link.layout.spacing
-            millimetres = np.append(0, np.cumsum(np.hypot(*moves.T)))
-        self.plot.show_way_out(landscape, millimetres, self._inexact_cost(study))
+            along = np.append(0, np.cumsum(np.hypot(*moves.T)))
+        unit = "mm" if study.work.project.dataset.maps.grid.sized else "voxels"
+        self.plot.show_way_out(landscape, unit, along, self._inexact_cost(study))
         self.plot.mark(self._step_on_show())
         with QSignalBlocker(self.slider):
             self.slider.setMaximum(max(len(study.stops) - 1, 0))
         text = explanation(self._selection.name(study.choice), landscape)
+        if study.work.project.task().stacked:
+            text += " Costs are over the cohort."
         if study.work.project.task().limits.bind_weights:
             text += " The path ignores the limits."
         self.text.setText(text)
