@@ -71,10 +71,10 @@ def drags() -> None:
     user.settle()
     user.do("2", "Ctrl+2")
     row, column = user.view.nulls[0]
-    offsets = [0, *([*range(1, 11), *range(9, -11, -1), *range(-9, 1)] * 3)]
+    offsets = [0, *([*range(1, 11), *range(9, -11, -1), *range(-9, 1)] * 2)]
     drag(user, "a null", user.view, [user.view.position_of((row + down, column)) for down in offsets])
     dial, weight = user.panels["Weights"].dial, user.project.hand.dialled[0]
-    drag(user, "a handle", dial, [dial.position_of(weight * np.exp(0.1j * step)) for step in range(100)])
+    drag(user, "a handle", dial, [dial.position_of(weight * np.exp(0.02j * step)) for step in range(60)])
     user.workspace.mark_saved(None)
     application.closeAllWindows()
 

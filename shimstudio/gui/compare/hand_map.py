@@ -158,11 +158,11 @@ class HandMap(QObject):
             self._context.commands.attempt(partial(self._begin_drag, mark))
         if self.drag and not self.drag.current:
             self._end_drag(self._workspace.commit)
-        if self.drag:
-            self._context.commands.attempt(
-                partial(self.drag.move_to, self._cell(self.view.point_at(position)))
-            )
-            self.view.update()
+        if drag := self.drag:
+            before = drag.cell
+            self._context.commands.attempt(partial(drag.move_to, self._cell(self.view.point_at(position))))
+            if drag.cell == before:  # Otherwise the new field repaints the map.
+                self.view.update()
         return True
 
     def _release(self, event: QMouseEvent) -> bool:

@@ -99,9 +99,13 @@ class WayOutPlot(Plot):
         self.points = np.zeros((0, 2))
 
     def show_way_out(
-        self, landscape: Landscape | None, unit: str = "", along: Array | None = None, inexact: float | None = None
+        self,
+        landscape: Landscape | None,
+        unit: str = "",
+        along: Array | None = None,
+        inexact: float | None = None,
     ) -> None:
-        """`along` has each step's distance in `unit`. `inexact` is the cost of inexact GS's result, if that is known."""
+        """`along` has each step's distance in `unit`. `inexact` is the cost of inexact GS, if it is known."""
         self.plotItem.clear()
         self.points = np.zeros((0, 2))
         if landscape is None or landscape.way_out is None or along is None:

@@ -24,7 +24,7 @@ from shimstudio.project.hand_work import HandWork
 
 # ROI voxels times slice voxels times weights. A larger landscape takes seconds, and waits to be asked for.
 _UNASKED = 5e8
-_MILLISECONDS_PER_STEP, _LINES = 90, 4
+_MILLISECONDS_PER_STEP, _MILLISECONDS_BETWEEN_FILLS, _LINES = 90, 250, 4
 _FIND = "Find the way out"
 _PURPOSE = "This page shows what holds a null in the ROI, and its way out."
 
@@ -69,7 +69,7 @@ class WayOutPage(Page):
     changed = Signal()
 
     def __init__(self, context: Context, display: Display, hand_map: HandMap) -> None:
-        super().__init__(120)
+        super().__init__(_MILLISECONDS_BETWEEN_FILLS)
         self._context, self._workspace, self._selection = context, context.workspace, context.selection
         self._display, self._hand_map = display, hand_map
         self._runner = context.jobs.runner("Filling the null's landscape")
@@ -97,8 +97,8 @@ class WayOutPage(Page):
         self._play.timeout.connect(self._advance)
         self._runner.changed.connect(self._offer_resume)
         for signal in (display.changed, context.link.inspected, context.hand.changed):
-            signal.connect(self.refresh)
-        context.display_settings.changed.connect(lambda: self._show() if self.landscape else None)
+            signal.connect(lambda: None if context.hand.dragging else self.refresh())
+        context.display_settings.changed.connect(self._follow_layout)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.FontChange:
@@ -158,6 +158,10 @@ class WayOutPage(Page):
             if stop.shape == weights.shape and np.allclose(stop, weights, rtol=1e-9, atol=0)
         )
         return next(alike, None)
+
+    def _follow_layout(self, names: frozenset[str]) -> None:
+        if names & {"turns", "mirrored"} and self.landscape:
+            self._show()
 
     def _forget(self) -> None:
         self._runner.cancel()

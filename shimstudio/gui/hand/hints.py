@@ -13,7 +13,9 @@ from shimstudio.gui.widgets.phasors import DialSurface, full_scale
 from shimstudio.solver.cost_surface import square_grid
 from shimstudio.solver.warm_up import COMPILING_ELSEWHERE
 
-_POINTS, _MILLISECONDS_IN_DRAG = 29, 200
+_POINTS, _MILLISECONDS_IN_DRAG = 29, 250
+# In a drag the dial keeps its scale while the weights shrink, so the surface must reach further.
+_ROOM_IN_DRAG = 1.5
 
 
 class Hints(QObject):
@@ -52,13 +54,15 @@ class Hints(QObject):
             return
         self._asked, reach = asked, full_scale(hand.dialled.reshape(-1, hand.dialled.shape[-1])[mode])
 
+        drawn = _ROOM_IN_DRAG * reach if dragging else reach
+
         def find() -> Iterator[tuple[DialSurface | None, dict[int, BestWeight] | None]]:
             solver, surface = work.solver, None
             steps = None if dragging else best_steps(work, mode)
             if channel not in hand.fixed:
                 costs, unit = solver.surface(work.weights, channel, mode), solver.scale / work.gain
                 best = unit * costs.lowest(reach / unit)[0]
-                surface = DialSurface.of(channel, costs.at(square_grid(reach / unit, _POINTS)), reach, best)
+                surface = DialSurface.of(channel, costs.at(square_grid(drawn / unit, _POINTS)), drawn, best)
             yield surface, steps
 
         self._runner.stream(find, self._take, lambda _: self._take((None, None)), patience=0.2)

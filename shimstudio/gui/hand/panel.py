@@ -86,7 +86,8 @@ class WeightsPanel(Page):
         self.subpulse.activated.connect(context.selection.choose_row)
         context.selection.changed.connect(self.refresh)
         self.dial.cancelled.connect(self._hand.cancel_gesture)
-        self.dial.let_go.connect(self.refresh)
+        for ended in (self.dial.let_go, self.dial.cancelled):
+            ended.connect(lambda: self._hand.set_dragging(False))
         self._hand.changed.connect(self.refresh)
         commands["present"].toggled.connect(self.refresh)
         self.hints.changed.connect(self._show_hints)
@@ -107,6 +108,7 @@ class WeightsPanel(Page):
         self.hint.setToolTip("The share of the cost that one channel can save, with the others held")
 
     def _turn(self, channel: int, weight: complex) -> None:
+        self._hand.set_dragging(self.dial.dragging)
         self._commands.attempt(lambda: self._hand.turn(channel, weight))
         self.redraw()
 
@@ -151,11 +153,11 @@ class WeightsPanel(Page):
             hand = replace(hand, dialled=np.atleast_2d(hand.dialled)[selection.row_of(every)])
         self._volts, watts = self._scales()
         shown = hand.dialled.tobytes(), hand.locked, hand.off, pulsed, self._volts, watts.tobytes()
-        if shown != self._shown:
-            self._shown = shown
+        if (shown, self._hand.dragging) != self._shown:
+            self._shown = shown, self._hand.dragging
             self._fill_table(hand, pulsed, watts)
             self.dial.unit = (self._volts, " V") if self._volts else (1.0, "")
-            self.dial.show_weights(hand.dialled, hand.locked, hand.off)
+            self.dial.show_weights(hand.dialled, hand.locked, hand.off, self._hand.dragging)
         if self.dial.channel != self._hand.channel:
             self.table.setCurrentCell(self._hand.channel, _AMPLITUDE)
         # A channel's cost surface does not depend on its own weight.

@@ -38,7 +38,7 @@ def best_steps(work: HandWork, mode: int) -> dict[int, BestWeight]:
 class HandActions(QObject):
     """`channel` is the one chosen on the dial, in the table and on the map. `changed` tells of another.
 
-    It also tells when `dragging` on the map begins or ends.
+    It also tells when `dragging` on the map or the dial begins or ends.
     """
 
     changed = Signal()
@@ -57,8 +57,9 @@ class HandActions(QObject):
             self.changed.emit()
 
     def set_dragging(self, dragging: bool) -> None:
-        self.dragging = dragging
-        self.changed.emit()
+        if dragging != self.dragging:
+            self.dragging = dragging
+            self.changed.emit()
 
     def _note_selection(self) -> None:
         self._before_gesture = self._selection.choice, self._selection.compared, self._workspace.modified

@@ -194,7 +194,8 @@ class Workspace(QObject):
             if name in _DERIVED or _differs(_value(before, name), new)
         }
         after = before.changed(**changes)
-        watched = changes.keys() | (set() if changes.keys() <= _FREQUENT else {"sequence", *_DERIVED})
+        settings_stay = changes.keys() <= _FREQUENT | {"hand"}
+        watched = {*changes, "sequence", *(() if settings_stay else _DERIVED)}
         names = frozenset(name for name in watched if _differs(_value(before, name), _value(after, name)))
         if not names:
             return

@@ -99,9 +99,13 @@ class PhasorDial(QWidget):
     def sizeHint(self) -> QSize:
         return QSize(170, 170)
 
-    def show_weights(self, weights: Array, locked: frozenset[int], off: frozenset[int]) -> None:
+    def show_weights(
+        self, weights: Array, locked: frozenset[int], off: frozenset[int], steady: bool = False
+    ) -> None:
+        """While `steady`, the scale stays for as long as the weights fit it."""
         self.weights, self._locked, self._off = weights, locked, off
-        if not self._dragging:  # The scale must not move under the mouse.
+        fits = self._reach / 1.8 < np.abs(weights).max(initial=0) <= self._reach
+        if not (self._dragging or (steady and fits)):  # The scale must not move under the mouse.
             self._reach = full_scale(weights)
         self.update()
 
