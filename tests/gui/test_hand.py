@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QEvent, QPointF, Qt
+from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
 
 from shimstudio import Limits, Settings
 from shimstudio.design.task import Aim
@@ -15,7 +17,7 @@ from shimstudio.gui.state.showcase import showcase
 from shimstudio.project.evaluation_cache import HAND, REFERENCE
 from shimstudio.project.project import Project
 from tests.support import made_up
-from tests.support.user import LEFT, click_cell, drag, mouse, wheel
+from tests.support.user import LEFT, RIGHT, click_cell, drag, mouse, wheel
 
 
 @pytest.fixture
@@ -52,6 +54,9 @@ def test_the_opening_null_is_explained_dragged_out_and_walked_out(stuck):
     for figure in ("0.03192", "0.6%", "0.03213", "0.01363", "no null"):
         assert figure in tab.way_out.text.text()
     assert user.panels["Weights"].dial._radius >= 120
+    costs = tab.way_out.plot.plotItem.getAxis("left")
+    QApplication.sendEvent(tab.way_out.plot, QEvent(QEvent.Type.PaletteChange))
+    assert costs.autoSIPrefixScale == 1
     places = [view.position_of(point) for point in path_points(tab.way_out.landscape, user.link).tolist()]
     steps, frame = user.workspace.history.count(), view.geometry()
 
@@ -175,11 +180,17 @@ def test_a_null_leaves_by_the_keyboard_where_the_maps_end_with_the_roi(new_windo
     assert not user.shown(0).metrics.nulls
 
 
-def test_a_pin_holds_the_combined_field_of_two_modes(hand):
+def test_a_pin_from_the_menu_holds_the_combined_field_of_two_modes(hand):
     user = hand
     user.workspace.change(aim=Aim(modes=2))
     user.command("preset.CP")
-    pin_at(user, (12, 10), "Shift+U")
+    place = user.view.position_of((12, 10))
+    drag(user.view, [place], RIGHT)
+    event = QContextMenuEvent(QContextMenuEvent.Reason.Mouse, place.toPoint(), place.toPoint())
+    QApplication.sendEvent(user.view, event)
+    menu = QApplication.activePopupWidget()
+    QTest.mouseClick(menu, LEFT, pos=menu.actionGeometry(user.commands["pin.dim"]).center())
+    user.settle()
     assert user.shown(0).weights.shape[0] == 2
     assert share_at(user, (12, 10)) == pytest.approx(user.project.hand.pins[0].level, abs=1e-4)
 
