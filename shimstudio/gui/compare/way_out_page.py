@@ -118,7 +118,10 @@ class WayOutPage(Page):
         then, now = study.work.project, self._workspace.project
         if now.where != then.where or now.null_threshold != then.null_threshold:
             return False
-        return not set(now.task().differences(then.task())) - {"start", "seed"}
+        # The walk itself puts the studied shim's locked weights into the hand.
+        walked = (now.hand.fixed, now.hand.target) == (study.work.hand.fixed, study.work.hand.target)
+        harmless = {"start", "seed", *(["locked channels"] if walked else [])}
+        return harmless.issuperset(now.task().differences(then.task()))
 
     def redraw(self) -> None:
         scene, null = self._display.scene, self._hand_map.null
