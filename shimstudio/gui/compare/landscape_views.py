@@ -82,7 +82,9 @@ class LandscapeMap(MapView):
             draw_path(painter, self, self._landscape, self._link)
             if self._landscape.way_out:
                 painter.setBrush(Qt.BrushStyle.NoBrush)
-                draw_null(painter, self.position_of(path_points(self._landscape, self._link)[0].tolist()), 4)
+                draw_null(
+                    painter, self.position_of(path_points(self._landscape, self._link)[0].tolist()), 0.45
+                )
             font = painter.font()
             font.setPointSizeF(0.85 * font.pointSizeF())
             painter.setFont(font)
