@@ -10,10 +10,12 @@ import pytest
 
 from shimstudio._base.errors import InputError
 from shimstudio.design import run
+from shimstudio.design.landscape import landscape_of
 from shimstudio.teaching.goals import judge
 from shimstudio.teaching.hand_in import HandIn, hand_in_of, write_hand_in
 from shimstudio.teaching.lesson_file import CHALLENGES, COURSE, lessons_in, read_lesson
 from shimstudio.teaching.marking import mark_folder, write_marks
+from shimstudio.teaching.reading import screen_of
 from shimstudio.teaching.staging import project_of
 from shimstudio.teaching.toml_file import read_table
 
@@ -74,6 +76,15 @@ def test_each_challenge_can_be_solved_but_not_by_what_it_starts_with(title, step
     assert all(goal.met for goal in judged), [goal.value_text for goal in judged]
     for weights in (start_of(step), *([solved(step)] if step.solvers else [])):
         assert not all(goal.met for goal in judge(step, weights))
+
+
+def test_the_last_challenge_takes_more_than_walking_the_null_out():
+    (step,) = lessons_in(CHALLENGES)[-1].steps
+    escaped = landscape_of(screen_of(step.scene).results["hand"]).way_out.escaped
+    judged = judge(step, escaped.weights / escaped.metrics.target)
+    assert not escaped.metrics.nulls and not all(goal.met for goal in judged), [
+        goal.value_text for goal in judged
+    ]
 
 
 def test_a_hand_in_of_format_1_is_marked_by_its_weights(tmp_path):

@@ -11,6 +11,7 @@ from shimstudio._base.arrays import Array
 from shimstudio.design.landscape import Landscape
 from shimstudio.gui.widgets.colours import Scale
 from shimstudio.gui.widgets.hand_marks import draw_label, draw_way_out
+from shimstudio.gui.widgets.layouts import magnification
 from shimstudio.gui.widgets.map_layers import cosmetic_pen
 from shimstudio.gui.widgets.map_link import MapLink
 from shimstudio.gui.widgets.map_view import MapView
@@ -116,12 +117,13 @@ class WayOutPlot(Plot):
         way_out, own = landscape.way_out, landscape.own_cost
         end = 1.15 * max(along[-1], 1.0)
         self.points = np.column_stack([[*along, end], [*way_out.costs, way_out.escaped_cost]])
+        weight = magnification(self) ** 2
         self._level(own, GREY)
         if inexact is not None:
             self._level(inexact, BLUE)
             self._name("inexact GS", (0, inexact), (0, 1), BLUE)
-        self.plotItem.plot(*self.points[:-1].T, pen=pen(ORANGE, 2))
-        self.plotItem.plot(*self.points[-2:].T, pen=pen(ORANGE, 1.2, dashed=True))
+        self.plotItem.plot(*self.points[:-1].T, pen=pen(ORANGE, 2 * weight))
+        self.plotItem.plot(*self.points[-2:].T, pen=pen(ORANGE, 1.2 * weight, dashed=True))
         self.plotItem.plot(*self.points[-1:].T, symbol="s", symbolSize=7, symbolBrush=ORANGE, symbolPen=None)
         if way_out.ridge > own:
             top = self.points[way_out.costs.argmax()]

@@ -10,6 +10,7 @@ from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPalette, QPolygon
 from PySide6.QtWidgets import QGraphicsPolygonItem, QHBoxLayout, QVBoxLayout, QWidget
 
 from shimstudio.gui.widgets.colours import ColourBar, Scale, translucent
+from shimstudio.gui.widgets.layouts import magnification
 from shimstudio.gui.widgets.plots import Plot, pen
 from shimstudio.writers.figure import Figure, Panel, Series
 
@@ -130,7 +131,9 @@ class PanelView(Plot):
             np.asarray(series.x, float),
             np.asarray(series.y, float),
             name=escape(series.label, quote=False) or None,
-            pen=None if series.style == "points" else pen(series.colour, width, series.style == "dashed"),
+            pen=None
+            if series.style == "points"
+            else pen(series.colour, width * magnification(self) ** 2, series.style == "dashed"),
             symbol=(series.marker or "o") if series.style in ("points", "marked") else None,
             symbolSize=size,
             symbolBrush=series.colour,

@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import (
     QAbstractItemView,
+    QApplication,
     QBoxLayout,
     QComboBox,
     QFrame,
@@ -203,6 +204,11 @@ def set_cell(
         widget.setItem(line, position, item)
     item.setText(text)
     return item
+
+
+def magnification(widget: QWidget) -> float:
+    """How much larger its text is than usual, as in a lecture. Marks and lines grow with it."""
+    return widget.font().pointSizeF() / QApplication.font().pointSizeF()
 
 
 def throttled(parent: QObject, function: Callable[[], None], milliseconds: int) -> Callable[..., None]:

@@ -19,10 +19,11 @@ from PySide6.QtGui import (
     QTransform,
     QWheelEvent,
 )
-from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from shimstudio._base.arrays import Array
 from shimstudio.gui.widgets.hand_marks import draw_diamond
+from shimstudio.gui.widgets.layouts import magnification
 from shimstudio.gui.widgets.numbered import draw_disc, draw_leader, spread
 from shimstudio.writers.figure import GREY, channel_colours
 
@@ -57,11 +58,6 @@ class DialSurface:
         between = np.maximum(1 - np.abs(np.linspace(0, coarse[-1], _PIXELS)[:, None] - coarse), 0)
         bands = between @ (rise * (_BANDS / (np.percentile(rise[on_dial], 95) or 1))) @ between.T
         return cls(channel, np.minimum(bands, _BANDS - 1).astype(np.uint8), reach, best)
-
-
-def _magnification(widget: QWidget) -> float:
-    """Marks grow with the text, as in a lecture."""
-    return widget.font().pointSizeF() / QApplication.font().pointSizeF()
 
 
 class PhasorDial(QWidget):
@@ -120,7 +116,7 @@ class PhasorDial(QWidget):
 
     @property
     def _handle(self) -> float:
-        return _HANDLE * _magnification(self)
+        return _HANDLE * magnification(self)
 
     @property
     def _radius(self) -> float:
@@ -198,7 +194,7 @@ class PhasorDial(QWidget):
             ]
             for channel, weight in enumerate(self.weights):
                 if count <= _MOST_NUMBERED or channel == self.channel:
-                    painter.setPen(QPen(colours[channel], 1.5 * _magnification(self) ** 2))
+                    painter.setPen(QPen(colours[channel], 1.5 * magnification(self) ** 2))
                     painter.drawLine(centre, self.position_of(weight))
             handles = self._handles()
             for channel, handle in enumerate(handles):
@@ -340,13 +336,13 @@ class PhasorChain(QWidget):
         painter.setPen(QPen(self.palette().color(_ROLE.Mid), 1, Qt.PenStyle.DashLine))
         painter.drawEllipse(points[0], scale, scale)
         painter.setPen(
-            QPen(self.palette().color(_ROLE.Text), 3 * _magnification(self), c=Qt.PenCapStyle.RoundCap)
+            QPen(self.palette().color(_ROLE.Text), 3 * magnification(self), c=Qt.PenCapStyle.RoundCap)
         )
         painter.drawLine(points[0], points[-1])
         painter.drawEllipse(points[0], 2, 2)
         for channel, colour in enumerate(map(QColor, channel_colours(len(parts)))):
             tail, head, length = points[channel], points[channel + 1], abs(parts[channel]) * scale
-            painter.setPen(QPen(colour, 2 * _magnification(self), c=Qt.PenCapStyle.RoundCap))
+            painter.setPen(QPen(colour, 2 * magnification(self), c=Qt.PenCapStyle.RoundCap))
             painter.drawLine(tail, head)
             for barb in parts[channel] * scale * min(0.4, 7 / (length or 1)) * np.exp([2.7j, -2.7j]):
                 painter.drawLine(head, head + QPointF(barb.real, -barb.imag))
@@ -354,7 +350,7 @@ class PhasorChain(QWidget):
                 draw_disc(
                     painter,
                     (tail + head) / 2,
-                    6.5 * _magnification(self),
+                    6.5 * magnification(self),
                     str(channel + 1),
                     colour.lighter(120),
                     QPen(colour),
