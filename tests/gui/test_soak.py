@@ -22,13 +22,14 @@ from shimstudio.gui.widgets.layouts import reveal
 from shimstudio.project.storage import open_project
 from tests.support import files, made_up
 from tests.support.same import assert_same
-from tests.support.user import LEFT, RIGHT, drag, pump, wait_until
+from tests.support.user import LEFT, RIGHT, choose, drag, pump, wait_until
 
 KEYS = (
     "F5 F5 F5 F6 F7 F8 N Ctrl+B Ctrl+L Ctrl+Z Ctrl+Z Ctrl+Y PgUp PgDown L K H 1 2 3 , . A S "
     "Ctrl+] Ctrl+[ Shift+PgUp Ctrl+T"
 )
-TABS = ["Ctrl+1"] * 4 + ["Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+5", "Ctrl+6", "Ctrl+7"]
+PLACES = ["Ctrl+1", "Ctrl+2", "Ctrl+3", "Ctrl+4", "Ctrl+5", "Ctrl+6", "Ctrl+7", "Ctrl+8", "V"]
+KINDS = ["Slices", "Spokes", "Shim", "Shim"]
 
 
 def on_screen(project, kind):
@@ -101,9 +102,9 @@ def assert_copy_and_export_give_the_selection(user, answers, tmp_path):
 def assert_figures_belong_to_their_maps(user):
     """Also in mid-solve, each card's CoV is that of its image, inside the ROI that it was drawn for."""
     scene = user.scene
-    if scene is not None and not scene.project.whole_roi:
+    if scene is not None and user.maps.isVisible() and not scene.project.whole_roi:
         inside = user.link.layout.to_screen(scene.project.dataset.roi[scene.project.where.key])
-        for shown, card in zip(scene.shown, user.compare.cards, strict=False):
+        for shown, card in zip(scene.shown, user.maps.cards, strict=False):
             if shown.metrics is not None:
                 assert_cov_is_shown(card, inside)
     if user.tabs.front_name == "Pulse" and user.calm:
@@ -121,9 +122,7 @@ def assert_cov_is_shown(card, inside):
 def assert_each_design_shows_the_figures_on_screen(user):
     """Wherever a design stands, its figures are those of its weights under the protocol and ROI on screen."""
     project = user.project
-    places = (
-        [(shown.design, shown.measured) for shown in user.scene.shown] if user.compare.isVisible() else []
-    )
+    places = [(shown.design, shown.measured) for shown in user.scene.shown] if user.maps.isVisible() else []
     places.append((user.selection.peek(), user.selection.part()))
     if user.panels["Designs"].isVisible():
         places += [(row.design, part) for row in user.rows().values() for part in row.design.parts]
@@ -160,7 +159,7 @@ def assert_no_older_result_came_back(before, after):
 
 def assert_nothing_is_stale(user):
     task, design = user.project.task(), user.stored("inexact")
-    if user.tabs.front_name == "Compare":
+    if user.maps.isVisible():
         user.assert_maps_are_true()
     if design is not None and not user.selection.staleness(design):
         fresh = designer_for(task).design("inexact")
@@ -192,6 +191,15 @@ def test_soak(user, answers, tmp_path):
         weight = rng.choice([*dial.weights, 1])
         drag(dial, [dial.position_of(weight), dial.position_of(1j * weight)])
 
+    def choose_kind():
+        user.press("Ctrl+6")
+        reveal(user.panels["Kind"].kind)
+        choose(user.panels["Kind"].kind, rng.choice(KINDS))
+
+    def turn_page():
+        if titles := user.offered_pages():
+            user.tabs.front.pages.show_page(rng.choice(titles))
+
     def save():
         project = user.project
         user.commands["save"].trigger()
@@ -219,20 +227,27 @@ def test_soak(user, answers, tmp_path):
         save: 4,
         pick: 5,
         lambda: user.press(rng.choice(KEYS.split())): 50,
-        lambda: user.press(rng.choice(TABS)): 12,
+        lambda: user.press(rng.choice(PLACES)): 12,
+        choose_kind: 5,
         lambda: user.commands[f"speed.{rng.choice([0, 1, 3])}"].trigger(): 3,
         lambda: user.workspace.edit(
             "set the protocol", protocol=Protocol(flip=rng.choice([30, 90]), tr=rng.choice([10, 100]))
         ): 5,
         lambda: user.workspace.edit("set a limit", limits=Limits(max_amplitude=rng.choice([None, 0.4]))): 5,
-        lambda: user.compare.pages.setCurrentIndex(rng.randrange(5)): 2,
+        turn_page: 2,
         lambda: user.workspace.change(
             whole_roi=rng.random() < 0.3, settings=Settings(iterations=rng.choice([0, 30, 350]))
         ): 4,
     }
     user.workspace.opened.connect(lambda: user.workspace.change(hardware=WaveformSettings(calibration=1)))
-    for tab in TABS[::-1][:7]:  # Tabs and their plots are built on first use, which is no leak.
-        user.do(tab, "F5")
+    user.panels.build_all()  # Panels, tabs and their plots are built on first use, which is no leak.
+    user.do("Ctrl+4", "F5")
+    for kind in KINDS[:3]:
+        user.choose_kind(kind)
+        user.do("F5", "V", "V")
+    user.do(*PLACES[-2::-1])
+    visited = set()
+    user.selection.moved.connect(lambda: visited.add(user.selection.place.workspace))
     user.commands["speed.3"].trigger()
     projects = [user.project]
     user.workspace.changed.connect(lambda _: projects.append(user.project))
@@ -263,6 +278,7 @@ def test_soak(user, answers, tmp_path):
         f"{mid_solve} of {actions} actions in mid-solve; the second half added {growth[0]:.0f} MB and "
         f"{growth[1]:.0f} widgets"
     )
+    assert len(visited) == 4
     assert mid_solve > actions / 5
     assert growth[0] < 40
     assert growth[1] < 150
