@@ -52,7 +52,6 @@ class SiteButton(QToolButton):
         self._workspace, self._selection = context.workspace, context.selection
         self.setAutoRaise(True)
         self.setAccessibleName("Site profile")
-        self.setMaximumHeight(self.fontMetrics().height() + 4)
         self.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         self.addActions([context.commands[command.id] for command in _SITE])
         context.workspace.changed.connect(self._follow)
