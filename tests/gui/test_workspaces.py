@@ -63,7 +63,7 @@ def test_the_first_move_of_a_slider_runs_the_race_and_the_last_curves_stay(user)
     user.do("F5")
     cost, before = user.tabs.front.pages.cost, user.stored("exact").run.costs
     assert not any(curve.isVisible() for curve in cost.earlier.values())
-    QTest.keyClick(user.panel("Parameters").front.sliders["beta"], Qt.Key.Key_PageUp)
+    QTest.keyClick(user.panel("Parameters").front.sliders["beta"], Qt.Key.Key_Right)
     user.settle()
     after = user.stored("exact")
     assert user.project.is_current(after) and after.task.settings.beta > Settings().beta
