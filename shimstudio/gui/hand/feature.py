@@ -56,7 +56,7 @@ _DESIGN = (
         "hand-back-right-outline",
         short="Hand",
     ),
-    Menu("Sh&im by hand", _STEPS),
+    Menu("Shim b&y hand", _STEPS),
     Menu(
         "H&and presets",
         (

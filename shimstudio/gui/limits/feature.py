@@ -32,9 +32,9 @@ _DESIGN = (
     ),
     None,
     Command(
-        "add_pulse", "Add a pu&lse", "Another pulse in the same TR. Their watts and SAR add up", "", "plus"
+        "add_pulse", "Add a pulse", "Another pulse in the same TR. Their watts and SAR add up", "", "plus"
     ),
-    Command("remove_pulse", "Remo&ve the pulse", "Take the open pulse out of the sequence", "", "minus"),
+    Command("remove_pulse", "Remove the pulse", "Take the open pulse out of the sequence", "", "minus"),
     None,
 )
 MENUS = (Menu("&Design", _DESIGN),)
