@@ -86,6 +86,9 @@ class Sidebar(Revealer):
         self._front[place], wanted = title, PAGES[place][title]
         with QSignalBlocker(self.bar):
             self.bar.setCurrentIndex(list(PAGES[place]).index(title))
+        # A widget's item that is only taken out lives on, and its successor then keeps a stale height.
+        for panel in self._built.values():
+            self._column.removeWidget(panel)
         while self._column.takeAt(0):
             pass
         for name, panel in self._built.items():
