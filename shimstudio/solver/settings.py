@@ -21,7 +21,7 @@ class Settings(SettingsGroup):
         "Batchsize",
         "The voxels that a minibatch step sees; fewer shake the shim harder. If not set, 1.5 times the "
         "unknowns.",
-        "rows",
+        "voxels",
         (1, 2**31 - 1),
         unset="auto",
         slider=(1, 1000),

@@ -52,7 +52,7 @@ class Angle(SliceStudy):
             Series(sizes, mean, BLUE, "Mean, with its 95% CI", "marked", picks),
             Series([0.005 * len(self.region.voxels)] * 2, [0, 90], GREY, "0.5% of the rows", "dashed"),
         ]
-        return [[Panel("Exact against minibatch update of x", "Batchsize (rows)", "Angle (°)", series)]]
+        return [[Panel("Exact against minibatch update of x", "Batchsize (voxels)", "Angle (°)", series)]]
 
     def summary(self, rows: Array) -> dict[str, float | None]:
         sizes, mean, _ = statistics.mean_band(*(rows[column] for column in self.columns))

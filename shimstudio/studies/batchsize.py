@@ -56,7 +56,7 @@ class Batchsize(SweepStudy):
                 method_series("inexact", sizes, inexact, "marked", picks),
             ]
             title = f"{self.names[group]}, {len(part) // len(sizes)} of {len(self.groups[group])} slices"
-            panels.append(Panel(title, "Batchsize (rows)", "Cost, summed over slices", series))
+            panels.append(Panel(title, "Batchsize (voxels)", "Cost, summed over slices", series))
         return [panels]
 
     def summary(self, rows: Array) -> dict[str, float | None]:

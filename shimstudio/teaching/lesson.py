@@ -24,7 +24,7 @@ CONTROLS = {
     "middle map": Control(_WITH_MAPS, ("Middle map",)),
     "right map": Control(_WITH_MAPS, ("Right map", "Middle map")),  # The second of two is called so.
     "cost": Control(("race",), ("Cost against iteration",)),
-    "batchsize": Control(("race",), ("Batchsize (rows)",)),
+    "batchsize": Control(("race",), ("Batchsize (voxels)",)),
     "interval": Control(("race",), ("Interval t (steps)",)),
     "beta": Control(("race",), ("Beta β",)),
     "dial": Control(("hand",), ("Phasor dial",)),

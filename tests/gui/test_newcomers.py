@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QDialog, QTextBrowser
 
 from shimstudio.gui.widgets.colours import COLOUR_MAPS, PHASE, Scale
 from shimstudio.gui.widgets.marks import draw_null
-from tests.support.user import LEFT, in_dialog, wait_until
+from tests.support.user import LEFT, choose, click_cell, in_dialog, wait_until
 
 # Machado, Oliveira and Fernandes (2009), at full severity, for linear RGB.
 DEFICIENCIES = {
@@ -124,3 +124,26 @@ def test_the_switches_follow_the_theme(user):
         image = bar.grab(bar.tabRect(1)).toImage()
         greys = [image.pixelColor(x, image.height() // 2).lightness() for x in range(image.width())]
         assert max(greys) - min(greys) > 120 and (np.median(greys) < 128) == light_text
+
+
+def test_the_race_says_which_channels_are_held_and_can_free_them(user):
+    user.do("F5")
+    free_race, conditions = user.stored("inexact").weights, user.panel("Conditions")
+    assert not conditions.banner.isVisible()
+    user.go("Hand")
+    click_cell(user.panel("Weights").table, 2, 0, at_check=True)
+    user.go("Race")
+    assert "Tx3 off" in conditions.banner.label.text() and user.stored("inexact").weights[2] == 0
+    cards = list(user.selection.cards)
+    QTest.mouseClick(conditions.free, LEFT)
+    user.settle()
+    assert not conditions.banner.isVisible() and user.selection.cards == cards
+    assert np.array_equal(user.stored("inexact").weights, free_race)
+
+
+def test_a_replayed_iteration_is_named_and_ends_with_a_choice_in_hand(user):
+    user.do("F5", ",", ",")
+    assert user.summary.text.startswith(f"Replaying iteration {user.selection.iteration}.")
+    choose(user.go("Hand").choosers[0], "Exact GS")
+    user.settle()
+    assert user.selection.iteration is None and "Replaying" not in user.summary.text

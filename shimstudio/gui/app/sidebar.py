@@ -16,7 +16,10 @@ _DESIGNS = {"Designs": ("Designs",)}
 _SOLVER = ("Solver", "Modes")
 # The pages of each place, with their panels from the top. The first page is in front.
 PAGES: Mapping[Place, Mapping[str, tuple[str, ...]]] = {
-    Place.RACE: {"Race": ("Run", "Parameters", "Legend"), "More": (*_SOLVER, "Figures", "Protocol", "Limits")}
+    Place.RACE: {
+        "Race": ("Run", "Conditions", "Parameters", "Legend"),
+        "More": (*_SOLVER, "Figures", "Protocol", "Limits"),
+    }
     | _OF_MAPS
     | _DESIGNS,
     Place.HAND: {"Weights": ("Weights",), "More": ("Modes", "Figures", "Protocol", "Limits")}
@@ -24,7 +27,7 @@ PAGES: Mapping[Place, Mapping[str, tuple[str, ...]]] = {
     | _DESIGNS,
     Place.SUBJECT: {"Subject": ("Subject",)} | _OF_MAPS,
     Place.DESIGN: {
-        "Pulse": ("Sequence", "Kind", "Protocol", "Limits"),
+        "Pulse": ("Sequence", "Kind", "Conditions", "Protocol", "Limits"),
         "More": ("Run", "Parameters", *_SOLVER, "Fit", "Weight limits"),
     }
     | _OF_MAPS

@@ -49,7 +49,7 @@ class CostPage(Page):
             return plot.plot(pen=pen(colour, width, dashed), autoDownsample=True, antialias=False)
 
         self.earlier = {
-            method: line(translucent(METHOD_COLOURS[method], 110), 1, True) for method in GS_METHODS
+            method: line(translucent(METHOD_COLOURS[method], 170), 1, True) for method in GS_METHODS
         }
         self.curves = {"inexact": plot.plot(pen=pg.mkPen(_FAINT_BLUE), autoDownsample=True)}
         # Dots are drawn as short lines, which is several times quicker than symbols.

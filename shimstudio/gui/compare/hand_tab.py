@@ -3,6 +3,7 @@
 import numpy as np
 from PySide6.QtGui import QPainter
 
+from shimstudio.design.design import Choice
 from shimstudio.gui.compare.chooser import ShimChooser
 from shimstudio.gui.compare.hand_map import HandMap
 from shimstudio.gui.compare.landscape_views import draw_path
@@ -40,7 +41,7 @@ class HandTab(ShimTab):
         )
         self.setLayout(column(self.maps))
         self.maps.views[0].overlay = self._draw_marks
-        choosers[0].picked.connect(context.selection.select)
+        choosers[0].picked.connect(self._take)
         choosers[1].picked.connect(context.selection.compare_with)
         self.maps.drawn.connect(self._describe)
         self.way_out.changed.connect(self.maps.views[0].update)
@@ -50,6 +51,11 @@ class HandTab(ShimTab):
         context.hand.changed.connect(self._hold_still)
         for name in ("show_gain", "show_channel"):
             commands[name].toggled.connect(self._describe)
+
+    def _take(self, choice: Choice) -> None:
+        """The finished shim, also if the race was left at an earlier iteration."""
+        self._selection.replay(None)
+        self._selection.select(choice)
 
     def walk(self) -> None:
         self.pages.show_page("Way out")
@@ -81,7 +87,14 @@ class HandTab(ShimTab):
             self.small_map.show_shim()
         if scene:
             self.summary.tip = self._tip()
-            self.summary.show_for(self.maps.designs, self.refusal)
+            selection = self._selection
+            # That the compared shim is out of date is no news while the hand is at work.
+            shown = [
+                own
+                for own in self.maps.designs
+                if own.choice == selection.choice or not selection.staleness(own)
+            ]
+            self.summary.show_for(shown, self.refusal)
 
     def _tip(self) -> str:
         """What can be done next on the large map."""

@@ -86,7 +86,9 @@ class TrailsPage(NullsPage):
         step = self._next_departure()
         self.jump.setEnabled(step is not None)
         self.jump.setText(
-            "No minibatch step removed a null" if step is None else f"Go to step {step}: a null left"
+            "No minibatch step removed a null"
+            if step is None
+            else f"Go to step {step}, which threw a null out"
         )
         self.jump.setVisible(INEXACT in self.trails)
         for view in self._maps.views:

@@ -230,6 +230,8 @@ class WayOutPage(Page):
         with QSignalBlocker(self.slider):
             self.slider.setMaximum(max(len(study.stops) - 1, 0))
         text = explanation(self._selection.name(study.choice), landscape)
+        if study.work.hand.pins:
+            text = f"Without the pins: {text} A pinned null stays until you remove its pin."
         if study.work.project.task().stacked:
             text += " Costs are over the cohort."
         if study.work.project.task().limits.bind_weights:

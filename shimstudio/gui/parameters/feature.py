@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from shimstudio.gui.parameters.conditions_panel import ConditionsPanel
 from shimstudio.gui.parameters.solver_panel import ModesPanel, ParametersPanel, RunPanel, SolverPanel
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.menus import Command, Menu, always
@@ -65,6 +66,8 @@ def install(context: Context) -> None:
     context.panels.add("Sliders", lambda: ParametersPanel(context, for_lecture=True))
     context.panels.add("Solver", lambda: SolverPanel(context))
     context.panels.add("Modes", lambda: ModesPanel(context))
+
+    context.panels.add("Conditions", lambda: ConditionsPanel(context))
 
     def run() -> None:
         commands.switch("pause", False)

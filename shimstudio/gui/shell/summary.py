@@ -63,7 +63,10 @@ class Summary(Remark):
             changes = advice.changes if advice else ()
             self._say(warning, _offer(changes), partial(self._solvers.apply, changes), warns=True)
         else:
-            self._say(sentences.outcome(named, name, project.cohort is not None), calm=named[name].finished)
+            outcome = sentences.outcome(named, name, project.cohort is not None)
+            if selection.iteration is not None and any(design.method in GS_METHODS for design in designs):
+                outcome = f"Replaying iteration {selection.iteration}. {outcome}"
+            self._say(outcome, calm=named[name].finished)
 
     def tell(self, text: str) -> None:
         """Say this in place of any advice."""

@@ -90,11 +90,7 @@ class Solvers(QObject):
             return "Searching…" if self._search.busy else "Press Find best."
         if choice.method is Method.PICKED:
             return "Click a shim under Minima or Trade-off."
-        waiting = (
-            "Solving…"
-            if self.running(choice.kind)
-            else "Press Run (F5)" + (", or switch Live on." if not choice.kind.per_slice else ".")
-        )
+        waiting = "Solving…" if self.running(choice.kind) else "Press Run (F5)."
         return self.refusal(choice.kind) or waiting
 
     def staleness(self, design: Design, project: Project) -> Finding | None:
