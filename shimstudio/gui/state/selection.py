@@ -135,6 +135,9 @@ class Selection(QObject):
     def select(self, choice: Choice) -> None:
         if self.place is not Place.HAND:
             self._put_on_card(choice)
+        self._choose(choice)
+
+    def _choose(self, choice: Choice) -> None:
         if choice != self.choice and HAND in (choice, self.choice) and self.kind.single_shim:
             self._compared = self.choice  # What the hand began from, or the hand that a solver began from.
         self._earlier.pop(self.kind, None)
@@ -156,7 +159,7 @@ class Selection(QObject):
         """Put these shims on the maps of this place, and select one. Hand has no third map."""
         if self.place is not Place.HAND:
             self.cards[:] = cards
-        self.select(choice)
+        self._choose(choice)
 
     @property
     def compared(self) -> Choice:
