@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 
@@ -63,6 +64,7 @@ def _text(parts: Iterable[str | SettingName], name_of: Callable[[str], str]) -> 
     return "".join(name_of(part.name) if isinstance(part, SettingName) else part for part in parts)
 
 
+@cache
 def setting(name: str) -> Message:
     """Names a setting within a message."""
     return Message(SettingName(name))

@@ -119,8 +119,10 @@ class SettingsGroup:
 
     def __post_init__(self) -> None:
         for name, declared in settings_of(type(self)).items():
-            declared.check(getattr(self, name))
-            if getattr(self, name) is None:
+            if (value := getattr(self, name)) is declared.default:
+                continue
+            declared.check(value)
+            if value is None:
                 object.__setattr__(self, name, declared.default)
 
 

@@ -36,6 +36,9 @@ USUAL_LIMITS = Limits(floor=DEFAULT_THRESHOLD)
 OF_DATASET = frozenset(own.name for own in fields(Dataset)) - {"underlay"}
 OF_PULSE = frozenset({"hand", "start_from_hand", "start_pulse"})
 GROUPS = frozenset({"protocol", "limits", "hardware", "settings", "aim", "kind_settings"})
+# A change of these fields keeps what has been resolved, so that a new result costs no new task.
+_NOT_IN_TASKS = frozenset({"results", "by_hand", "kept", "cursor"})
+_RESOLVED = GROUPS | {"_defaults", "_tasks"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +122,8 @@ class Project(SettingsGroup):
         if of_dataset:
             changes["dataset"] = replace(self.dataset, **of_dataset)
         project = replace(self, **changes)
+        if changes.keys() <= _NOT_IN_TASKS:
+            vars(project).update({name: value for name, value in vars(self).items() if name in _RESOLVED})
         sequence = project.sequence
         if any(getattr(project, name) is not value for name, value in of_pulse.items()):
             sequence = sequence.with_pulse(replace(project.pulse, **of_pulse))
@@ -288,6 +293,15 @@ class Project(SettingsGroup):
 
     def find(self, choice: Choice) -> Design | None:
         """A stored design: a kept one, or else the one that stands for the slice and pulse on show."""
+        if choice not in self._found:
+            self._found[choice] = self._search(choice)
+        return self._found[choice]
+
+    @cached_property
+    def _found(self) -> dict[Choice, Design | None]:
+        return {}
+
+    def _search(self, choice: Choice) -> Design | None:
         if choice.kept:
             return next((design for design in self.kept if design.kept == choice.kept), None)
         place = self.task(choice.kind).place

@@ -19,22 +19,24 @@ class Display(QObject):
             context.jobs.runner(),
         )
         self.scene: ShimScene | None = None
+        self._wanted: object = None
         self._settings = context.display_settings
         context.workspace.changed.connect(self._follow)
 
-    def request(self) -> None:
-        if self._workspace.loaded:
-            selection = self._selection
-            wanted = selection.cache, self._workspace.project, tuple(selection.cards), selection.iteration
-            denoised = self._settings.mode == "denoised"
-            before_fit = selection.half == "phase"
-            self._runner.submit(
-                lambda: compose(*wanted, denoised, before_fit), self._take, patience=_PATIENCE
-            )
+    def request(self) -> bool:
+        """Compose the scene, unless it was last asked for with the same inputs. Say whether one is coming."""
+        selection, denoised = self._selection, self._settings.mode == "denoised"
+        before_fit = selection.half == "phase"
+        wanted = self._workspace.project, tuple(selection.cards), selection.iteration, denoised, before_fit
+        if self._workspace.loaded and wanted != self._wanted:
+            self._wanted = wanted
+            self._runner.submit(lambda: compose(selection.cache, *wanted), self._take, patience=_PATIENCE)
+        return self._runner.busy
 
     def _follow(self, names: frozenset[str]) -> None:
         if names & {"maps", "where"}:
             self._runner.cancel()
+            self._wanted = None
         # Its images would no longer fit the maps' layout.
         if self.scene and (
             "maps" in names or self.scene.project.where.axis != self._workspace.project.where.axis

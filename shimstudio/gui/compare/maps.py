@@ -47,6 +47,7 @@ class ShimMaps(Page):
         self._context, self._selection, self._link = context, context.selection, context.link
         self.display, self._display_settings, self._brief = Display(context), context.display_settings, brief
         self._unit: Unit = "percent"
+        self._on_show: object = None
         self._live_wait, self._overdue = QTimer(self, singleShot=True, interval=_MILLISECONDS_FOR_LIVE), False
         self._live_wait.timeout.connect(self._stop_waiting)
         sides = _SIDES if len(headings) == len(_SIDES) else _SIDES[::2]
@@ -62,7 +63,7 @@ class ShimMaps(Page):
         self.display.changed.connect(self._draw)
         context.selection.changed.connect(self.refresh)
         context.solvers.changed.connect(self.refresh)
-        context.display_settings.changed.connect(self._draw)
+        context.display_settings.changed.connect(self._draw_anew)
         context.display_settings.changed.connect(lambda names: self.refresh() if "mode" in names else None)
         context.jobs.changed.connect(self._follow_jobs)
 
@@ -105,8 +106,7 @@ class ShimMaps(Page):
             return
         self._overdue = False
         self._live_wait.stop()
-        self.display.request()
-        if self.display.scene is None:
+        if not self.display.request() or self.display.scene is None:
             self._draw()
 
     def _awaits_live(self) -> bool:
@@ -121,6 +121,10 @@ class ShimMaps(Page):
     def settled(self) -> bool:
         return super().settled and not self._live_wait.isActive()
 
+    def _draw_anew(self) -> None:
+        self._on_show = None
+        self._draw()
+
     def _draw(self) -> None:
         if not self.isVisible():
             self.refresh()
@@ -134,7 +138,12 @@ class ShimMaps(Page):
         if scene is None:
             self._show_nothing()
         else:
-            self._show_scene(scene)
+            for position, shown in enumerate(scene.shown):
+                self._offer_filler(position, shown, scene)
+            excuses = [self._excuse(shown) for shown in scene.shown]
+            if (wanted := (scene, excuses, self._selection.choice, self._selection.row)) != self._on_show:
+                self._on_show = wanted
+                self._show_scene(scene)
         self.drawn.emit()
 
     def _show_scene(self, scene: ShimScene) -> None:
@@ -143,21 +152,26 @@ class ShimMaps(Page):
             zip(scene.shown, self.cards, self.views, strict=False)
         ):
             self._show_modes(scene, position)
-            self._offer_filler(position, shown, scene)
             card.figures.show_cells(
                 evenness_cells(shown.measured) if self._brief else card_cells(shown.measured)
             )
             if shown.choice is None:
                 self._show_difference(scene, card, values)
             elif shown.field is None:
-                why = shown.refusal or self._context.solvers.placeholder_text(shown.choice)
-                show_anatomy(view, self._link.layout.to_screen(scene.strength), "" if scene.refusal else why)
+                why = "" if scene.refusal else self._excuse(shown)
+                show_anatomy(view, self._link.layout.to_screen(scene.strength), why)
             else:
                 self._show_shim(scene, shown, view, values[position])
         if scene.project is self._context.workspace.project:
             self._link.field_arrived()
         if self._link.cursor is not None:
             self._link.hovered.emit()
+
+    def _excuse(self, shown: ShownShim) -> str:
+        """Why a map has no field; empty if it has one."""
+        if shown.choice is None or shown.field is not None:
+            return ""
+        return shown.refusal or self._context.solvers.placeholder_text(shown.choice)
 
     def _offer_filler(self, position: int, shown: ShownShim, scene: ShimScene) -> None:
         """An empty map has the button that fills it, unless that would be in the way of drawing."""

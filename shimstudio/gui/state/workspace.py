@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -200,7 +199,7 @@ class Workspace(QObject):
         if not names:
             return
         if names - DESIGNS - {"cursor"}:
-            after = replace(after, results=store.with_shown_last(after.results, before.is_current))
+            after = after.changed(results=store.with_shown_last(after.results, before.is_current))
         self.project = after
         edited = changes.keys() - {"where", "cursor", "results", "played", "open_pulse"}
         self.edited |= edited

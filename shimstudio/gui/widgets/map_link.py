@@ -144,6 +144,12 @@ class MapLink(QObject):
         self.overlay_changed.emit()
         self.hovered.emit()
 
+    def drag(self, point: Point) -> None:
+        """The cursor is drawn after the drag has had its effect, so that both take one frame."""
+        self.cursor = point
+        self.dragged.emit(point)
+        self.hover(point)
+
     def set_roi(
         self,
         roi: Array | None,

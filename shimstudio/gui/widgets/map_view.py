@@ -263,9 +263,10 @@ class MapView(QWidget):
             self._link.pan(*np.subtract(self.point_at(self._pan_from), point))
             self._pan_from = event.position()
             return
-        self._link.hover(point)
-        if self._held is not None:
-            self._link.dragged.emit(point)
+        if self._held is None:
+            self._link.hover(point)
+        else:
+            self._link.drag(point)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if event.button() == self._held:
