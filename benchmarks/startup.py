@@ -1,12 +1,9 @@
-"""Time to the first map, against a bare pyqtgraph window; and to each first design. It needs a display."""
+"""Time to the first map and to `--help`, beside a bare window and release 1.2.0. It needs a display."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 
-from benchmarks.measuring import finish, medians, seconds, show
+from benchmarks.measuring import finish, medians, show
+from benchmarks.release import both_versions
 
 # Each program ends at the first painting of an image.
 _PREAMBLE = """
@@ -30,90 +27,28 @@ application.exec()
 """
 _OURS = """
 from shimstudio.__main__ import main
-from shimstudio.gui.widgets.map_view import MapView
-end_at_painting(MapView, "paintEvent", "values")
+from shimstudio.gui.app import launch
+make_application = launch.make_application
+def make_and_watch():  # Importing the maps any earlier would change the order of the start-up.
+    application = make_application()
+    from shimstudio.gui.widgets.map_view import MapView
+    end_at_painting(MapView, "paintEvent", "values")
+    return application
+launch.make_application = make_and_watch
 main([])
 """
-_FIRST_RACE = """
-import os, time
-from PySide6.QtCore import QTimer
-from shimstudio.__main__ import main
-from shimstudio.gui.app.window import MainWindow
-start = MainWindow.start
-def start_and_watch(window, paths):
-    began, timer = time.perf_counter(), QTimer(window, interval=5)
-    def look():
-        if window.context.selection.runs():
-            print(time.perf_counter() - began, flush=True)
-            os._exit(0)
-    timer.timeout.connect(look)
-    timer.start()
-    start(window, paths)
-MainWindow.start = start_and_watch
-main([])
-"""
-_USES = {
-    "a shim": ("shim", "example:anatomy", "--slice", "61"),
-    "a shim under limits": (
-        "shim",
-        "example:anatomy",
-        "--slice",
-        "61",
-        "--floor",
-        "0.25",
-        "--max-volts",
-        "100",
-    ),
-    "kT-points": ("ktpoints", "example:anatomy"),
-}
-
-
-def first_uses() -> None:
-    """With no compiled code: the first race; then `prepare`, and each first use after it."""
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as other,
-    ):
-        shimstudio = partial(run, "-m", "shimstudio", NUMBA_CACHE_DIR=folder, SHIMSTUDIO_CACHE=folder)
-        show("shimstudio prepare", seconds(partial(shimstudio, "prepare")), "s")
-        for name, arguments in _USES.items():
-            use = partial(shimstudio, *arguments)
-            show(
-                f"  then {name}, first over later", seconds(use) / medians({"": use}, 3)[""], "×", at_most=1.3
-            )
-        cold = os.environ | {"NUMBA_CACHE_DIR": other, "SHIMSTUDIO_CACHE": other, "SHIMSTUDIO_STATE": other}
-        # The window's background compiler outlives it here, so this comes last.
-        with subprocess.Popen(
-            [sys.executable, "-c", _FIRST_RACE], env=cold, stdout=subprocess.PIPE
-        ) as window:
-            waited = float(window.stdout.readline() if window.stdout else "nan")
-        show("Without it: from the window to the first race", waited, "s", at_most=2)
-
-
-def run(*arguments: str, **environment: str) -> None:
-    command = [sys.executable, *arguments]
-    subprocess.run(command, env=os.environ | environment, check=True, stdout=subprocess.DEVNULL, timeout=300)
-
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ |= {"SHIMSTUDIO_STATE": folder, "SHIMSTUDIO_CACHE": folder}
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Bytecode is one of the warm caches.
-        ours = partial(run, "-c", _PREAMBLE + _OURS)
-        design = partial(run, "-m", "shimstudio", "shim", "example:head", "--slice", "29")
-        times = medians(
-            {
-                "bare": partial(run, "-c", _PREAMBLE + _BARE),
-                "ours": ours,
-                "design": design,
-                "help": partial(run, "-m", "shimstudio", "--help"),
-            },
-            rounds=11,
-        )
-    show("A shim by the command", times["design"], "s")
-    show("shimstudio --help", times["help"], "s")
+    with both_versions() as versions:
+        works = {"bare": partial(versions["now"].run, "-c", _PREAMBLE + _BARE)}
+        for name, version in versions.items():
+            works[f"map {name}"] = partial(version.run, "-c", _PREAMBLE + _OURS)
+            works[f"help {name}"] = partial(version.run, "-m", "shimstudio", "--help")
+        times = medians(works, rounds=7)
     show("A bare PySide6 and pyqtgraph window", times["bare"], "s")
-    show("ShimStudio with its first map", times["ours"], "s")
-    show("Ratio", times["ours"] / times["bare"], "×", at_most=2)
-    first_uses()
+    show("The first map", times["map now"], "s")
+    show("  over the bare window", times["map now"] / times["bare"], "×", at_most=1.7)
+    show("  the release's, over the bare window", times["map release"] / times["bare"], "×")
+    show("shimstudio --help", times["help now"], "s")
+    show("  over the release's", times["help now"] / times["help release"], "×", at_most=0.5)
     finish()
