@@ -1,5 +1,7 @@
 """The scene of the three maps, kept in step with the project and the selection."""
 
+from functools import partial
+
 from PySide6.QtCore import QObject, Signal
 
 from shimstudio.gui.compare.scene import ShimScene, compose
@@ -19,7 +21,9 @@ class Display(QObject):
             context.jobs.runner(),
         )
         self.scene: ShimScene | None = None
+        # What the last scene was asked for, and what the present one was composed of.
         self._wanted: object = None
+        self._composed: object = None
         self._settings = context.display_settings
         context.workspace.changed.connect(self._follow)
 
@@ -30,8 +34,9 @@ class Display(QObject):
         wanted = self._workspace.project, tuple(selection.cards), selection.iteration, denoised, before_fit
         if self._workspace.loaded and wanted != self._wanted:
             self._wanted = wanted
-            self._runner.submit(lambda: compose(selection.cache, *wanted), self._take, patience=_PATIENCE)
-        return self._runner.busy
+            take = partial(self._take, wanted)
+            self._runner.submit(lambda: compose(selection.cache, *wanted), take, patience=_PATIENCE)
+        return wanted != self._composed
 
     def _follow(self, names: frozenset[str]) -> None:
         if names & {"maps", "where"}:
@@ -44,6 +49,6 @@ class Display(QObject):
             self.scene = None
             self.changed.emit()
 
-    def _take(self, scene: ShimScene) -> None:
-        self.scene = scene
+    def _take(self, inputs: object, scene: ShimScene) -> None:
+        self.scene, self._composed = scene, inputs
         self.changed.emit()

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 
 from shimstudio._base.errors import InputError
 from shimstudio.design.by_hand import BestWeight
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.hand_actions import best_steps
-from shimstudio.gui.widgets.layouts import throttled
 from shimstudio.gui.widgets.phasors import DialSurface, full_scale
 from shimstudio.solver.cost_surface import square_grid
 from shimstudio.solver.warm_up import COMPILING_ELSEWHERE
 
-_POINTS, _MILLISECONDS_IN_DRAG = 29, 250
+_POINTS, _MILLISECONDS_IN_DRAG, _MILLISECONDS_AT_REST = 29, 250, 100
 # In a drag the dial keeps its scale while the weights shrink, so the surface must reach further.
 _ROOM_IN_DRAG = 1.5
 
@@ -32,10 +31,19 @@ class Hints(QObject):
         self.surface: DialSurface | None = None
         self.steps: dict[int, BestWeight] | None = None
         self._asked: object = None
-        self._soon = throttled(self, self._find, _MILLISECONDS_IN_DRAG)
+        self._soon = QTimer(self, singleShot=True)
+        self._soon.timeout.connect(self._find)
+
+    @property
+    def settled(self) -> bool:
+        return not self._soon.isActive()
 
     def update(self) -> None:
-        self._soon() if self._hand.dragging else self._find()
+        """Hints take longer than the maps, and so wait until the user pauses, such as between slices."""
+        if not self._hand.dragging:
+            self._soon.start(_MILLISECONDS_AT_REST)
+        elif self.settled:
+            self._soon.start(_MILLISECONDS_IN_DRAG)
 
     def _find(self) -> None:
         if not self._selection.kind.single_shim or COMPILING_ELSEWHERE.is_set():

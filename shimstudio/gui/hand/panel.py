@@ -97,6 +97,10 @@ class WeightsPanel(Page):
         self._hand.choose(self.dial.channel)
         self.dial.update()
 
+    @property
+    def settled(self) -> bool:
+        return super().settled and self.hints.settled
+
     def _show_hints(self) -> None:
         self.dial.show_surface(self.hints.surface)
         best = max((self.hints.steps or {}).values(), key=lambda step: step.gain, default=None)
