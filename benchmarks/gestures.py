@@ -43,7 +43,7 @@ def open_window() -> Any:
     return User(window)
 
 
-def _until_painted(user: Any, change: Callable[[], object]) -> float:
+def until_painted(user: Any, change: Callable[[], object]) -> float:
     """Seconds from a change until its solves have ended and the window has been painted."""
     before, maps = user.scene, user.maps if hasattr(User, "maps") else user.compare
 
@@ -69,7 +69,7 @@ def _begin(user: Any, project: Project, live: bool, tool: str = "inspect", **cha
 def _dragged(user: Any, widget: Any, points: list[Any]) -> list[float]:
     mouse(widget, "press", points[0])
     user.settle()
-    times = [_until_painted(user, partial(mouse, widget, "move", point)) for point in points[1:]]
+    times = [until_painted(user, partial(mouse, widget, "move", point)) for point in points[1:]]
     mouse(widget, "release", points[-1])
     user.settle()
     return times
@@ -111,7 +111,7 @@ def slider(user: Any) -> list[float]:
     _begin(user, _brain(), live=True)
     beta = user.panels["Parameters"].front.sliders["beta"]
     values = itertools.cycle((beta.value() + 1, beta.value()))
-    return [_until_painted(user, partial(beta.setValue, next(values))) for _ in range(20)]
+    return [until_painted(user, partial(beta.setValue, next(values))) for _ in range(20)]
 
 
 def dial(user: Any) -> list[float]:
@@ -125,7 +125,7 @@ def slices(user: Any) -> list[float]:
     _begin(user, _head_over_anatomy(), live=False)
     user.command("show_hand")
     steps = ["next_slice"] * 8 + ["previous_slice"] * 16 + ["next_slice"] * 8
-    return [_until_painted(user, user.commands[step].trigger) for step in steps]
+    return [until_painted(user, user.commands[step].trigger) for step in steps]
 
 
 def perform(user: Any, name: str, *arguments: str) -> list[float]:

@@ -13,8 +13,8 @@ import numpy as np
 from PySide6.QtCore import QPointF
 
 import shimstudio
+from benchmarks.gestures import until_painted
 from benchmarks.measuring import finish, show
-from benchmarks.window import until_painted
 from shimstudio.design.by_hand import HandSolver
 from shimstudio.design.landscape import landscapes
 from shimstudio.gui.app.launch import make_application

@@ -22,9 +22,8 @@ def _qt_classes() -> Iterator[object]:
 
 def _load() -> bool:
     """Import the plots, and return whether the solvers have been compiled."""
-    import pyqtgraph  # noqa: F401
-
     from shimstudio.design.preparation import is_prepared
+    from shimstudio.gui.compare import plot_pages  # noqa: F401
 
     return is_prepared()
 

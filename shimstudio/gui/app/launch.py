@@ -71,6 +71,7 @@ def launch(paths: Sequence[str]) -> int:
     from shimstudio.gui.app.window import MainWindow, open_in_front
     from shimstudio.gui.state import start_up
 
+    gc.freeze()  # The modules stay for good, so no collection need walk them.
     start_up.begin()
     window, compiler = MainWindow(), BackgroundCompiler(application)
     compiler.changed.connect(window.status.show_background)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from PySide6.QtCore import QObject
+from PySide6.QtCore import QObject, QTimer
 from shiboken6 import isValid
 
 from shimstudio._base.jobs import checkpoint
@@ -18,11 +18,14 @@ def begin() -> None:
 
 
 def end() -> None:
-    _over.set()
-    while _waiting:
-        owner, action = _waiting.pop(0)
-        if isValid(owner):
-            action()
+    """Do what has waited, each action in its own turn of the event loop, and then let the workers go."""
+    if not _waiting:
+        _over.set()
+        return
+    QTimer.singleShot(1, end)
+    owner, action = _waiting.pop(0)
+    if isValid(owner):
+        action()
 
 
 def when_over(owner: QObject, action: Callable[[], object]) -> None:
