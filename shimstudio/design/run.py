@@ -24,6 +24,7 @@ from shimstudio.fields.geometry import Slice
 from shimstudio.solver.settings import Settings, trial_seed
 
 FRAME_SECONDS = 1 / 30
+_LONGEST_JUDGING = 0.1  # Longer waits are for the compiler, and do not come again.
 _SECONDS_BETWEEN_SLICES = 0.1
 # Waits for the next frame, and returns how many of a run's steps, given their total, belong in it.
 Pace = Callable[[int], int]
@@ -142,11 +143,13 @@ def _race(task: Task, region: Region, methods: Sequence[Method], pace: Pace) -> 
         return Design(task, method, (result,), solution.run, steppers[method].done)
 
     steps = goal = 0
+    judging = 0.0
     while True:
         total = max(stepper.total for stepper in steppers.values())
         if steps >= goal:
             goal = steps + (pace(total) if total else 1)
-        deadline = time.monotonic() + FRAME_SECONDS
+        # Judging a frame of a pulse is slow, and must not take most of the run's time.
+        deadline = time.monotonic() + max(FRAME_SECONDS, 4 * judging)
         while steps < goal and time.monotonic() < deadline and not over():
             count = min(goal - steps, stride)
             steps += count
@@ -154,7 +157,10 @@ def _race(task: Task, region: Region, methods: Sequence[Method], pace: Pace) -> 
             alone = total <= stride and not task.limits.bind_weights
             parallel_map(partial(advance, count=count), steppers, threads=1 if alone else None)
         report("Solving", min(steps, total), total)
-        yield [*others, *map(so_far, steppers)]
+        began = time.monotonic()
+        frame = [*others, *map(so_far, steppers)]
+        judging = min(time.monotonic() - began, _LONGEST_JUDGING)
+        yield frame
         if over():
             return
 
