@@ -22,11 +22,13 @@ _MOST_TURNS, _STEPS, _REFINEMENTS = 20, 400, 2
 class AdiabaticInversion(Inversion):
     """`threshold` is the least peak field in µT that inverts a spin on resonance; None if there is none.
 
-    `above_threshold` is the share of the ROI that gets at least that field.
+    `above_threshold` is the share of the ROI that gets at least that field. `mean_flip` is the ROI's mean
+    angle between M and +z, in degrees.
     """
 
     threshold: float | None
     above_threshold: float
+    mean_flip: float
 
     def __str__(self) -> str:
         if self.threshold is None:
@@ -47,10 +49,11 @@ def played_degrees(shim: Excitation, protocol: Protocol, spins: Spins, frequency
 
 def inversion_of(shim: Excitation, protocol: Protocol, spins: Spins) -> AdiabaticInversion:
     """The result of a shim on the spins of an ROI."""
-    found, least = Inversion.of(played_degrees(shim, protocol, spins)), threshold_of(protocol)
+    degrees, least = played_degrees(shim, protocol, spins), threshold_of(protocol)
+    found = Inversion.of(degrees)
     microtesla = (protocol.b1 or 0.0) * np.abs(shim.response(spins))
     above = 0.0 if least is None else float(np.mean(microtesla >= least))
-    return AdiabaticInversion(found.mean_mz, found.inverted, least, above)
+    return AdiabaticInversion(found.mean_mz, found.inverted, least, above, float(degrees.mean()))
 
 
 def threshold_of(protocol: Protocol) -> float | None:

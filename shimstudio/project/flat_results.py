@@ -13,6 +13,7 @@ from shimstudio.design.bound import Bound, bound_of
 from shimstudio.design.kinds import KINDS, SHIM
 from shimstudio.design.result import Result
 from shimstudio.design.task import Method, Task
+from shimstudio.evaluation.adiabatic import AdiabaticInversion
 from shimstudio.evaluation.evaluate import Evaluation
 from shimstudio.evaluation.findings import over_limit
 from shimstudio.evaluation.limits import Limits
@@ -51,6 +52,8 @@ class SubjectResult:
 
     @property
     def mean_flip(self) -> float:
+        if isinstance(self.metrics.inversion, AdiabaticInversion):
+            return self.metrics.inversion.mean_flip
         return self.flip * self.metrics.mean / self.metrics.target
 
     @property
@@ -78,7 +81,7 @@ def subject_result(subject: Subject, excitation: Excitation, found: Evaluation) 
         found.metrics,
         found.scanner,
         over_limit(found),
-        excitation.nominal_flip(found.protocol),
+        180.0 if found.adiabatic else excitation.nominal_flip(found.protocol),
         tuple(subject_result(*own) for own in found.subjects),
     )
 

@@ -77,7 +77,7 @@ def check_warnings(check: CheckedDesign) -> list[str]:
 
 def mean_flip(result: Result, played: Playback) -> float:
     if result.evaluation.adiabatic:
-        return float(played.roi_degrees.mean())
+        return result.evaluation.adiabatic.mean_flip
     return played.flip * result.metrics.mean / result.metrics.target
 
 

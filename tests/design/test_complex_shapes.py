@@ -51,6 +51,14 @@ def test_the_lowest_voxel_above_the_threshold_inverts_the_whole_roi():
     assert shim.metrics.inversion.above_threshold == shim.metrics.inversion.inverted == 1
 
 
+def test_a_cohort_has_its_worst_subjects_inversion_and_flip_angles_that_are_played():
+    weaker = replace(DATASET, maps=replace(DATASET.maps, data=0.7 * DATASET.maps.data))
+    shim = design_shim(shimstudio.make_cohort([DATASET, weaker]), "cp", protocol=SECH)
+    mz = mz_after(1e-3 * weaker.maps.data[weaker.roi] @ shim.scanner.volts, weaker.b0[weaker.roi])
+    assert shim.metrics.inversion.mean_mz == pytest.approx(mz.mean(), abs=2e-3)
+    assert shim.subjects[1].mean_flip == pytest.approx(np.degrees(np.arccos(mz)).mean(), abs=0.5)
+
+
 def test_a_field_out_of_reach_is_said_in_microtesla_and_no_longer_pulse_is_advised():
     with pytest.warns(UserWarning, match=r"holds the mean field at [\d.]+ µT of 11 µT. Raise the limit"):
         assert design_shim(DATASET, protocol=SECH, limits=Limits(max_volts=20)).scanner.peak_volts <= 20
