@@ -56,7 +56,7 @@ from shimstudio.project.site_files import read_site
 from shimstudio.project.starts import read_start
 from shimstudio.readers.layouts.general import channel_axis
 from shimstudio.readers.loader import amend
-from shimstudio.readers.options import FilePath, LoadOptions, WeightsOptions
+from shimstudio.readers.options import BoxOptions, FilePath, LoadOptions, WeightsOptions
 from shimstudio.readers.played.records import ShimRecord
 from shimstudio.readers.tissue_files import TissueFiles, simulate_scene
 from shimstudio.readers.weights_reader import read_weights
@@ -90,9 +90,10 @@ def load(
     does not name. With `subjects`, the "sets" or the "slices" of one array are a cohort.
     """
     paths = maps if isinstance(maps, Sequence) and not isinstance(maps, str) else [maps]
-    given = given_values(LoadOptions(**options)) | {"subjects": subjects}
+    placing = {name: options.pop(name) for name in settings_of(BoxOptions) if name in options}
+    given = given_values(LoadOptions(**options)) | placing | {"subjects": subjects}
     found = steps.load(paths, Resolver(given, site=None if site is None else read_site(site)))
-    _warn(found.warnings if isinstance(found, Cohort) else ())
+    _warn(found.warnings if isinstance(found, Cohort) or placing else ())
     return found
 
 

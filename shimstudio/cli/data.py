@@ -47,7 +47,11 @@ def info(flags: Resolver) -> Outcome:
     console.claim([output], flags.get("force"))
     saved = len(maps) == 1 and is_project(Path(maps[0]))
     project = open_project(Path(maps[0])) if saved else None
-    subjects = amend(project.dataset, flags.group(LoadOptions)) if project else steps.load(maps, flags)
+    subjects = (
+        steps.in_box(amend(project.dataset, flags.group(LoadOptions)), flags)
+        if project
+        else steps.load(maps, flags)
+    )
     dataset = anchor_of(subjects)
     if isinstance(subjects, Cohort):
         document, text, warnings = (

@@ -15,6 +15,9 @@ from shimstudio.writers.slides.files import FIGURE_ENDINGS, MOVIE_ENDINGS
 
 
 def _design(flags: Resolver) -> Outcome:
+    stacked = flags.get("slices_like") or flags.get("stack")
+    if stacked and flags.get("command") == "shim" and flags.get("slice") is None:
+        flags = flags.giving(per_slice=True)
     kind = SLICES if flags.get("per_slice") else KINDS[flags.get("command")]
     endings = shim_writer.WEIGHT_ENDINGS if shims.is_interpolated(flags) else shim_writer.ENDINGS
     console.claim([flags.get("output")], flags.get("force"), pulse_writer.ENDINGS if kind.pulsed else endings)

@@ -1,6 +1,7 @@
 """The flags. Those of settings derive from their declarations."""
 
 import argparse
+import re
 from collections.abc import Callable, Container, Iterable
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from shimstudio.evaluation.sweeps import SweepSettings
 from shimstudio.excitation.settings import FOR_INI, FOR_SHIMS, Protocol, WaveformSettings
 from shimstudio.project.checking import CheckOptions
 from shimstudio.readers.cohorts import CohortOptions
-from shimstudio.readers.options import LoadOptions, WeightsOptions
+from shimstudio.readers.options import BoxOptions, LoadOptions, WeightsOptions
 from shimstudio.readers.tissue_files import TissueFiles
 from shimstudio.simulate.coils import HEAD_COILS
 from shimstudio.simulate.scene import Scene
@@ -41,7 +42,11 @@ def _voxel_size(text: str) -> float | tuple[float, ...]:
     return sizes[0] if len(sizes) == 1 else sizes
 
 
-_LISTS = {"isocentre": _numbers, "shift": _numbers, "voxel_size": _voxel_size}
+def _box(text: str) -> Path | tuple[float, ...]:
+    return _numbers(text) if re.fullmatch(r"[-+\d\s.,eE]+", text) and not Path(text).exists() else Path(text)
+
+
+_LISTS = {"box": _box, "isocentre": _numbers, "shift": _numbers, "voxel_size": _voxel_size}
 
 
 def _value_parser(declared: Setting) -> Callable[[str], Any]:
@@ -116,6 +121,7 @@ def _add_maps(parser: argparse.ArgumentParser, count: str = "+") -> None:
         "none unsets a number, and --no-… turns a switch off",
     )
     _group(parser, "cohort", CohortOptions)
+    _group(parser, "box or slices", BoxOptions)
 
 
 def _add_design(commands: Any, kind: Kind, endings: Iterable[str]) -> argparse.ArgumentParser:

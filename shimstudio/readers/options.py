@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-from shimstudio._base.errors import InputError, checked_position
+from shimstudio._base.errors import InputError, checked_position, require_number
 from shimstudio._base.messages import setting
 from shimstudio._base.settings import SettingsGroup, declare
 from shimstudio.fields.maps import B0_SIGNS, VOLT_CONVENTIONS
@@ -138,3 +138,36 @@ class WeightsOptions(SettingsGroup):
         "What the columns of the weights hold, such as amplitude-radians or power-degrees-blocks.",
         metavar="LAYOUT",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoxOptions(SettingsGroup):
+    """The box or the slices that the maps are resampled to."""
+
+    box: FilePath | tuple[float, ...] | None = declare(
+        None,
+        "Box",
+        "Makes the ROI a box: its centre in mm from the isocentre, its sides, and optionally degrees about "
+        "x, y and z. Or an image or a spectroscopy file, whose extent is taken.",
+        metavar="X,Y,Z,DX,DY,DZ",
+    )
+    stack: int | None = declare(
+        None, "Slices", "Cuts the box into so many slices along its third side.", range=(1, 2000)
+    )
+    slices_like: FilePath | None = declare(
+        None, "Slices like", "An image, whose slices take the place of those of the maps."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.box is not None and self.slices_like is not None:
+            raise InputError("Give " + setting("box") + " or " + setting("slices_like") + ", not both.")
+        if self.stack and self.box is None:
+            raise InputError(setting("stack") + " cuts a box into slices. Add " + setting("box") + ".")
+        if self.box is not None and not isinstance(self.box, str | PathLike):
+            if not hasattr(self.box, "__len__") or len(self.box) not in (6, 9):
+                raise InputError(
+                    setting("box") + " needs a centre and three sides, and may have three angles."
+                )
+            for number in self.box:
+                require_number("Each number of the box", number, -1e4, 1e4)

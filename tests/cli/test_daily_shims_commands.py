@@ -91,3 +91,18 @@ def test_a_sech_adds_the_inversion_and_is_checked_from_its_table(command, tmp_pa
     assert "µT from which it inverts" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Leave one out" in command("shim", dataset, *flags, "--flip", 90, status=2)
     assert "--b1" in command("shim", dataset, "--shape", "sech", status=2)
+
+
+def test_a_typed_stack_gets_a_shim_for_each_slice_in_one_tr(command, tmp_path):
+    dataset, path = made_up.dataset((22, 28, 9), sar=True), tmp_path / "slices.ini"
+    flags = "--box", "-2,4,48,40,40,18,15,0,0", "--stack", 3
+    designed = command(
+        "shim", dataset, *flags, "--method", "exact", "--tr", 50, "--pulses-per-tr", "all", "-o", path
+    )
+    assert [result["slice"] for result in designed["results"]] == [0, 1, 2] and designed["sequence"][
+        "pulses"
+    ] == 3
+    checked = command("evaluate", dataset, *flags, "--design", path)["results"]
+    assert [result["cov"] for result in checked] == pytest.approx(
+        [result["cov"] for result in designed["results"]], abs=1e-4
+    )
