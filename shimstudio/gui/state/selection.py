@@ -360,6 +360,8 @@ class Selection(QObject):
             self.select(HAND)
         if names == EVERYTHING:
             self._soon.start(0)
+        elif "roi" in names:  # Each move of a stroke outdates all figures, so the list waits for a pause.
+            self._soon.start(_MILLISECONDS_BEHIND_HAND)
         elif names != {"cursor"} and not self._soon.isActive():
             since = 1e3 * (time.monotonic() - self._measured_at)
             self._soon.start(round(max(_MILLISECONDS_BEHIND_HAND - since, 0)))
