@@ -46,6 +46,7 @@ def test_copy_from_a_number_box_gives_the_selected_design_and_names_it(user):
 def test_after_turning_the_dial_the_hand_is_copied_and_the_chain_follows(user):
     user.do("F5")
     inspector = user.go("Hand").nulls
+    user.page("Nulls")
     user.draw((12, 9))
     dial, solved = user.panel("Weights").dial, user.stored("inexact").weights
     drag(dial, [dial.position_of(solved[0]), dial.position_of(-solved[0])])
