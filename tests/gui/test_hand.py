@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 from shimstudio import Limits, Settings
 from shimstudio.design.task import Aim
 from shimstudio.gui.compare.landscape_views import path_points
-from shimstudio.gui.state.selection import EXACT, INEXACT
+from shimstudio.gui.state.cards import EXACT, INEXACT
 from shimstudio.gui.state.showcase import showcase
 from shimstudio.project.evaluation_cache import HAND, REFERENCE
 from shimstudio.project.project import Project

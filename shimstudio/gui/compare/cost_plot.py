@@ -10,7 +10,7 @@ from shimstudio.design.race import CURVE_NAMES, best_so_far, curve_of, stage_of
 from shimstudio.design.task import GS_METHODS, Method
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.selection import INEXACT
+from shimstudio.gui.state.cards import INEXACT
 from shimstudio.gui.widgets.colours import translucent
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.key import Key, dot_sample, line_sample

@@ -18,8 +18,8 @@ from shimstudio.gui.shell import images, scales
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.scales import LevelBar
 from shimstudio.gui.shell.tab import Page
+from shimstudio.gui.state.cards import INEXACT
 from shimstudio.gui.state.display_settings import Unit
-from shimstudio.gui.state.selection import INEXACT
 from shimstudio.gui.widgets.colours import DIVERGING, MZ, Scale, colour_of
 from shimstudio.gui.widgets.figure_cells import card_cells, evenness_cells
 from shimstudio.gui.widgets.layouts import column, row

@@ -11,7 +11,7 @@ from shimstudio.gui.compare.tab import ShimTab
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.summary import Summary
 from shimstudio.gui.state import start_up
-from shimstudio.gui.state.selection import INEXACT, RACE_CARDS
+from shimstudio.gui.state.cards import INEXACT, RACE_CARDS
 from shimstudio.gui.widgets.elided_label import ElidedLabel
 from shimstudio.gui.widgets.glossary import defined
 from shimstudio.gui.widgets.layouts import column, holding, row

@@ -14,7 +14,7 @@ from shimstudio.design.null_trails import NullTrail, null_trail
 from shimstudio.gui.compare.maps import ShimMaps
 from shimstudio.gui.compare.nulls_page import NullsPage
 from shimstudio.gui.shell.context import Context
-from shimstudio.gui.state.selection import EXACT, INEXACT
+from shimstudio.gui.state.cards import EXACT, INEXACT
 from shimstudio.gui.widgets.figure_view import FigureView
 from shimstudio.gui.widgets.hand_marks import draw_trail
 from shimstudio.gui.widgets.layouts import column

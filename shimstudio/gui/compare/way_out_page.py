@@ -17,7 +17,7 @@ from shimstudio.gui.compare.hand_map import HandMap
 from shimstudio.gui.compare.landscape_views import LandscapeMap, WayOutPlot, path_points
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.selection import EXACT, INEXACT
+from shimstudio.gui.state.cards import EXACT, INEXACT
 from shimstudio.gui.widgets.layouts import column, holding, label, row, slider
 from shimstudio.project.evaluation_cache import HAND
 from shimstudio.project.hand_work import HandWork

@@ -22,8 +22,8 @@ from shimstudio.fields.maps import Dataset
 from shimstudio.gui.files.import_dialog import Import, ImportDialog
 from shimstudio.gui.shell import dialogs, site_choice
 from shimstudio.gui.shell.context import Context
+from shimstudio.gui.state.cards import SCANNER_CARDS
 from shimstudio.gui.state.places import STEPS, Place
-from shimstudio.gui.state.selection import SCANNER_CARDS
 from shimstudio.gui.state.showcase import HEAD, showcase
 from shimstudio.gui.widgets.wording import names_an_import_control, worded
 from shimstudio.project import storage

@@ -11,12 +11,13 @@ from shimstudio._base.arrays import Array
 from shimstudio._base.errors import InputError
 from shimstudio.design.design import Choice, Design, method_name, scope_text
 from shimstudio.design.findings import findings, staleness
-from shimstudio.design.kinds import KINDS, SHIM
+from shimstudio.design.kinds import SHIM
 from shimstudio.design.result import Result
 from shimstudio.design.task import GS_METHODS, Kind, Method, Task
 from shimstudio.evaluation.evaluate import Evaluation
 from shimstudio.evaluation.findings import Concern, Finding
 from shimstudio.gui.state import start_up
+from shimstudio.gui.state.cards import EXACT, INEXACT, SCANNER_CARDS, Cards, choice_from, choice_json
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.places import STEPS, Place
 from shimstudio.gui.state.workspace import EVERYTHING, Workspace
@@ -24,7 +25,6 @@ from shimstudio.project.evaluation_cache import (
     BUILT_IN,
     CP,
     HAND,
-    REFERENCE,
     START,
     EvaluationCache,
     replayed,
@@ -32,10 +32,6 @@ from shimstudio.project.evaluation_cache import (
 from shimstudio.project.restoring import going_to
 from shimstudio.solver.gs import Run
 
-EXACT, INEXACT = map(Choice, GS_METHODS)
-BEST = Choice(Method.BEST)
-RACE_CARDS = (START, EXACT, INEXACT)
-SCANNER_CARDS = (REFERENCE, BEST)
 # During a drag, the list's figures may lag by this much.
 _MILLISECONDS_BEHIND_HAND = 150
 
@@ -71,9 +67,7 @@ class Selection(QObject):
 
     def _reset(self) -> None:
         self.choice = INEXACT
-        self._race: list[Choice | None] = list(RACE_CARDS)
-        self._scanner: list[Choice | None] = list(SCANNER_CARDS)
-        self._compared = REFERENCE
+        self._cards = Cards()
         self.iteration: int | None = None
         self._half = ""
         self.hand_used = False
@@ -107,9 +101,7 @@ class Selection(QObject):
     @property
     def cards(self) -> list[Choice | None]:
         """The shims on the two or three maps of this place, where None is their difference."""
-        if self.place is Place.HAND:
-            return [self.choice if self.kind.single_shim else HAND, self._compared]
-        return self._scanner if self.place in STEPS else self._race
+        return self._cards.of(self.place, self.choice)
 
     @property
     def settled(self) -> bool:
@@ -128,32 +120,21 @@ class Selection(QObject):
         elif place is not self.place:
             self.place = place
             if place in STEPS:
-                self._put_on_card(self.choice)
+                self._cards.show(place, self.choice)
             self.moved.emit()
             self.changed.emit()
 
     def select(self, choice: Choice) -> None:
-        if self.place is not Place.HAND:
-            self._put_on_card(choice)
+        self._cards.show(self.place, choice)
         self._choose(choice)
 
     def _choose(self, choice: Choice) -> None:
         if choice != self.choice and HAND in (choice, self.choice) and self.kind.single_shim:
-            self._compared = self.choice  # What the hand began from, or the hand that a solver began from.
+            self._cards.compared = self.choice  # What the hand began from, or a solver after it.
         self._earlier.pop(self.kind, None)
         self._earlier[self.kind], self.choice = self.choice, choice
         self.chosen.emit()
         self.changed.emit()
-
-    def _put_on_card(self, choice: Choice) -> None:
-        """The reference and Best stay beside each other, and so do the two methods."""
-        cards = self.cards
-        if not choice.kind.single_shim or choice in cards:
-            return
-        if len(cards) < len(RACE_CARDS) or tuple(cards[:2]) == SCANNER_CARDS:
-            cards[2:] = [choice]
-        else:
-            cards[RACE_CARDS.index(choice) if choice in RACE_CARDS else 0] = choice
 
     def arrange(self, cards: Sequence[Choice | None], choice: Choice) -> None:
         """Put these shims on the maps of this place, and select one. Hand has no third map."""
@@ -163,11 +144,11 @@ class Selection(QObject):
 
     @property
     def compared(self) -> Choice:
-        return self._compared
+        return self._cards.compared
 
     def compare_with(self, choice: Choice) -> None:
         """Put a shim on Hand's smaller map."""
-        self._compared = choice
+        self._cards.compared = choice
         self.changed.emit()
 
     def turn_to(self, kinds: Sequence[Kind]) -> None:
@@ -325,14 +306,6 @@ class Selection(QObject):
     def _exists(self, choice: Choice) -> bool:
         return not choice.kept or self._workspace.project.find(choice) is not None
 
-    def _drop_removed(self) -> None:
-        """Cards whose kept design has gone show what they usually do."""
-        for cards, usual in ((self._race, RACE_CARDS), (self._scanner, (*SCANNER_CARDS, None))):
-            pairs = zip(cards, usual, strict=False)
-            cards[:] = [card if card is None or self._exists(card) else other for card, other in pairs]
-        if not self._exists(self._compared):
-            self._compared = REFERENCE
-
     def _follow(self, names: frozenset[str]) -> None:
         project = self._workspace.project
         if names == EVERYTHING:
@@ -341,7 +314,7 @@ class Selection(QObject):
         if project.task().place != self._scope:
             self.iteration, self._scope = None, project.task().place
         if "kept" in names:
-            self._drop_removed()
+            self._cards.drop_removed(self._exists)
         gone = (
             self.choice.method is Method.HAND
             and self.kind.pulsed
@@ -353,7 +326,7 @@ class Selection(QObject):
         if project.open_pulse != self._pulse:
             self._pulse, self._hand = project.open_pulse, project.hand
             played = next((own for own in project.played if own.task.pulse == self._pulse), None)
-            self._scanner = list(SCANNER_CARDS)
+            self._cards.scanner = list(SCANNER_CARDS)
             self.select(played.choice if played and self._exists(played.choice) else self._usual(SHIM))
         if project.hand is not self._hand:  # Also by undo, which then shows what it did.
             self._hand, self.hand_used = project.hand, True
@@ -424,38 +397,15 @@ class Selection(QObject):
             self.changed.emit()
 
     def as_json(self) -> dict[str, Any]:
-        def plain(choice: Choice | None) -> list[Any] | None:
-            return None if choice is None else [str(choice.kind), str(choice.method), choice.kept]
-
-        return {
-            "place": str(self.place),
-            "cards": list(map(plain, self._race)),
-            "scanner_cards": list(map(plain, self._scanner)),
-            "compared": plain(self._compared),
-            "choices": list(map(plain, [*self._earlier.values(), self.choice])),
+        return self._cards.as_json(self.place) | {
+            "choices": list(map(choice_json, [*self._earlier.values(), self.choice])),
             "iteration": self.iteration,
             "hand_used": self.hand_used,
         }
 
     def from_json(self, stored: dict[str, Any]) -> None:
-        def choice(plain: list[Any]) -> Choice:
-            return Choice(Method(plain[1]), KINDS[plain[0]], int(plain[2]))
-
-        def cards(plain: list[Any]) -> list[Choice | None]:
-            left, middle, *right = plain
-            return [choice(left), choice(middle), *(card and choice(card) for card in right[:1])]
-
-        *earlier, selected = map(choice, stored["choices"])
-        shown = cards(stored["cards"])
-        if "place" in stored:
-            place, self._race, self._scanner = Place(stored["place"]), shown, cards(stored["scanner_cards"])
-            self._compared = choice(stored["compared"])
-        elif (
-            tuple(shown[1:]) == RACE_CARDS[1:] and selected.kind.single_shim
-        ):  # Formats 1 to 3 have no place.
-            place, self._race = Place.HAND if selected == HAND else Place.RACE, shown
-        else:
-            place, self._scanner = Place.DESIGN, shown
+        *earlier, selected = map(choice_from, stored["choices"])
+        self._cards, place = Cards.from_json(stored, selected)
         self._earlier, self.choice = {own.kind: own for own in earlier}, selected
         self.hand_used = bool(stored.get("hand_used", True))
         self.go(place)

@@ -18,10 +18,11 @@ from shimstudio.design.run import design_in_stages
 from shimstudio.design.task import GS_METHODS, METHODS, Change, Kind, Method, Task
 from shimstudio.evaluation.findings import Finding
 from shimstudio.gui.state import start_up
+from shimstudio.gui.state.cards import BEST, EXACT, INEXACT
 from shimstudio.gui.state.jobs import Jobs
 from shimstudio.gui.state.pacing import Pacer, Playback
 from shimstudio.gui.state.places import STEPS, Place
-from shimstudio.gui.state.selection import BEST, EXACT, INEXACT, Selection
+from shimstudio.gui.state.selection import Selection
 from shimstudio.gui.state.workspace import DESIGNS, EVERYTHING, Workspace
 from shimstudio.project.evaluation_cache import REFERENCE, START, EvaluationCache
 from shimstudio.project.project import Project
