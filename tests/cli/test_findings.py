@@ -101,5 +101,12 @@ def test_every_figure_can_be_read_and_names_a_real_limit():
         design(Task(SHIM, maps, protocol=Protocol(tr=50)), "cp")[0].parts[0].evaluation
         for maps in (MAPS, relative)
     ]
-    assert [key for key, figure in FIGURES.items() if figure.of(*judged) is None] == ["global_sar"]
+    adiabatic = Protocol(shape="sech", b1=12, duration=8, tr=50)
+    judged.append(
+        design(Task(SHIM, MAPS, protocol=adiabatic, limits=Limits(goal="minimum")), "exact")[0]
+        .parts[0]
+        .evaluation
+    )
+    unread = [key for key, figure in FIGURES.items() if all(figure.of(own) is None for own in judged)]
+    assert unread == ["global_sar"]
     assert {figure.limit for figure in FIGURES.values()} <= {"", *vars(Limits())}

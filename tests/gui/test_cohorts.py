@@ -124,7 +124,8 @@ def test_an_export_has_each_subject_under_the_protocol_on_screen(user, answers, 
     answers.files.append(tmp_path / "shim.json")
     user.command("export")
     subjects = json.loads((tmp_path / "shim.json").read_text())["results"][0]["subjects"]
-    assert [f"{each['scanner']['local_sar']:.3g} W/kg" for each in subjects] == column(user, 5)
+    assert [f"{each['scanner']['local_sar']:.3g} W/kg" for each in subjects] == column(user, 6)
+    assert [f"{each['scanner']['mean_flip']:.3g}°" for each in subjects] == column(user, 5)
 
 
 def test_a_project_keeps_the_cohort_and_its_robust_spokes(user, answers, tmp_path):

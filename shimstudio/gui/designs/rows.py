@@ -8,7 +8,7 @@ from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QPalette
 from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
-from shimstudio.design.design import Design
+from shimstudio.design.design import Design, scope_text
 from shimstudio.design.findings import findings
 from shimstudio.evaluation.figures import COV, MINIMUM, of_goal, spending
 from shimstudio.evaluation.findings import Concern, Finding
@@ -52,6 +52,10 @@ class Row:
             if (value := figure.of(*judged)) is not None
         )
         made = replace(self.design, name="").title
+        task, shown = self.design.task, self.design.parts[0].evaluation.where
+        if self.design.kept and task.kind.single_shim and shown != task.scope:
+            # A kept shim follows the user from slice to slice.
+            return [evenness, spent, f"On {scope_text(replace(task, scope=shown))}. Made as {made}"]
         return [evenness, spent, *([] if made in self.name else [made])]
 
     @property

@@ -90,11 +90,9 @@ def _first_words(project: Project, saved: bool) -> list[str]:
         ]
         more = [f"There are {len(said) - _MOST_NAMED} more."] if len(said) > _MOST_NAMED else []
         return [*said[:_MOST_NAMED], *more]
-    limits = [f"The limits in the scanner's files are on: {file_limits_text(dataset)}."]
     read = cohorts.reading_warnings(project.cohort) if project.cohort else dataset.warnings
     missing = missing_limits(project.resolver(), dataset, project.cohort)
-    on = project.limits.scanner_limits and file_limits_text(dataset)
-    return [*credits_in(dataset), *(limits if on else []), *missing, *read]
+    return [*credits_in(dataset), *missing, *read]
 
 
 def _prepared(project: Project) -> Project:
@@ -242,6 +240,8 @@ class Documents:
             self._context.display_settings.set(turns=[0, 0, example.turns])
         self._context.notice.tell(join("\n", _first_words(project, saved is not None)))
         (then or self.resume)()
+        if not saved and project.limits.scanner_limits and (limits := file_limits_text(project.dataset)):
+            self._context.say(f"The limits in the scanner's files are on: {limits}")
 
     def _explain(
         self, error: InputError, paths: Sequence[str | Path], then: Callable[[], object] | None

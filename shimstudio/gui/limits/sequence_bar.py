@@ -58,6 +58,9 @@ class SequenceBar(QWidget):
         added = SequencePulse(cp_hand(project.dataset, project.where), number, name)
         self._workspace.edit("add a pulse", sequence=replace(project.sequence, pulses=(*pulses, added)))
         self._open(number)
+        if self.isVisible() and (editor := self.pulses.lineEdit()):  # Its name can be typed at once.
+            self.pulses.setFocus()
+            editor.selectAll()
 
     def _remove(self) -> None:
         """Its designs leave the list, and come back with undo."""

@@ -9,7 +9,7 @@ from shimstudio._base.messages import join
 from shimstudio.design.design import Choice, Design, scope_text
 from shimstudio.design.findings import findings
 from shimstudio.design.task import GS_METHODS, Change, Method
-from shimstudio.evaluation.findings import Finding
+from shimstudio.evaluation.findings import Concern, Finding
 from shimstudio.gui.shell import sentences
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.widgets.glossary import defined
@@ -17,6 +17,10 @@ from shimstudio.gui.widgets.notice import Remark
 from shimstudio.gui.widgets.wording import worded
 from shimstudio.writers.figure import GREY, YELLOW
 
+_BESIDE_OTHERS = (
+    "It was designed as if it were alone in the TR. To leave room for the other pulses, lengthen it, or "
+    "design it under a lower limit."
+)
 _SOLVED = (Method.CP, *GS_METHODS, Method.BEST)
 
 
@@ -61,6 +65,8 @@ class Summary(Remark):
         elif warning := self._warning(name, named[name]):
             advice = short.advice if (short := named[name].held_back) else None
             changes = advice.changes if advice else ()
+            if len(project.played) > 1 and _over_limit(named[name]):  # The advice knows of this pulse alone.
+                changes, warning = (), join(" ", [warning, _BESIDE_OTHERS])
             self._say(warning, _offer(changes), partial(self._solvers.apply, changes), warns=True)
         else:
             outcome = sentences.outcome(named, name, project.cohort is not None)
@@ -136,6 +142,11 @@ class Summary(Remark):
             step.setVisible(calm)
 
 
+def _over_limit(design: Design) -> bool:
+    return any(finding.concern is Concern.OVER_LIMIT for finding in findings(design.parts))
+
+
 def _offer(changes: Sequence[Change]) -> str:
-    values = [f"{each.value:g}{'°' if each.name == 'flip' else ' ms'}" for each in changes]
+    units = {"flip": "{:g}°", "tr": "a TR of {:g} ms"}
+    values = [units.get(change.name, "{:g} ms").format(change.value) for change in changes]
     return f"Use {' and '.join(values)}" if values else ""

@@ -214,7 +214,7 @@ class SlicesTab(Tab):
         text = f"{done} of {len(sheet.slices)} slices. Click one for its weights."
         if any(design.parts[0].scanner for design in sheet.designs.values()):
             shared = self._workspace.project.protocol.shares_tr
-            text += " They share one TR." if shared else " Each has a TR of its own; Protocol can join them."
+            text += " They share one TR." if shared else " Each has a TR of its own."
         return f"{text} Slices without ROI voxels: {ranges_text(sheet.skipped)}." if sheet.skipped else text
 
     def _lay_out(self, sheet: Sheet) -> None:

@@ -205,13 +205,18 @@ class Selection(QObject):
         return kept.name if kept else method_name(choice)
 
     def title(self) -> str:
-        """The name of the weights that `weights` gives."""
+        """The name of the weights that `weights` gives; in a sequence, after that of their pulse."""
+        project = self._workspace.project
+        of_pulse = len(project.sequence.pulses) > 1 and not self.choice.kept
+        return f"{project.pulse.name}: {self._title()}" if of_pulse else self._title()
+
+    def _title(self) -> str:
         project, design = self._workspace.project, self.peek()
         if design is None or self.choice in (HAND, START):
             return f"{self.name(self.choice)}, {scope_text(self.task)}"
         if step := replayed(project, self.choice, self.iteration):
             return f"{design.title}, iteration {step[1]}"
-        return f"{design.title}: {project.where.index}" if self.kind.per_slice else design.title
+        return f"{design.title}, at slice {project.where.index}" if self.kind.per_slice else design.title
 
     def design(self) -> Design:
         """The selected design, with its figures on screen."""

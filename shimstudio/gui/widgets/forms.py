@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
-from PySide6.QtGui import QWheelEvent
+from PySide6.QtCore import QSignalBlocker, QSize, Qt, QTimer, Signal
+from PySide6.QtGui import QFocusEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
@@ -98,9 +98,14 @@ class NumberBox(QAbstractSpinBox):
 
     def set_value(self, value: float | None) -> None:
         self.value, self.typed_in = value, False
-        self.lineEdit().setText(
-            "" if value is None else str(value) if self._field.kind is int else f"{value:.4g}"
-        )
+        whole = value is not None and (self._field.kind is int or 1e4 <= abs(value) < 1e7)
+        self.lineEdit().setText("" if value is None else str(round(value)) if whole else f"{value:.4g}")
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        """A click selects the number, so that typing replaces it."""
+        super().focusInEvent(event)
+        if event.reason() == Qt.FocusReason.MouseFocusReason:
+            QTimer.singleShot(0, self, self.selectAll)
 
     def set_automatic(self, value: float) -> None:
         self.automatic = value
