@@ -37,10 +37,11 @@ class NullsPage(Page):
         self._listed: list[tuple[Choice, Null]] = []
         self.table, self.chain = table(_HEADINGS), PhasorChain()
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        for position in (0, 1, 3, 4):
+        for position in range(len(_HEADINGS)):
             self.table.horizontalHeader().setSectionResizeMode(
                 position, QHeaderView.ResizeMode.ResizeToContents
             )
+        self.table.horizontalHeader().setStretchLastSection(True)
         self.table.setMinimumHeight(50)
         self.table.setAccessibleName("List of nulls")
         listing = column((self.table, 1), BoundForm(context, "", fields_of(Project, "null_threshold")))

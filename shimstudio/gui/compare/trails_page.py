@@ -85,10 +85,11 @@ class TrailsPage(NullsPage):
     def _show_trails(self) -> None:
         step = self._next_departure()
         self.jump.setEnabled(step is not None)
+        self.jump.setToolTip("Then press the full stop key to step on. A later step may bring a null back.")
         self.jump.setText(
             "No minibatch step removed a null"
             if step is None
-            else f"Go to step {step}, which threw a null out"
+            else f"Go to step {step}: soon after, a null is gone"
         )
         self.jump.setVisible(INEXACT in self.trails)
         for view in self._maps.views:

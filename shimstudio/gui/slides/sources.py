@@ -69,13 +69,9 @@ class Sources:
         return Race(exact, inexact, self._cache.region(inexact.task))
 
     def _first_null(self) -> tuple[str, Result, Landscape]:
-        """The deepest null of the selected shim, or if that has none, of exact GS."""
+        """The deepest null of the selected shim, or else of exact GS: at its end, also during a replay."""
         for choice in (self._choice, Choice(Method.EXACT)):
-            design = (
-                self._cache.resolve(self._project, choice, self._iteration)
-                if choice.kind.single_shim
-                else None
-            )
+            design = self._cache.resolve(self._project, choice, None) if choice.kind.single_shim else None
             if design and design.parts[0].metrics.nulls:
                 # Its figures are those on screen, so its landscape must be for the task on screen.
                 shim = replace(design.parts[0], task=replace(self._project.task(), modes=design.modes))
