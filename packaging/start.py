@@ -105,6 +105,9 @@ def main(arguments: "list[str]") -> int:
         provide_qt_libraries()
     provide_environment("[test]" if testing else "[manual]")
     if testing:
+        # Otherwise each worker would compile the same solvers.
+        if status := subprocess.call([str(PYTHON), "-m", "shimstudio", "prepare"], cwd=ROOT):
+            return status
         workers = str(min(4, os.cpu_count() or 1))
         return subprocess.call([str(PYTHON), "-m", "pytest", "-n", workers, *arguments[1:]], cwd=ROOT)
     return subprocess.call([str(PYTHON), "-m", "shimstudio", *arguments])

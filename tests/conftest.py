@@ -18,6 +18,18 @@ from tests.support.mirror import serving
 
 gc.set_threshold(50_000)  # Compiling makes millions of small objects.
 
+_UNTRACED = (
+    "gui",
+    "test_docs.py",
+    "check/test_conventions.py",
+    "cli/test_one_answer.py",
+    "cli/test_scanner_units.py",
+    "cli/test_sequences.py",
+    "design/test_cohorts.py",
+    "design/test_reference_values.py",
+    "readers/test_parser_properties.py",
+    "readers/test_random_layouts.py",
+)
 _UNTIMED = {"deadline": None, "suppress_health_check": [hypothesis.HealthCheck.too_slow], "database": None}
 hypothesis.settings.register_profile("quick", max_examples=30, derandomize=True, **_UNTIMED)
 hypothesis.settings.register_profile("long", max_examples=2000, derandomize=False, **_UNTIMED)
@@ -33,9 +45,10 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    """Tracing takes half as long again, so the window's tests do not count towards coverage."""
+    """Tracing takes half as long again, so the window's and the slowest tests add nothing to coverage."""
+    untraced = [Path(__file__).parent / name for name in _UNTRACED]
     for item in items:
-        if item.path.is_relative_to(Path(__file__).parent / "gui"):
+        if any(map(item.path.is_relative_to, untraced)):
             item.add_marker("no_cover")
 
 

@@ -102,7 +102,7 @@ class EvaluationCache:
 
     def resolve(self, project: Project, choice: Choice, iteration: int | None = None) -> Design | None:
         """The design that a choice stands for, with its figures on screen."""
-        design = self._design(project, choice, iteration)
+        design = self.as_made(project, choice, iteration)
         return design and self.on_screen(project, design)
 
     def on_screen(self, project: Project, design: Design) -> Design:
@@ -183,7 +183,7 @@ class EvaluationCache:
         key = *region_inputs(task.dataset, task.scope).values(), task.settings.beta
         return self._bounds.get(key, lambda: (bound_of(task, self.region(task)),))[0]
 
-    def _design(self, project: Project, choice: Choice, iteration: int | None) -> Design | None:
+    def as_made(self, project: Project, choice: Choice, iteration: int | None) -> Design | None:
         if found := replayed(project, choice, iteration):
             design, step = found
             assert design.run is not None

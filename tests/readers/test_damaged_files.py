@@ -65,10 +65,11 @@ def test_damage_gives_a_clear_error(tmp_path, kind):
     path, read = make(kind, tmp_path)
     read()
     whole, rng, refused = path.read_bytes(), np.random.default_rng(0), []
+    needed = len(whole.partition(b"# Play at")[0])  # A table is whole without the comment that ends it.
     for attempt in range(80):
         content = np.frombuffer(whole, np.uint8).copy()
         if attempt < 20:
-            content = content[: rng.integers(0.7 * len(content))]
+            content = content[: rng.integers(0.7 * needed)]
         else:
             places = rng.integers(
                 min(len(content), 400) if attempt % 2 else len(content), size=rng.integers(1, 6)

@@ -17,4 +17,4 @@ def assert_same(first, second):
         for pair in zip(first, second, strict=True):
             assert_same(*pair)
     else:
-        assert first == second
+        assert first == second, (first, second)

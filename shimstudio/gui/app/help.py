@@ -48,7 +48,7 @@ def glossary_text() -> str:
 
 def _table(meanings: Mapping[str, str]) -> str:
     cells = (
-        f'<td width="28%"><b>{escape(term)}</b></td><td>{escape(text)}</td>'
+        f'<td width="28%"><b>{escape(term)}</b></td><td>{escape(text, quote=False)}</td>'
         for term, text in meanings.items()
     )
     return f'<table width="100%" cellpadding="3"><tr>{"</tr><tr>".join(cells)}</tr></table>'

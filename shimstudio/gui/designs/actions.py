@@ -18,7 +18,11 @@ class DesignActions:
         self._workspace, self._selection, self._say = context.workspace, context.selection, context.say
 
     def keep(self) -> None:
-        design, kept = self._selection.design(), self._workspace.project.kept
+        """It is kept with the figures of its own task, which may not be those on screen."""
+        selection, project = self._selection, self._workspace.project
+        design, kept = selection.cache.as_made(project, selection.choice, selection.iteration), project.kept
+        if design is None:
+            raise InputError(selection.absence())
         if design.kept:
             raise InputError(f"{design.name} is kept already.")
         number = 1 + max((each.kept for each in kept), default=0)
