@@ -1,5 +1,6 @@
 """Small caches of what was asked for last."""
 
+import copy
 from collections.abc import Callable, Hashable
 from threading import Lock
 from typing import Generic, TypeVar
@@ -21,12 +22,15 @@ class LruCache(Generic[Value]):
         value = self._values.get(key)
         if value is None:
             value = make()
+        self.put(key, value)
+        return value
+
+    def put(self, key: Hashable, value: Value) -> None:
         with self._lock:
             self._values.pop(key, None)
             self._values[key] = value
             if len(self._values) > self._count:
                 del self._values[next(iter(self._values))]
-        return value
 
     def clear(self) -> None:
         with self._lock:
@@ -40,4 +44,11 @@ class RegionCache(LruCache[Region]):
         super().__init__(2)
 
     def of(self, task: Task) -> Region:
-        return self.get((*region_inputs(task.dataset, task.scope).values(), task.own_target), task.region)
+        """Its rows may be those of an earlier task, but its dataset is always that of this one."""
+        key = *region_inputs(task.dataset, task.scope).values(), task.own_target
+        region = self.get(key, task.region)
+        if region.dataset is not task.dataset:
+            region = copy.copy(region)
+            region.dataset, region.stacks = task.dataset, {}
+            self.put(key, region)
+        return region

@@ -245,3 +245,16 @@ def test_reopening_at_the_scanner_runs_no_race(user, answers, tmp_path):
     count = len(user.project.results)
     user.drop(tmp_path / "p.shimstudio")
     assert user.selection.place == "Design" and len(user.project.results) == count
+
+
+def test_the_convention_of_the_volts_reaches_designs_on_an_unchanged_roi(user):
+    user.go("Design")
+    user.do("Ctrl+B")
+    watts = {}
+    for convention in ("peak", "rms"):
+        user.workspace.edit("set the volts", volts=convention)
+        user.do("Ctrl+B")
+        figures = user.selection.part().scanner
+        watts[convention] = figures.watts.sum() / (np.abs(figures.volts) ** 2).sum()
+        assert user.selection.part().dataset is user.project.dataset
+    assert watts["rms"] == pytest.approx(2 * watts["peak"])

@@ -205,7 +205,7 @@ def test_soak(user, answers, tmp_path):
         user.commands["save"].trigger()
         opened = open_project(saved)
         for name in ("results", "by_hand", "kept"):
-            assert_same(getattr(project, name), getattr(opened, name))
+            assert_same(getattr(project, name), getattr(opened, name), name)
         assert [staleness(each, opened.task(each.task.kind)) for each in opened.listed().values()] == [
             staleness(each, project.task(each.task.kind)) for each in project.listed().values()
         ]
