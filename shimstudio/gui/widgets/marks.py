@@ -58,6 +58,6 @@ def legend() -> Key:
         "A voxel of the minibatch": lambda painter, room: draw_minibatch_voxel(painter, room.center()),
         "The inspected voxel": lambda painter, room: draw_cursor(painter, room.center()),
         "In the ROI, but without data": _voxel(UNUSABLE),
-        "Saturated or an outlier": _voxel(FLAGGED),
+        "Saturated, an outlier or noise": _voxel(FLAGGED),
     }
     return Key({text: _on_a_map(draw) for text, draw in marks.items()})
