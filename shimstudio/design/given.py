@@ -199,7 +199,10 @@ def _shim(record: ShimRecord, task: Task, flip: float | None, notes: list[str]) 
     elif record.to_volts and tesla:
         area = volt_seconds(protocol.target_degrees, tesla, region.target)
         gain = record.to_volts / (area * float(shim.drive(protocol).peaks[0]))
-        notes.append(f"The file gives volts, but no pulse. They are played for {protocol.duration:g} ms.")
+        if "duration" not in record.protocol:
+            notes.append(
+                f"The file gives volts, but no pulse. They were read as one of {protocol.duration:g} ms."
+            )
     elif record.target and (record.tesla is None) == (tesla is None):
         gain, shim = 1.0, replace(shim, target=record.target * (record.tesla or 1) / (tesla or 1))
     elif record.at_own_scale:

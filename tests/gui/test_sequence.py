@@ -258,3 +258,29 @@ def test_the_convention_of_the_volts_reaches_designs_on_an_unchanged_roi(user):
         watts[convention] = figures.watts.sum() / (np.abs(figures.volts) ** 2).sum()
         assert user.selection.part().dataset is user.project.dataset
     assert watts["rms"] == pytest.approx(2 * watts["peak"])
+
+
+def test_what_is_typed_in_design_goes_to_the_pulse_and_not_to_a_checked_file(user, answers, tmp_path):
+    user.go("Design")
+    user.do("Ctrl+B")
+    answers.files += [tmp_path / "shim.txt"] * 2
+    user.command("export")
+    user.command("check_file")
+    volts = user.selection.part().scanner.peak_volts
+    assert not any("no pulse" in note for note in user.selection.peek().notes)
+    user.go("Design")
+    set_protocol(user, flip=180, duration=3)
+    assert user.selection.part().scanner.peak_volts == pytest.approx(volts)
+    user.do("Ctrl+B")
+    protocol = user.selection.design().task.protocol
+    assert (protocol.flip, protocol.duration) == (180, 3)
+
+
+def test_the_scanners_power_limit_has_a_bar(new_window, tmp_path):
+    user = new_window()
+    user.drop(exports.scanner_folder(tmp_path, power_limit=1e-5))
+    gauge = user.panel("Limits").other_limit
+    protocol, volts = user.project.protocol, user.selection.part().scanner.volts
+    watts = np.abs(volts).max() ** 2 / 50 * protocol.duration / protocol.tr
+    assert gauge.isVisible() and gauge.text.endswith("of 1e-05")
+    assert gauge.share == pytest.approx(watts / 1e-5)

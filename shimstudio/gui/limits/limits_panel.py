@@ -12,7 +12,8 @@ from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
 from shimstudio.gui.widgets.forms import Form, fields_of
-from shimstudio.gui.widgets.layouts import column, label, row
+from shimstudio.gui.widgets.gauge import Gauge
+from shimstudio.gui.widgets.layouts import column, holding, label, row
 from shimstudio.project.project import Project
 from shimstudio.writers.tables import file_limits_text
 
@@ -76,7 +77,9 @@ class LimitsPanel(Page):
         self.floor.editors["floor"].automatic = 0.2
         self.floor_scope = BoundForm(context, "", fields_of(Project, "floor_for_best_only"))
         self.origin, self.note = label(wrap=True, quiet=True), label(DISCLAIMER, wrap=True, quiet=True)
-        forms = self.scanner, self.origin, self.floor, self.floor_scope, self.goal
+        self.other_limit, self._other_name = Gauge(), label()
+        self._other = holding(row(self._other_name, (self.other_limit, 1)))
+        forms = self.scanner, self._other, self.origin, self.floor, self.floor_scope, self.goal
         self.setLayout(column(label("Limits", bold=True), *forms, self.note, margin=4))
         context.selection.changed.connect(self.refresh)
 
@@ -89,7 +92,20 @@ class LimitsPanel(Page):
         self.goal.setVisible(not self._selection.front_kind.pulsed)
         self.floor_scope.forbid("floor_for_best_only", "" if project.limits.floor else "There is no floor.")
         _forbid(self.scanner, project)
-        _show_use(self.scanner, project, self._selection.part())
+        part = self._selection.part()
+        _show_use(self.scanner, project, part)
+        self._show_other_limit(project, part)
+
+    def _show_other_limit(self, project: Project, part: Result | None) -> None:
+        """The fullest of the limits that only the scanner's files know, such as that on the coil's power."""
+        sar, uses = project.dataset.sar, usage.fullest(part.evaluation.uses) if part else []
+        others = sar.others if sar and project.limits.scanner_limits else ()
+        self._other.setVisible(bool(others))
+        self._other_name.setText(f"Scanner's {', '.join(limit.name for limit in others)} limit")
+        if use := next((use for use in uses if use.field == "scanner_limits"), None):
+            self.other_limit.show_use(f"{use.used:.3g} of {use.limit:g}", use.share, use.over)
+        else:
+            self.other_limit.show_use("")
 
 
 class WeightLimitsPanel(Page):

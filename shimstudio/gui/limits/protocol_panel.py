@@ -6,6 +6,7 @@ from typing import Any
 from PySide6.QtWidgets import QCheckBox
 
 from shimstudio._base.settings import copied
+from shimstudio.design.design import Design
 from shimstudio.evaluation.adiabatic import threshold_of
 from shimstudio.excitation.settings import ALL_SLICES, Protocol, WaveformSettings
 from shimstudio.excitation.shapes import SHAPE_NAMES, Samples, is_complex
@@ -13,7 +14,7 @@ from shimstudio.gui.shell import dialogs
 from shimstudio.gui.shell.bound_form import BoundForm
 from shimstudio.gui.shell.context import Context
 from shimstudio.gui.shell.tab import Page
-from shimstudio.gui.state.places import STEPS
+from shimstudio.gui.state.places import STEPS, Place
 from shimstudio.gui.widgets.forms import fields_of
 from shimstudio.gui.widgets.layouts import column, label
 from shimstudio.project.sequence import OF_SEQUENCE
@@ -52,17 +53,23 @@ def _with_complex_shape(protocol: Protocol, shape: str | Samples) -> Protocol:
 class ProtocolForm(BoundForm):
     """The protocol's form, in which a shape of samples is chosen as a file.
 
-    While a checked file is selected, the form shows and edits what that file states.
+    In Check, it shows and edits what a selected file states. Elsewhere it is that of the open pulse.
     """
 
     def __init__(self, context: Context) -> None:
         self._window, self._selection = context.window, context.selection
         super().__init__(context, "protocol", _FIELDS, per_line=2)
 
+    @property
+    def file(self) -> Design | None:
+        """The checked file whose settings are on show."""
+        design = self._selection.peek() if self._selection.place is Place.CHECK else None
+        return design if design and design.stated else None
+
     def values(self) -> dict[str, Any]:
-        project, design = self._workspace.project, self._selection.peek()
+        project, design = self._workspace.project, self.file
         protocol = project.protocol
-        if design and design.stated:
+        if design:
             protocol = copied(protocol, project.task_for(design).protocol, design.stated)
         shape = protocol.shape if protocol.shape in SHAPE_NAMES else _FROM_FILE
         return vars(protocol) | {"shape": shape, "pulses_per_tr": protocol.own_pulses}
@@ -73,7 +80,7 @@ class ProtocolForm(BoundForm):
             if not (paths := dialogs.choose_files(self._window, title, "Text", [".txt", ".csv"])):
                 return {}
             value = read_shape(paths[0])
-        project, file = self._workspace.project, self._selection.peek()
+        project, file = self._workspace.project, self.file
         if name == "shape" and is_complex(value) and not (file and name in file.stated):
             return {"protocol": _with_complex_shape(project.protocol, value)}
         changes = super().changes(name, value)
@@ -92,7 +99,8 @@ class ProtocolPanel(Page):
         self.shared.setToolTip("Their power and SAR add up, and they are designed together under the limits.")
         self.calibration = BoundForm(context, "hardware", fields_of(WaveformSettings, "calibration"))
         self._note = label(_NO_UNIT, wrap=True, quiet=True)
-        self.setLayout(column(self.form, self.shared, self.calibration, self._note, margin=4))
+        self._whose = label(wrap=True, quiet=True)
+        self.setLayout(column(self.form, self._whose, self.shared, self.calibration, self._note, margin=4))
         self.shared.clicked.connect(self._share)
         context.selection.changed.connect(self.refresh)
         context.selection.moved.connect(self.refresh)
@@ -113,6 +121,9 @@ class ProtocolPanel(Page):
         self.form.forbid("flip", _BY_FIELD if by_field else "")
         self.form.offer("b1", not kind.pulsed and (by_field or self._selection.place in STEPS))
         self.form.forbid("pulses_per_tr", _ONCE if kind.per_slice and protocol.shares_tr else "")
+        file = self.form.file
+        self._whose.setText(f"These settings are those of {file.name}. A change rescales it." if file else "")
+        self._whose.setVisible(file is not None)
         self.shared.setVisible(kind.per_slice)
         self.shared.setChecked(protocol.shares_tr)
         self.calibration.setVisible(not absolute or project.hardware.calibration is not None)

@@ -18,8 +18,8 @@ from shimstudio.gui.widgets.wording import worded
 from shimstudio.writers.figure import GREY, YELLOW
 
 _BESIDE_OTHERS = (
-    "It was designed as if it were alone in the TR. To leave room for the other pulses, lengthen it, or "
-    "design it under a lower limit."
+    "It was designed as if it were alone in the TR. To leave room for the other pulses, lengthen this "
+    "pulse, or design it under a lower limit."
 )
 _SOLVED = (Method.CP, *GS_METHODS, Method.BEST)
 
