@@ -60,9 +60,12 @@ def test_the_opening_null_is_explained_dragged_out_and_walked_out(stuck):
     places = [view.position_of(point) for point in path_points(tab.way_out.landscape, user.link).tolist()]
     steps, frame = user.workspace.history.count(), view.geometry()
 
+    mouse(view, "move", places[0], held=False)
+    assert user.window.status.readout.text().startswith("Voxel")
     mouse(view, "press", places[0])
     mouse(view, "move", places[12])
     user.settle()
+    assert not user.window.status.readout.text().startswith("Voxel")
     assert view.position_of(view.nulls[0]) == places[12]
     assert view.geometry() == frame
     np.testing.assert_allclose(user.panels["Weights"].dial.weights, user.shown(0).weights)

@@ -147,6 +147,9 @@ def test_homework_from_the_file_to_the_marks(pupil, answers, tmp_path, monkeypat
     assert bar.text.text().endswith(f"Right. The answer is {pupil.shown(2).metrics.cov:.1%}.")
     click(pupil, bar.next)
 
+    for shown in (False, True):  # Lecture mode hides the button, and leaving brings it back.
+        pupil.command("present")
+        assert bar.hand_in.isVisible() == shown
     pupil.do("F5", "Ctrl+B", "Ctrl+1")
     assert (pupil.selection.place, pupil.project.results) == (Place.HAND, ())
     dial, size = pupil.window.findChild(PhasorDial), pupil.view.size()

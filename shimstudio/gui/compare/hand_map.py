@@ -182,7 +182,8 @@ class HandMap(QObject):
 
     def _begin_drag(self, mark: Pin | Null) -> None:
         self.drag = self._drag_of(mark)
-        self._link.probe = self._link.cursor = None
+        self._link.probe = None
+        self._link.hover(None)
         self.view.setCursor(Qt.CursorShape.ClosedHandCursor)
         self._hand.set_dragging(True)
         self.changed.emit()

@@ -65,6 +65,7 @@ class Player(QObject):
         for signal in (context.selection.changed, context.solvers.changed, context.link.inspected):
             signal.connect(self._read)
         context.notice.said.connect(self._describe)
+        context.commands["present"].toggled.connect(lambda: self._describe())
         context.workspace.opened.connect(self._notice_other_maps)
         context.window.installEventFilter(self)
 
