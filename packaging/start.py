@@ -108,8 +108,9 @@ def main(arguments: "list[str]") -> int:
         # Otherwise each worker would compile the same solvers.
         if status := subprocess.call([str(PYTHON), "-m", "shimstudio", "prepare"], cwd=ROOT):
             return status
-        workers = str(min(4, os.cpu_count() or 1))
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", workers, *arguments[1:]], cwd=ROOT)
+        # The window's tests often wait, so one more worker than cores keeps all cores busy.
+        workers = ["-n", str(min(4, (os.cpu_count() or 1) + 1)), "--dist", "worksteal"]
+        return subprocess.call([str(PYTHON), "-m", "pytest", *workers, *arguments[1:]], cwd=ROOT)
     return subprocess.call([str(PYTHON), "-m", "shimstudio", *arguments])
 
 
