@@ -252,3 +252,17 @@ def test_settle_is_exact_gs_and_a_held_shim_keeps_its_volts_on_each_slice(hand):
     assert curve.y[list(curve.x).index(user.project.where.index)] == pytest.approx(
         100 * user.shown(0).metrics.cov
     )
+
+
+def test_undo_shows_the_shim_that_an_edit_began_from_and_no_old_costs_stay(stuck):
+    user, page = stuck, stuck.tabs.front.way_out
+    places = [user.view.position_of(point) for point in path_points(page.landscape, user.link).tolist()]
+    drag(user.view, places)
+    user.do("Ctrl+Z")
+    assert user.selection.choice == EXACT and user.shown(0).metrics.nulls
+    user.do("Ctrl+Y")
+    assert user.selection.choice != EXACT and not user.shown(0).metrics.nulls
+    pin_at(user, (30, 30), "Shift+O")
+    assert page.text.text().startswith("Without the pins: By hand")
+    user.do("Ctrl+Z")
+    assert page.landscape is None

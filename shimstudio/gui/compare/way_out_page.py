@@ -134,6 +134,8 @@ class WayOutPage(Page):
         if scene and scene.project is not self._workspace.project:  # Another scene is on its way.
             return
         step = self._step_on_show()
+        if self._study and self._study.choice == HAND and step is None and not null:
+            self._forget()  # Its costs are those of a shim that the hand no longer holds.
         if null and shown and shown.design and shown.design.finished:
             study = self._study
             if not (study and (step or (step == 0 and null.voxel == study.voxel))):

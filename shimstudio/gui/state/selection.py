@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
@@ -29,6 +30,7 @@ from shimstudio.project.evaluation_cache import (
     EvaluationCache,
     replayed,
 )
+from shimstudio.project.hand import Hand
 from shimstudio.project.restoring import going_to
 from shimstudio.solver.gs import Run
 
@@ -68,6 +70,8 @@ class Selection(QObject):
     def _reset(self) -> None:
         self.choice = INEXACT
         self._cards = Cards()
+        # What was on show when an edit replaced a hand. Undoing that edit shows it again.
+        self._selected_with: WeakKeyDictionary[Hand, Choice] = WeakKeyDictionary()
         self.iteration: int | None = None
         self._half = ""
         self.hand_used = False
@@ -334,8 +338,11 @@ class Selection(QObject):
             self._cards.scanner = list(SCANNER_CARDS)
             self.select(played.choice if played and self._exists(played.choice) else self._usual(SHIM))
         if project.hand is not self._hand:  # Also by undo, which then shows what it did.
+            if self.choice != HAND:
+                self._selected_with[self._hand] = self.choice
             self._hand, self.hand_used = project.hand, True
-            self.select(HAND)
+            before = self._selected_with.pop(project.hand, HAND)
+            self.select(before if self._exists(before) else HAND)
         if names == EVERYTHING:
             self._soon.start(0)
         elif "roi" in names:  # Each move of a stroke outdates all figures, so the list waits for a pause.
